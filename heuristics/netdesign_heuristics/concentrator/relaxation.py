@@ -1,0 +1,207 @@
+"""The Lagrangian relaxation: `served_once` is priced, and the sites come apart.
+
+With a multiplier u[i] for each terminal, site j is worth its cost less the most profitable
+load it can carry, where terminal i brings u[i] - cost[i, j]: a knapsack. One more knapsack,
+the cover, then opens the cheapest sites that together can carry all the demand. The sum of the
+multipliers and the open sites' values is a lower bound, whatever the multipliers are.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netdesign_heuristics.concentrator.knapsack import Knapsack, empty_knapsack, pack
+from netdesign_heuristics.concentrator.network import (
+    UNASSIGNED,
+    Flags,
+    Floats,
+    Ints,
+    Links,
+    Network,
+)
+from netdesign_heuristics.kernel import kernel
+
+CLOSED, FREE, OPEN = 0, 1, 2
+
+
+class Branch(NamedTuple):
+    """A part of the design space. The whole of it has every site free and nothing pinned."""
+
+    links: Links  # none to a closed site, and none from a pinned terminal
+    state: Ints  # by site: CLOSED, FREE or OPEN
+    pinned: Ints  # by terminal: the open site that it must join, or UNASSIGNED
+
+
+class Relaxed(NamedTuple):
+    """The relaxation's solution, site by site. It is overwritten by each call of `relax`."""
+
+    opened: Flags
+    value: Floats  # the site's cost less its terminals' profit; a lower estimate until solved
+    solved: Flags
+    price: Floats  # of a unit of the site's capacity, when its knapsack was last solved
+    rounding: Floats  # what the linear knapsack promised beyond the true one
+    load: Floats  # of the pinned terminals
+    bids: Ints  # how many terminals would bring a profit
+    bid_terminal: Ints  # site by bid, like the next three
+    bid_link: Ints
+    bid_profit: Floats
+    accepted: Flags
+
+
+class Workspace(NamedTuple):
+    """What the relaxation of one network writes to."""
+
+    relaxed: Relaxed
+    knapsack: Knapsack
+
+
+def whole_space(network: Network, links: Links) -> Branch:
+    """The branch in which nothing is decided."""
+    terminals, sites = network.cost.shape
+    return Branch(links, np.full(sites, FREE, np.int64), np.full(terminals, UNASSIGNED, np.int64))
+
+
+def workspace(network: Network) -> Workspace:
+    """Allocate once what `relax` needs at every call."""
+    terminals, sites = network.cost.shape
+    relaxed = Relaxed(
+        opened=np.zeros(sites, np.bool_),
+        value=np.zeros(sites),
+        solved=np.zeros(sites, np.bool_),
+        price=np.zeros(sites),
+        rounding=np.zeros(sites),
+        load=np.zeros(sites),
+        bids=np.zeros(sites, np.int64),
+        bid_terminal=np.zeros((sites, terminals), np.int64),
+        bid_link=np.zeros((sites, terminals), np.int64),
+        bid_profit=np.zeros((sites, terminals)),
+        accepted=np.zeros((sites, terminals), np.bool_),
+    )
+    return Workspace(relaxed, empty_knapsack(max(terminals, sites)))
+
+
+@kernel
+def collect_bids(network: Network, branch: Branch, multipliers: Floats, relaxed: Relaxed) -> float:
+    """Hand each site the terminals that would bring it a profit, and estimate its value.
+
+    Only links cheaper than the multiplier are read. Returns the bound's constant part.
+    """
+    demand, (start, link_site, link_cost) = network.demand, branch.links
+    bids, price, load, value = relaxed.bids, relaxed.price, relaxed.load, relaxed.value
+    bid_terminal, bid_link, bid_profit = relaxed.bid_terminal, relaxed.bid_link, relaxed.bid_profit
+    sites, steps = network.step_cost.shape
+    for site in range(sites):
+        bids[site], load[site], value[site], relaxed.solved[site] = 0, 0.0, 0.0, False
+    constant = 0.0
+    for terminal in range(len(demand)):
+        site = branch.pinned[terminal]
+        if site != UNASSIGNED:
+            constant += network.cost[terminal, site]
+            load[site] += demand[terminal]
+            continue
+        constant += multipliers[terminal]
+        for link in range(start[terminal], start[terminal + 1]):
+            profit = multipliers[terminal] - link_cost[link]
+            if profit <= 0:
+                break
+            site = link_site[link]
+            bid = bids[site]
+            bid_terminal[site, bid], bid_link[site, bid] = terminal, link
+            bid_profit[site, bid] = profit
+            bids[site] = bid + 1
+            value[site] -= max(0.0, profit - price[site] * demand[terminal])
+    # Any price for capacity bounds a knapsack, and the last one is usually close.
+    for site in range(sites):
+        cheapest = np.inf
+        for step in range(steps):
+            room = network.step_capacity[site, step] - load[site]
+            if room >= 0:
+                cheapest = min(cheapest, network.step_cost[site, step] - price[site] * room)
+        value[site] += cheapest
+    return constant
+
+
+@kernel
+def solve_site(network: Network, site: int, relaxed: Relaxed, knapsack: Knapsack) -> None:
+    """Find the site's true value and the bids it accepts: a knapsack for each cost step."""
+    bids = relaxed.bids[site]
+    for bid in range(bids):
+        knapsack.profit[bid] = relaxed.bid_profit[site, bid]
+        knapsack.weight[bid] = network.demand[relaxed.bid_terminal[site, bid]]
+    relaxed.value[site], relaxed.solved[site] = np.inf, True
+    for step in range(network.step_cost.shape[1]):
+        room = network.step_capacity[site, step] - relaxed.load[site]
+        if room < 0:
+            continue
+        profit, linear, price = pack(knapsack, bids, room)
+        if network.step_cost[site, step] - profit < relaxed.value[site]:
+            relaxed.value[site] = network.step_cost[site, step] - profit
+            relaxed.price[site], relaxed.rounding[site] = price, linear - profit
+            for bid in range(bids):
+                relaxed.accepted[site, bid] = knapsack.taken[bid]
+
+
+@kernel
+def cover(
+    network: Network, state: Ints, value: Floats, opened: Flags, knapsack: Knapsack
+) -> tuple[float, float, float]:
+    """Open the sites of least total value that can carry all the demand.
+
+    This is a knapsack in which sites are packed to stay shut, within the capacity to spare.
+    Returns the total value, that of the linear relaxation, and the latter's price of capacity.
+    """
+    spare, total, items = 0.0, 0.0, 0
+    for terminal in range(len(network.demand)):
+        spare -= network.demand[terminal]
+    for site in range(len(state)):
+        opened[site] = state[site] != CLOSED
+        if opened[site]:
+            spare += network.capacity[site]
+            total += value[site]
+            if state[site] == FREE and value[site] > 0:
+                knapsack.profit[items], knapsack.weight[items] = value[site], network.capacity[site]
+                items += 1
+    if spare < 0 or total == np.inf:
+        return np.inf, np.inf, 0.0
+    saved, linear, price = pack(knapsack, items, spare)
+    items = 0
+    for site in range(len(state)):
+        if state[site] == FREE and value[site] > 0:
+            opened[site] = not knapsack.taken[items]
+            items += 1
+    return total - saved, total - linear, price
+
+
+@kernel
+def relax(
+    network: Network, branch: Branch, multipliers: Floats, work: Workspace, subgradient: Floats
+) -> float:
+    """The bound at these multipliers; `subgradient` becomes 1 - (sites serving the terminal).
+
+    A site's knapsack is solved only once the cover wants to open it: for a site that stays
+    shut even at a hopeful estimate, the true value changes nothing.
+    """
+    relaxed, knapsack = work
+    opened, solved, value = relaxed.opened, relaxed.solved, relaxed.value
+    constant = collect_bids(network, branch, multipliers, relaxed)
+    total, price, settled = 0.0, 0.0, False
+    while not settled:
+        for site in range(len(opened)):
+            wanted = opened[site] or value[site] <= price * network.capacity[site]
+            if wanted and not solved[site] and branch.state[site] != CLOSED:
+                solve_site(network, site, relaxed, knapsack)
+        total, _, price = cover(network, branch.state, value, opened, knapsack)
+        settled = True
+        for site in range(len(opened)):
+            settled = settled and (solved[site] or not opened[site])
+
+    for terminal in range(len(subgradient)):
+        subgradient[terminal] = 1.0 if branch.pinned[terminal] == UNASSIGNED else 0.0
+    for site in range(len(opened)):
+        if opened[site]:
+            for bid in range(relaxed.bids[site]):
+                if relaxed.accepted[site, bid]:
+                    subgradient[relaxed.bid_terminal[site, bid]] -= 1.0
+    return constant + total

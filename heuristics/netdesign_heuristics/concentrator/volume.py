@@ -1,0 +1,108 @@
+"""Better multipliers by the volume algorithm (Barahona and Anbil, 2000).
+
+It steps from the best multipliers so far along a running average of the subgradients. That
+zigzags less than the plain subgradient method, and the same average of the relaxed solutions
+tends to a fractional design, which says where to round and where to branch.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netdesign_heuristics.concentrator.network import Floats, Network
+from netdesign_heuristics.concentrator.relaxation import Branch, Workspace, relax
+from netdesign_heuristics.kernel import kernel
+
+
+class Ascent(NamedTuple):
+    """Where the volume algorithm stands on one branch."""
+
+    multipliers: Floats  # the best so far
+    direction: Floats  # the average subgradient
+    site_share: Floats  # how often each site was open, on the same average
+    link_share: Floats  # and how often each of the branch's links was used
+
+
+def start_ascent(branch: Branch, multipliers: Floats) -> Ascent:
+    """An ascent from a copy of these multipliers, with nothing averaged yet."""
+    return Ascent(
+        multipliers.copy(),
+        np.zeros(len(multipliers)),
+        np.zeros(len(branch.state)),
+        np.zeros(len(branch.links.site)),
+    )
+
+
+@kernel
+def ascend(
+    network: Network,
+    branch: Branch,
+    work: Workspace,
+    ascent: Ascent,
+    scale: Floats,
+    bound: float,
+    target: float,
+    cutoff: float,
+    stride: float,
+    weight: float,
+    steps: int,
+    patience: int,
+) -> tuple[float, float]:
+    """Take up to `steps` steps, and return the new bound and stride.
+
+    `bound` is that of the ascent's multipliers, or minus infinity on the first call. A step
+    goes the fraction `stride` of the way to `target`, moving each multiplier in proportion to
+    its `scale`; the stride shrinks after `patience` failures in a row. A new solution enters
+    the averages with `weight` at most. A bound above `cutoff` ends the ascent.
+    """
+    best, direction, site_share, link_share = ascent
+    relaxed, terminals = work.relaxed, len(best)
+    trial, subgradient = np.empty(terminals, np.float64), np.empty(terminals, np.float64)
+    failures = 0
+    fading = 1.0  # link shares are stored divided by this, so a step touches only links in use
+    for _ in range(steps):
+        norm = 0.0
+        for i in range(terminals):
+            norm += scale[i] * direction[i] ** 2
+        first = bound == -np.inf
+        if bound > cutoff or (not first and norm < 1e-12):
+            break
+        length = 0.0 if first else stride * (target - bound) / norm
+        for i in range(terminals):
+            trial[i] = best[i] + length * scale[i] * direction[i]
+        value = relax(network, branch, trial, work, subgradient)
+
+        agreement, new_norm = 0.0, 0.0
+        for i in range(terminals):
+            agreement += scale[i] * subgradient[i] * direction[i]
+            new_norm += scale[i] * subgradient[i] ** 2
+        if first or new_norm == 0:
+            share = 1.0 - 1e-12
+        else:  # the share that makes the new direction shortest, within limits
+            shortest = (norm - agreement) / max(norm + new_norm - 2 * agreement, 1e-12)
+            share = min(weight, max(weight / 10, shortest))
+        fading *= 1 - share
+        for i in range(terminals):
+            direction[i] += share * (subgradient[i] - direction[i])
+        for site in range(len(site_share)):
+            site_share[site] += share * (relaxed.opened[site] - site_share[site])
+            if relaxed.opened[site]:
+                for bid in range(relaxed.bids[site]):
+                    if relaxed.accepted[site, bid]:
+                        link_share[relaxed.bid_link[site, bid]] += share / fading
+
+        if value > bound:
+            bound, failures = value, 0
+            for i in range(terminals):
+                best[i] = trial[i]
+            if agreement > 0:
+                stride = min(2.0, 1.1 * stride)
+        else:
+            failures += 1
+            if failures == patience:
+                stride, failures = 0.66 * stride, 0
+    for link in range(len(link_share)):
+        link_share[link] *= fading
+    return bound, stride

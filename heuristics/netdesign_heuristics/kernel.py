@@ -1,0 +1,46 @@
+"""The decorator for inner loops, and what happens when one is first compiled."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from netdesign_solvers.deadline import clock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and cache on disk.
+
+    A kernel releases the GIL, but nothing can interrupt it: keep each call to about a tenth of a second.
+    It takes its random numbers from a `np.random.Generator` argument, or is given a seed on each call.
+    """
+    try:
+        return cast(Function, numba.njit(function, cache=True, nogil=True))
+    except RuntimeError:  # Numba found no folder that it may write to, so every process compiles anew
+        return cast(Function, numba.njit(function, nogil=True))
+
+
+class _FirstUse:
+    """Announces compilation once, and stops the clock for as long as it lasts."""
+
+    announced = False
+
+    def notify(self, compilation: Any) -> None:
+        if compilation.is_end:
+            clock.resume()
+            return
+        clock.pause()
+        ours = compilation.data["dispatcher"].py_func.__module__.startswith("netdesign")
+        if ours and not self.announced:
+            self.announced = True
+            print(
+                "netdesign: compiling kernels on first use; they are cached for later runs", file=sys.stderr
+            )
+
+
+event.Listener.register(_FirstUse)
+event.register("numba:compile", _FirstUse())

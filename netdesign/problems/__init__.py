@@ -1,0 +1,1 @@
+"""Each problem, wired together in one place."""

@@ -1,0 +1,29 @@
+"""Concentrator location."""
+
+from netdesign.problem import Problem
+from netdesign_heuristics.search import Search
+from netdesign_models.concentrator.checker import check
+from netdesign_models.concentrator.description import DRAWING, describe
+from netdesign_models.concentrator.diagnosis import diagnose
+from netdesign_models.concentrator.formulations import PAPER, STRONG
+from netdesign_models.concentrator.generator import generate
+from netdesign_models.concentrator.instance import ConcentratorInstance
+
+
+def cheapest_links(instance: ConcentratorInstance, search: Search) -> None:
+    search.prove(instance.cost.min(axis=1).sum(), "cheapest links")
+
+
+PROBLEM = Problem(
+    summary="join each terminal to one concentrator site",
+    instance_type=ConcentratorInstance,
+    check=check,
+    diagnose=diagnose,
+    describe=describe,
+    drawing=DRAWING,
+    generate=generate,
+    formulations=(PAPER, STRONG),
+    default_formulation=lambda instance: "strong",
+    heuristics={},
+    first_bound=cheapest_links,
+)

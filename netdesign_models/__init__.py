@@ -1,0 +1,1 @@
+"""The problems: for each, its instance, checker, formulations and generator."""

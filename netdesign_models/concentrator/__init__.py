@@ -1,0 +1,1 @@
+"""Concentrator location: join each terminal to one site."""

@@ -1,0 +1,143 @@
+"""Pyomo models of concentrator location. docs/concentrator.md gives the mathematics."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from netdesign_models.concentrator.instance import ConcentratorInstance
+from netdesign_models.formulation import Formulation, Model, Values, require
+from netdesign_models.verdict import Design
+
+
+def data(model: Model, instance: ConcentratorInstance) -> None:
+    """The sets, and the instance's numbers under the user's ids."""
+    rows, columns = np.nonzero(np.isfinite(instance.cost))
+    links = [
+        (instance.terminals[row], instance.sites[column]) for row, column in zip(rows, columns, strict=True)
+    ]
+    model.terminals = pyo.Set(initialize=instance.terminals)
+    model.sites = pyo.Set(initialize=instance.sites)
+    model.site_types = pyo.Set(initialize=instance.site_types)
+    model.links = pyo.Set(initialize=links, dimen=2)
+
+    model.demand = dict(zip(instance.terminals, instance.demand.tolist(), strict=True))
+    model.room = dict(zip(instance.sites, instance.room.tolist(), strict=True))
+    model.fixed_cost = dict(zip(instance.sites, instance.fixed_cost.tolist(), strict=True))
+    model.link_cost = dict(zip(links, instance.cost[rows, columns].tolist(), strict=True))
+    model.type_capacity = dict(zip(instance.site_types, instance.type_capacity.tolist(), strict=True))
+    model.type_cost = dict(zip(instance.site_types, instance.type_cost.tolist(), strict=True))
+    model.sites_of = {terminal: [] for terminal in instance.terminals}
+    model.terminals_of = {site: [] for site in instance.sites}
+    for terminal, site in links:
+        model.sites_of[terminal].append(site)
+        model.terminals_of[site].append(terminal)
+
+
+def decisions(model: Model, instance: ConcentratorInstance) -> None:
+    """Which sites open, of which type, and which site each terminal joins."""
+    model.open = pyo.Var(model.sites, within=pyo.Binary)
+    model.equip = pyo.Var(model.sites, model.site_types, within=pyo.Binary)
+    model.assign = pyo.Var(model.links, within=pyo.Binary)
+
+
+def total_cost(model: Model, instance: ConcentratorInstance) -> None:
+    """Pay for links, open sites and their types."""
+    model.total_cost = pyo.Objective(
+        expr=sum(model.link_cost[link] * assign for link, assign in model.assign.items())
+        + sum(model.fixed_cost[site] * model.open[site] for site in model.sites)
+        + sum(model.type_cost[kind] * model.equip[site, kind] for site, kind in model.equip)
+    )
+
+
+def served_once(model: Model, instance: ConcentratorInstance) -> None:
+    """Each terminal joins one site."""
+
+    @model.Constraint(model.terminals)
+    def served_once(model: Model, terminal: str) -> Any:
+        return require(sum(model.assign[terminal, site] for site in model.sites_of[terminal]) == 1)
+
+
+def capacity(model: Model, instance: ConcentratorInstance) -> None:
+    """A site serves no more than it holds, and nothing while it is closed."""
+
+    @model.Constraint(model.sites)
+    def capacity(model: Model, site: str) -> Any:
+        load = sum(
+            model.demand[terminal] * model.assign[terminal, site] for terminal in model.terminals_of[site]
+        )
+        return require(load <= _size(model, site))
+
+    if instance.site_types:
+
+        @model.Constraint(model.sites)
+        def one_type(model: Model, site: str) -> Any:
+            return sum(model.equip[site, kind] for kind in model.site_types) == model.open[site]
+
+
+def idle_linking(model: Model, instance: ConcentratorInstance) -> None:
+    """A terminal with no demand escapes `capacity`, yet its site must open."""
+    _link(model, [link for link in model.links if model.demand[link[0]] == 0])
+
+
+def linking(model: Model, instance: ConcentratorInstance) -> None:
+    """A terminal joins an open site only: one row a link, which tightens the relaxation."""
+    _link(model, model.links)
+
+
+def capacity_cover(model: Model, instance: ConcentratorInstance) -> None:
+    """The open sites together hold all demand."""
+
+    @model.Constraint()
+    def capacity_cover(model: Model) -> Any:
+        return require(sum(_size(model, site) for site in model.sites) >= sum(model.demand.values()))
+
+
+def _link(model: Model, links: Any) -> None:
+    @model.Constraint(links)
+    def linking(model: Model, terminal: str, site: str) -> Any:
+        return model.assign[terminal, site] <= model.open[site]
+
+
+def _size(model: Model, site: str) -> Any:
+    if not model.type_capacity:
+        return model.room[site] * model.open[site]
+    return sum(
+        min(model.room[site], size) * model.equip[site, kind] for kind, size in model.type_capacity.items()
+    )
+
+
+def encode(instance: ConcentratorInstance, design: Design) -> Values:
+    """The variables of a checked design."""
+    return {
+        "assign": dict.fromkeys(design["assignment"].items(), 1.0),
+        "open": dict.fromkeys(design["assignment"].values(), 1.0),
+        "equip": dict.fromkeys(design.get("site_types", {}).items(), 1.0),
+    }
+
+
+def decode(instance: ConcentratorInstance, values: Values) -> Design:
+    """The design of a point."""
+    return {"assignment": dict(link for link, share in values["assign"].items() if share > 0.5)}
+
+
+def _links(instance: ConcentratorInstance) -> int:
+    return int(np.isfinite(instance.cost).sum())
+
+
+PAPER = Formulation(
+    "paper",
+    "the paper's (F): one capacity row a site, and a weak relaxation",
+    (data, decisions, total_cost, served_once, capacity, idle_linking),
+    encode,
+    decode,
+    size=_links,
+)
+STRONG = Formulation(
+    "strong",
+    "(F) with a linking row for each link, and a capacity cover",
+    (data, decisions, total_cost, served_once, capacity, linking, capacity_cover),
+    encode,
+    decode,
+    size=lambda instance: 2 * _links(instance),
+)

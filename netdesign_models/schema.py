@@ -1,0 +1,81 @@
+"""How a problem declares its settings and tables. Every reader and writer works from this."""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+
+class Kind(Enum):
+    """What a column holds. The comments give the type of `table[column]` after validation."""
+
+    ID = "id"  # list[str], unique in its table
+    TEXT = "text"  # list[str | None]; with `refers`, each is an id of those tables
+    NUMBER = "number"  # Floats of any sign; NaN where absent with no default
+    AMOUNT = "amount"  # Floats, at least 0; an absent capacity has the default inf
+    COUNT = "count"  # Floats that are whole and at least 0, or the default (which may be inf)
+    SHARE = "share"  # Floats in (0, 1]; NaN where absent with no default
+    FLAG = "flag"  # Bools
+    PERIODS = "periods"  # Floats of shape (rows, periods), at least 0
+    TEXTS = "texts"  # list[list[str] | None]; with `refers`, ids
+    COUNTS = "counts"  # list[dict[str, int] | None]; with `refers`, the keys are ids
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a table, or a setting."""
+
+    name: str
+    kind: Kind
+    meaning: str = ""
+    required: bool = False
+    default: Any = None
+    refers: tuple[str, ...] = ()  # tables whose ids it may name
+    choices: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()
+    positive: bool = False  # 0 is refused
+
+
+@dataclass(frozen=True)
+class TableSchema:
+    """A table. One with `source` and `target` columns is a table of pairs."""
+
+    name: str
+    columns: tuple[Column, ...]
+    required: bool = True
+    may_be_empty: bool = False
+    directed: bool = False  # source and target are of different kinds, so one id may name both
+    repeats: bool = False  # a pair may have several rows (parallel links, demands that add up)
+    matrix: str | None = None  # the column that a labelled matrix gives
+    distinct_from: tuple[str, ...] = ()  # tables with which it shares no id
+
+
+@dataclass(frozen=True)
+class Schema:
+    """All that an instance of a problem may hold, besides `format`, `problem` and `name`."""
+
+    problem: str
+    tables: tuple[TableSchema, ...]
+    settings: tuple[Column, ...] = ()
+
+
+ID = Column("id", Kind.ID, "a name, unique in its table", required=True)
+CAPACITY = Column("capacity", Kind.AMOUNT, "unlimited if absent", default=float("inf"))
+COST_PER_LENGTH = Column(
+    "cost_per_length", Kind.AMOUNT, "with no links table, a link costs this times its length", default=1.0
+)
+PLACE = (
+    Column("x", Kind.NUMBER, "position on a plane"),
+    Column("y", Kind.NUMBER, "position on a plane"),
+    Column("lon", Kind.NUMBER, "degrees east", aliases=("longitude", "lng", "long")),
+    Column("lat", Kind.NUMBER, "degrees north", aliases=("latitude",)),
+)
+
+
+def ends(sources: tuple[str, ...], targets: tuple[str, ...] | None = None) -> tuple[Column, Column]:
+    """The `source` and `target` columns of a table of pairs."""
+    return (
+        Column("source", Kind.TEXT, "one end", required=True, refers=sources, aliases=("from",)),
+        Column(
+            "target", Kind.TEXT, "the other end", required=True, refers=targets or sources, aliases=("to",)
+        ),
+    )

@@ -1,0 +1,1 @@
+"""The HiGHS boundary: compile, start, deadline and cut loop. It knows nothing of networks."""

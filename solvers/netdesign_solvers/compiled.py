@@ -1,0 +1,64 @@
+"""A Pyomo model as a `Milp`, with the way back from columns and rows to their names."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from netdesign_models.arrays import Floats, Ints
+from netdesign_solvers.milp import Milp
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledModel:
+    """Every variable of the model is a column, fixed and unused ones too, in the order of declaration."""
+
+    model: Any
+    milp: Milp
+    sign: int  # -1 where the model maximizes: the Milp then minimizes the negated objective
+    variables: list[Any]  # Pyomo's variable for each column
+    constraints: list[Any]  # Pyomo's constraint for each row
+    columns: Mapping[str, Mapping[Any, int]]  # by variable name, then index: columns["open"]["s1"]
+
+    def columns_of(self, name: str, indices: Iterable[Any]) -> Ints:
+        """The columns of one variable at those indices, with -1 where it has no such index."""
+        columns = self.columns[name]
+        return np.array([columns.get(index, -1) for index in indices], dtype=np.int64)
+
+    @cached_property
+    def keys(self) -> list[tuple[str, Any]]:
+        """The variable name and index of each column."""
+        return [(name, index) for name, columns in self.columns.items() for index in columns]
+
+    def point(self, values: Mapping[str, Mapping[Any, float]]) -> Floats:
+        """A point from values by name: 0 at omitted indices of the variables named, NaN for the others."""
+        point = np.full(len(self.variables), np.nan)
+        for name, entries in values.items():
+            columns = self.columns.get(name, {})
+            point[list(columns.values())] = 0.0
+            for index, value in entries.items():
+                if index in columns:
+                    point[columns[index]] = value
+        return point
+
+    def values(self, point: Floats) -> dict[str, dict[Any, float]]:
+        """A point's values by variable name and index, without its zeros."""
+        values: dict[str, dict[Any, float]] = {name: {} for name in self.columns}
+        for column in np.flatnonzero(np.abs(point) > 1e-11).tolist():
+            name, index = self.keys[column]
+            values[name][index] = float(point[column])
+        return values
+
+    def violated(self, point: Floats) -> list[str]:
+        """The names of the constraints that a point breaks, and of variables outside their bounds."""
+        rows = [self.constraints[row].name for row in self.milp.violated_rows(point)]
+        columns = [self.variables[column].name for column in self.milp.violated_columns(point)]
+        return list(dict.fromkeys(rows + columns))
+
+    def store(self, point: Floats) -> None:
+        """Set the Pyomo variables that are not fixed."""
+        for variable, value in zip(self.variables, point.tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
