@@ -5,10 +5,18 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Drawing:
-    """Columns of a design's `Description`, by the part they play in its picture."""
+    """Columns of a design's `Description`, by the part they play in its picture.
+
+    Column names become legend titles, and a record may lack any of these columns or hold None there.
+    """
 
     hubs: tuple[str, ...] = ()  # the kinds of node that stand out: sites, ports
+    idle: tuple[str, ...] = ()  # the kinds of node that the design leaves unused, drawn hollow
+    node_shape: str = "kind"  # categories, as markers
+    node_size: str | None = None  # numbers
     link_colour: str | None = None  # text gives categories, numbers give a scale
-    link_width: str | None = None
+    link_width: str | None = None  # numbers
     link_style: str | None = None  # categories, as dash patterns
-    bars: str | None = None  # a table with `id`, `load` and `capacity` (None if unlimited)
+    bars: str | None = None  # a table with `capacity` (None if unlimited) and `id`, or `source` and `target`
+    bar_value: str = "load"  # the column of that table which the capacity bounds
+    shares: tuple[str, ...] = ("utilization",)  # columns of any table that hold fractions, shown as percent
