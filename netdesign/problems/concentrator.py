@@ -1,7 +1,12 @@
 """Concentrator location."""
 
+from netdesign.formats.location import DIAZ, HOLMBERG, ORLIB, TBED
 from netdesign.problem import Problem
+from netdesign_heuristics.concentrator.heuristic import heuristic
+from netdesign_heuristics.concentrator.lagrangian import lagrangian
+from netdesign_heuristics.concentrator.reduction import reduce
 from netdesign_heuristics.search import Search
+from netdesign_models.concentrator.certificate import recompute_bound
 from netdesign_models.concentrator.checker import check
 from netdesign_models.concentrator.description import DRAWING, describe
 from netdesign_models.concentrator.diagnosis import diagnose
@@ -11,6 +16,7 @@ from netdesign_models.concentrator.instance import ConcentratorInstance
 
 
 def cheapest_links(instance: ConcentratorInstance, search: Search) -> None:
+    """Every terminal pays at least for its cheapest link."""
     search.prove(instance.cost.min(axis=1).sum(), "cheapest links")
 
 
@@ -24,6 +30,9 @@ PROBLEM = Problem(
     generate=generate,
     formulations=(PAPER, STRONG),
     default_formulation=lambda instance: "strong",
-    heuristics={},
+    heuristics={"heuristic": heuristic, "lagrangian": lagrangian},
     first_bound=cheapest_links,
+    formats=(ORLIB, HOLMBERG, DIAZ, TBED),
+    recompute_bound=recompute_bound,
+    reduce=reduce,
 )

@@ -7,7 +7,9 @@ from netdesign_models.drawing import Drawing
 from netdesign_models.places import place
 from netdesign_models.verdict import Description, Design
 
-DRAWING = Drawing(hubs=("site", "center"), link_colour="site", bars="sites")
+DRAWING = Drawing(
+    hubs=("site", "center"), idle=("closed site",), node_size="demand", link_colour="site", bars="sites"
+)
 
 
 def describe(instance: ConcentratorInstance, design: Design) -> Description:

@@ -1,5 +1,6 @@
 """The data of a concentrator location problem."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +19,8 @@ from netdesign_models.schema import (
     TableSchema,
     ends,
 )
-from netdesign_models.tables import Tables
+from netdesign_models.tables import Table, Tables
+from netdesign_models.verdict import TOLERANCE
 
 SCHEMA = Schema(
     "concentrator",
@@ -95,6 +97,35 @@ class ConcentratorInstance(Instance):
         """The most that each site can ever serve: finite, and within its largest type."""
         largest_type = self.type_capacity.max() if self.site_types else np.inf
         return np.asarray(np.minimum(self.capacity, min(largest_type, self.demand.sum())))
+
+    def with_links(self, kept: Bools) -> "ConcentratorInstance":
+        """This instance with only the links marked in a terminal-by-site matrix."""
+        rows, columns = np.nonzero(kept & np.isfinite(self.cost))
+        links = {
+            "source": [self.terminals[row] for row in rows],
+            "target": [self.sites[column] for column in columns],
+            "cost": self.cost[rows, columns],
+        }
+        return ConcentratorInstance(
+            replace(self.data, tables={**self.data.tables, "links": Table("links", links)})
+        )
+
+    def fillable(self, capacity: Floats) -> Floats:
+        """How much of each finite capacity a load can take up, allowing for the rounding of sums.
+
+        Where the demands are all equal or all whole, loads are multiples of a common divisor.
+        """
+        capacity, largest = capacity * (1 + TOLERANCE / 2), float(self.demand.max())
+        if largest == self.demand.min():
+            divisor = largest
+        elif all_whole(self.demand) and largest < 2**53:
+            divisor = float(np.gcd.reduce(self.demand.astype(np.int64)))
+        else:
+            return capacity
+        if not divisor:
+            return capacity
+        rounding = 1.0 if divisor.is_integer() else 1 + TOLERANCE / 1000
+        return np.asarray(np.floor(capacity / divisor) * divisor * rounding)
 
     @cached_property
     def whole_costs(self) -> bool:

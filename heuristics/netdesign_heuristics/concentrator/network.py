@@ -1,17 +1,12 @@
 """The instance as the kernels see it: plain arrays, and sorted lists of candidate links."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from netdesign_heuristics.kernel import kernel
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from netdesign_models.arrays import Bools, Floats, Ints
+from netdesign_models.concentrator.instance import ConcentratorInstance
 
 UNASSIGNED = -1
 
@@ -38,6 +33,28 @@ class Links(NamedTuple):
     cost: Floats
 
 
+def network_of(instance: ConcentratorInstance) -> Network:
+    """The instance's arrays. Equal demands become 1 each, so that a capacity counts terminals."""
+    sizes, prices = [np.inf], [0.0]
+    if instance.site_types:
+        sizes, prices = [], []
+        for price, size in sorted(zip(instance.type_cost, instance.type_capacity, strict=True)):
+            if not sizes or size > sizes[-1]:
+                sizes.append(size)
+                prices.append(price)
+    demand, step_capacity = instance.demand, instance.fillable(np.minimum(instance.room[:, None], sizes))
+    if demand.min() == demand.max() > 0:
+        demand, step_capacity = np.ones(len(demand)), np.rint(step_capacity / demand[0])
+    step_cost = instance.fixed_cost[:, None] + prices
+    return new_network(demand, instance.cost, step_capacity, step_cost)
+
+
+def new_network(demand: Floats, cost: Floats, step_capacity: Floats, step_cost: Floats) -> Network:
+    """A network whose arrays all have the one layout that the kernels are compiled for."""
+    arrays = (demand, cost, step_capacity[:, -1], step_capacity, step_cost)
+    return Network(*(np.require(array, np.float64, ["C", "W"]) for array in arrays))
+
+
 def sorted_links(network: Network) -> Links:
     """List every link that a design could use: it exists, and the terminal fits the site."""
     cost = np.where(network.demand[:, None] <= network.capacity, network.cost, np.inf)
@@ -54,7 +71,7 @@ def link_terminals(links: Links) -> Ints:
 
 
 @kernel
-def select_links(links: Links, keep: Flags) -> Links:
+def select_links(links: Links, keep: Bools) -> Links:
     """The links marked in `keep`."""
     start = np.zeros(len(links.start), np.int64)
     kept = 0
@@ -72,7 +89,7 @@ def select_links(links: Links, keep: Flags) -> Links:
 
 
 @kernel
-def shortlist(links: Links, usable: Flags, width: int) -> Links:
+def shortlist(links: Links, usable: Bools, width: int) -> Links:
     """Each terminal's `width` cheapest links to usable sites."""
     start = np.zeros(len(links.start), np.int64)
     most = min(len(links.site), width * len(start))
@@ -112,6 +129,6 @@ def design_cost(network: Network, site_of: Ints) -> float:
     return total
 
 
-def used_sites(network: Network, site_of: Ints) -> Flags:
+def used_sites(network: Network, site_of: Ints) -> Bools:
     """Which sites serve a terminal."""
     return np.bincount(site_of, minlength=len(network.capacity)) > 0

@@ -6,22 +6,15 @@ the cover, then opens the cheapest sites that together can carry all the demand.
 multipliers and the open sites' values is a lower bound, whatever the multipliers are.
 """
 
-from __future__ import annotations
-
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.knapsack import Knapsack, empty_knapsack, pack
-from netdesign_heuristics.concentrator.network import (
-    UNASSIGNED,
-    Flags,
-    Floats,
-    Ints,
-    Links,
-    Network,
-)
+from netdesign_heuristics.concentrator.network import UNASSIGNED, Links, Network, link_terminals
 from netdesign_heuristics.kernel import kernel
+from netdesign_heuristics.knapsack import Knapsack, empty_knapsack, pack
+from netdesign_models.arrays import Bools, Floats, Ints
 
 CLOSED, FREE, OPEN = 0, 1, 2
 
@@ -37,9 +30,9 @@ class Branch(NamedTuple):
 class Relaxed(NamedTuple):
     """The relaxation's solution, site by site. It is overwritten by each call of `relax`."""
 
-    opened: Flags
+    opened: Bools
     value: Floats  # the site's cost less its terminals' profit; a lower estimate until solved
-    solved: Flags
+    solved: Bools
     price: Floats  # of a unit of the site's capacity, when its knapsack was last solved
     rounding: Floats  # what the linear knapsack promised beyond the true one
     load: Floats  # of the pinned terminals
@@ -47,7 +40,7 @@ class Relaxed(NamedTuple):
     bid_terminal: Ints  # site by bid, like the next three
     bid_link: Ints
     bid_profit: Floats
-    accepted: Flags
+    accepted: Bools
 
 
 class Workspace(NamedTuple):
@@ -61,6 +54,16 @@ def whole_space(network: Network, links: Links) -> Branch:
     """The branch in which nothing is decided."""
     terminals, sites = network.cost.shape
     return Branch(links, np.full(sites, FREE, np.int64), np.full(terminals, UNASSIGNED, np.int64))
+
+
+def links_of(network: Network, branches: Iterable[Branch]) -> Bools:
+    """Terminal by site: the links that any of these branches has, or has pinned."""
+    present = np.zeros(network.cost.shape, np.bool_)
+    for branch in branches:
+        pinned = np.flatnonzero(branch.pinned != UNASSIGNED)
+        present[pinned, branch.pinned[pinned]] = True
+        present[link_terminals(branch.links), branch.links.site] = True
+    return present
 
 
 def workspace(network: Network) -> Workspace:
@@ -145,7 +148,7 @@ def solve_site(network: Network, site: int, relaxed: Relaxed, knapsack: Knapsack
 
 @kernel
 def cover(
-    network: Network, state: Ints, value: Floats, opened: Flags, knapsack: Knapsack
+    network: Network, state: Ints, value: Floats, opened: Bools, knapsack: Knapsack
 ) -> tuple[float, float, float]:
     """Open the sites of least total value that can carry all the demand.
 
@@ -165,7 +168,7 @@ def cover(
                 items += 1
     if spare < 0 or total == np.inf:
         return np.inf, np.inf, 0.0
-    saved, linear, price = pack(knapsack, items, spare)
+    saved, linear, price = pack(knapsack, int(items), spare)  # int(), or Numba compiles a copy for 0
     items = 0
     for site in range(len(state)):
         if state[site] == FREE and value[site] > 0:
@@ -205,3 +208,12 @@ def relax(
                 if relaxed.accepted[site, bid]:
                     subgradient[relaxed.bid_terminal[site, bid]] -= 1.0
     return constant + total
+
+
+def relaxed_assignment(relaxed: Relaxed) -> Ints:
+    """For each terminal, an open site that accepted its bid, or UNASSIGNED."""
+    site_of = np.full(relaxed.accepted.shape[1], UNASSIGNED, np.int64)
+    for site in np.flatnonzero(relaxed.opened):
+        bids = slice(relaxed.bids[site])
+        site_of[relaxed.bid_terminal[site, bids][relaxed.accepted[site, bids]]] = site
+    return site_of

@@ -5,15 +5,14 @@ zigzags less than the plain subgradient method, and the same average of the rela
 tends to a fractional design, which says where to round and where to branch.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.network import Floats, Network
+from netdesign_heuristics.concentrator.network import Network
 from netdesign_heuristics.concentrator.relaxation import Branch, Workspace, relax
 from netdesign_heuristics.kernel import kernel
+from netdesign_models.arrays import Floats
 
 
 class Ascent(NamedTuple):
@@ -106,3 +105,14 @@ def ascend(
     for link in range(len(link_share)):
         link_share[link] *= fading
     return bound, stride
+
+
+def step_scale(network: Network) -> Floats:
+    """How readily each multiplier moves: large terminals have large multipliers."""
+    return np.asarray(0.2 + network.demand / (network.demand.mean() or 1.0))
+
+
+def first_multipliers(network: Network) -> Floats:
+    """What each terminal would pay if it could rent its share of a full site."""
+    rent = network.step_cost[:, -1] / np.where(network.capacity > 0, network.capacity, np.inf)
+    return np.asarray((network.cost + network.demand[:, None] * rent).min(axis=1))

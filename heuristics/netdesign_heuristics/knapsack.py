@@ -1,18 +1,16 @@
 """The 0-1 knapsack, by dynamic programming outwards from the greedy solution.
 
-Near good multipliers a site's terminals all have about the same profit per unit of demand,
+Near good Lagrangian multipliers the items all have about the same profit per unit of weight,
 which defeats branch and bound. Lists of undominated packings cope with that, and unlike a
 table over capacities they need no whole weights.
 """
-
-from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.network import Flags, Floats, Ints
 from netdesign_heuristics.kernel import kernel
+from netdesign_models.arrays import Bools, Floats, Ints
 
 #: Packings tried before a knapsack settles for its linear bound, which is weaker but valid.
 MOST_PACKINGS = 4000
@@ -23,7 +21,7 @@ class Knapsack(NamedTuple):
 
     profit: Floats
     weight: Floats
-    taken: Flags
+    taken: Bools
     ratio: Floats
     order: Ints
     # A packing is its parent with one item flipped; packing 0 is the greedy one.

@@ -1,0 +1,1 @@
+"""Heuristics for concentrator location, and the variable fixing that they make possible."""

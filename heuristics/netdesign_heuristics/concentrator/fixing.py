@@ -1,0 +1,147 @@
+"""Variable fixing: drop the sites and links that the multipliers prove too dear."""
+
+import numpy as np
+
+from netdesign_heuristics.concentrator.network import UNASSIGNED, Network, select_links
+from netdesign_heuristics.concentrator.relaxation import (
+    CLOSED,
+    FREE,
+    OPEN,
+    Branch,
+    Workspace,
+    collect_bids,
+    cover,
+    solve_site,
+)
+from netdesign_heuristics.kernel import kernel
+from netdesign_heuristics.knapsack import Knapsack
+from netdesign_models.arrays import Bools, Floats, Ints
+
+#: With more free sites than this, the cover is not solved again for each of them.
+MOST_SITES_PROBED = 100
+
+
+def narrow(
+    network: Network, branch: Branch, work: Workspace, multipliers: Floats, cutoff: float
+) -> Branch | None:
+    """The part of the branch that may hold a design costing `cutoff` or less; None if no part."""
+    state, keep = branch.state.copy(), np.ones(len(branch.links.site), np.bool_)
+    if not rule_out(network, branch, work, multipliers, cutoff, state, keep):
+        return None
+    return restrict(network, branch, state, keep)
+
+
+def restrict(network: Network, branch: Branch, state: Ints, keep: Bools) -> Branch | None:
+    """The branch with these site states and links, and all that follows; None if it is empty."""
+    pinned = branch.pinned.copy()
+    if not propagate(network, branch, state, pinned, keep):
+        return None
+    return Branch(select_links(branch.links, keep), state, pinned)
+
+
+@kernel
+def rule_out(
+    network: Network,
+    branch: Branch,
+    work: Workspace,
+    multipliers: Floats,
+    cutoff: float,
+    state: Ints,
+    keep: Bools,
+) -> bool:
+    """Decide in `state` and `keep` each site and link whose other choice lifts the bound too far.
+
+    Returns False if the bound is above the cutoff already.
+    """
+    relaxed, knapsack = work
+    constant = collect_bids(network, branch, multipliers, relaxed)
+    for site in range(len(state)):
+        if state[site] != CLOSED:
+            solve_site(network, site, relaxed, knapsack)
+    if_open = np.empty(len(state), np.float64)
+    if not probe_sites(network, relaxed.value, knapsack, cutoff - constant, state, if_open):
+        return False
+
+    start, link_site, link_cost = branch.links
+    one_step = network.step_cost.shape[1] == 1
+    for terminal in range(len(multipliers)):
+        for link in range(start[terminal], start[terminal + 1]):
+            site = link_site[link]
+            # What forcing the terminal into the site's knapsack costs, at the least.
+            loss = link_cost[link] - multipliers[terminal]
+            if one_step:
+                crowding = relaxed.price[site] * network.demand[terminal] - relaxed.rounding[site]
+                loss += max(0.0, crowding)
+            keep[link] = constant + if_open[site] + max(0.0, loss) <= cutoff
+    return True
+
+
+@kernel
+def probe_sites(
+    network: Network, value: Floats, knapsack: Knapsack, limit: float, state: Ints, if_open: Floats
+) -> bool:
+    """Fix the sites that a cover worth `limit` or less must open or shut; False if there is none.
+
+    `if_open` becomes a bound on the cover's value with each site open.
+    """
+    opened, other = np.empty(len(state), np.bool_), np.empty(len(state), np.bool_)
+    total, linear, price = cover(network, state, value, opened, knapsack)
+    if total > limit:
+        return False
+    free = 0
+    for site in range(len(state)):
+        reduced = value[site] - price * network.capacity[site]
+        if_open[site] = total
+        if state[site] == FREE:
+            if_open[site] = max(total, linear + reduced)
+            if linear + abs(reduced) > limit:
+                state[site] = CLOSED if reduced > 0 else OPEN
+            else:
+                free += 1
+    if free <= MOST_SITES_PROBED:
+        for site in range(len(state)):
+            if state[site] == FREE:
+                state[site] = CLOSED if opened[site] else OPEN
+                flipped = cover(network, state, value, other, knapsack)[0]
+                if not opened[site]:
+                    if_open[site] = max(if_open[site], flipped)
+                if flipped <= limit:
+                    state[site] = FREE
+                else:
+                    state[site] = OPEN if opened[site] else CLOSED
+    return True
+
+
+@kernel
+def propagate(network: Network, branch: Branch, state: Ints, pinned: Ints, keep: Bools) -> bool:
+    """Drop links to shut or full sites and pin terminals left with one; False at a dead end."""
+    start, link_site, _ = branch.links
+    demand, room = network.demand, network.capacity.copy()
+    for terminal in range(len(pinned)):
+        if pinned[terminal] != UNASSIGNED:
+            room[pinned[terminal]] -= demand[terminal]
+    reached = np.empty(len(state), np.bool_)
+    changed = True
+    while changed:
+        changed = False
+        for site in range(len(state)):
+            reached[site] = False
+        for terminal in range(len(pinned)):
+            if pinned[terminal] != UNASSIGNED:
+                continue
+            choices, last = 0, 0
+            for link in range(start[terminal], start[terminal + 1]):
+                site = link_site[link]
+                keep[link] = keep[link] and state[site] != CLOSED and demand[terminal] <= room[site]
+                if keep[link]:
+                    choices, last, reached[site] = choices + 1, link, True
+            if choices == 0:
+                return False
+            if choices == 1:
+                site = link_site[last]
+                pinned[terminal], state[site], keep[last], changed = site, OPEN, False, True
+                room[site] -= demand[terminal]
+    for site in range(len(state)):
+        if state[site] == FREE and not reached[site]:
+            state[site] = CLOSED
+    return True

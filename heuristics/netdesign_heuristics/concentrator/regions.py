@@ -1,0 +1,79 @@
+"""Large-neighbourhood search: cut a region out of the best design, and design it afresh.
+
+A region is a small concentrator problem of its own, so the same tree search solves it.
+"""
+
+import numpy as np
+
+from netdesign_heuristics.concentrator.designer import Designer
+from netdesign_heuristics.concentrator.network import Network, new_network
+from netdesign_heuristics.concentrator.tree import Tree
+from netdesign_models.arrays import Bools, Floats, Ints
+
+SMALLEST = 30  # terminals
+R = dict(nodes=30, size=60, grow=1.05, shrink=0.85)
+
+
+class Regions:
+    """Redesigns one region at a time, and keeps regions as large as a short search can settle."""
+
+    def __init__(self, designer: Designer, multipliers: Floats) -> None:
+        self.designer, self.multipliers = designer, multipliers
+        self.size = float(R["size"])
+        self.anchors: list[int] = []
+
+    def step(self) -> int:
+        """Redesign the region around the next site, and return how many branches that took."""
+        designer = self.designer
+        if not self.anchors:
+            self.anchors = designer.rng.permutation(np.unique(designer.site_of)).tolist()
+        freed = self._terminals_around(self.anchors.pop())
+        network, sites = cut_out(designer.network, designer.site_of, freed, self.multipliers)
+        local = Designer(network, designer.rng, whole_costs=designer.whole_costs)
+        before = local.consider(np.searchsorted(sites, designer.site_of[freed]))
+        tree = Tree(local, self.multipliers[freed], 0.0)
+        while not tree.exhausted and tree.nodes < R["nodes"]:
+            tree.step()
+        growth = R["grow"] if tree.exhausted else R["shrink"]
+        self.size = max(SMALLEST, min(growth * self.size, 0.7 * len(freed)))
+        if local.cost < before:
+            site_of = designer.site_of.copy()
+            site_of[freed] = sites[local.site_of]
+            designer.consider(site_of)
+        return tree.nodes
+
+    def _terminals_around(self, anchor: int) -> Bools:
+        """The terminals nearest to a site, each with all its site's others unless they are many."""
+        network, site_of = self.designer.network, self.designer.site_of
+        members = np.bincount(site_of)
+        nearness = network.cost[:, anchor] / np.maximum(self.multipliers, 1e-300)
+        nearness *= self.designer.rng.uniform(1, 1.3, len(nearness))
+        of_site = np.full(len(members), np.inf)
+        np.minimum.at(of_site, site_of, nearness)
+        nearness = np.where(members[site_of] <= self.size / 3, of_site[site_of], nearness)
+        freed = np.zeros(len(site_of), np.bool_)
+        freed[np.lexsort((site_of, nearness))[: int(self.size)]] = True
+        return freed
+
+
+def cut_out(network: Network, site_of: Ints, freed: Bools, multipliers: Floats) -> tuple[Network, Ints]:
+    """The problem of the freed terminals while the others stay put, and the sites that it has.
+
+    A site that keeps some terminals offers the room that they leave, at what a larger step adds.
+    """
+    sites = len(network.capacity)
+    load = np.bincount(site_of[~freed], network.demand[~freed], sites)
+    staying = np.bincount(site_of[~freed], minlength=sites) > 0
+    room = network.step_capacity - load[:, None]
+    paid = np.where(staying, np.where(room >= 0, network.step_cost, np.inf).min(axis=1), 0.0)
+
+    cost = network.cost[freed]
+    wanted = (cost <= 1.1 * multipliers[freed, None]).any(axis=0) & (
+        room[:, -1] >= network.demand[freed].min()
+    )
+    wanted[site_of[freed]] = True
+    step_capacity = np.minimum(room[wanted], np.ceil(network.demand[freed].sum() * (1 + 1e-9)))
+    step_cost = np.maximum(network.step_cost - paid[:, None], 0.0)[wanted]
+    return new_network(network.demand[freed], cost[:, wanted], step_capacity, step_cost), np.flatnonzero(
+        wanted
+    )

@@ -1,0 +1,222 @@
+"""Branching on the Lagrangian bound: first on sites, then on links.
+
+Each branch re-tunes the multipliers, rounds its averaged solution to a design, and drops what
+its bound rules out. So the tree finds designs, and at any moment every design that beats the
+best one lies in a branch still waiting. A link in none of those can be left out of the model.
+"""
+
+import heapq
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from netdesign_heuristics.concentrator.designer import Designer, favourites
+from netdesign_heuristics.concentrator.fixing import narrow, restrict
+from netdesign_heuristics.concentrator.network import UNASSIGNED
+from netdesign_heuristics.concentrator.relaxation import (
+    CLOSED,
+    FREE,
+    OPEN,
+    Branch,
+    links_of,
+    whole_space,
+    workspace,
+)
+from netdesign_heuristics.concentrator.volume import Ascent, ascend, start_ascent, step_scale
+from netdesign_models.arrays import Bools, Floats
+
+MOST_STORED = 12_000_000  # links and multipliers in waiting branches; beyond it, search depth first
+P = dict(
+    steps=40,
+    stride=0.3,
+    weight=0.1,
+    pat=3,
+    tgt=1.0,
+    frac=0.1,
+    sw=10,
+    rule=1,
+    again=0.7,
+    ext=3,
+    plunge=0.5,
+    every=4,
+)
+
+
+class Choice(NamedTuple):
+    """Open a site or shut it; or, given a terminal, pin it to the site or bar it from there."""
+
+    site: int
+    take: bool
+    terminal: int = UNASSIGNED
+    share: float = 0.5  # how far the choice moves the parent's averaged solution
+
+
+class Node(NamedTuple):
+    """A branch that waits: its parent's, and the choice that narrows it."""
+
+    bound: float
+    ticket: int  # breaks ties, so that arrays are never compared
+    parent: Branch
+    multipliers: Floats
+    choice: Choice | None
+
+    @property
+    def size(self) -> int:
+        return len(self.parent.links.site) + 2 * len(self.multipliers)
+
+
+class Tree:
+    """Best bound first, with a dive from each branch taken up."""
+
+    def __init__(self, designer: Designer, multipliers: Floats, bound: float) -> None:
+        self.designer, self.network = designer, designer.network
+        self.work, self.scale = workspace(self.network), step_scale(self.network)
+        self.tickets = count()
+        root = Node(bound, next(self.tickets), whole_space(self.network, designer.links), multipliers, None)
+        self.waiting: list[Node] = []  # a heap
+        self.diving: list[Node] = [root]  # a stack, served first
+        self.stored, self.nodes = root.size, 0
+        # What shutting (row 0) and opening (row 1) each site has added to the bound, and how often.
+        self.gains, self.trials = np.zeros((2, 2, len(self.network.capacity)))
+
+    @property
+    def bound(self) -> float:
+        """No design costs less than this."""
+        bounds = [node.bound for node in self.waiting[:1] + self.diving]
+        designer = self.designer
+        return min([designer.cost if designer.whole_costs else designer.cutoff, *bounds])
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether no design can beat the best one."""
+        return all(node.bound > self.designer.cutoff for node in self.waiting[:1] + self.diving)
+
+    def surviving_links(self) -> Bools:
+        """Terminal by site: the links that a design better than the best one might use."""
+        live = (node for node in self.waiting + self.diving if node.bound <= self.designer.cutoff)
+        return links_of(self.network, {id(node.parent): node.parent for node in live}.values())
+
+    def step(self) -> None:
+        """Take up one branch: bound it, look for a design in it, narrow it and split it."""
+        designer = self.designer
+        node = self.diving.pop() if self.diving else heapq.heappop(self.waiting)
+        self.stored -= node.size
+        if node.bound > designer.cutoff or (branch := self._branch_of(node)) is None:
+            return
+        self.nodes += 1
+        if not len(branch.links.site):
+            designer.consider(branch.pinned)
+            return
+        ascent, bound = self._ascend(branch, node)
+        self._learn(node, bound)
+        if bound > designer.cutoff:
+            return
+        self._look_for_design(branch, ascent)
+        narrowed = narrow(self.network, branch, self.work, ascent.multipliers, designer.cutoff)
+        if narrowed is None:
+            return
+        bound = max(bound, node.bound)
+        choices = self._split(branch, narrowed, ascent)
+        first, *others = (Node(bound, next(self.tickets), narrowed, ascent.multipliers, c) for c in choices)
+        self.stored += first.size * len(choices)
+        for other in others:
+            self._queue(other, dive=False)
+        lowest = self.waiting[0].bound if self.waiting else bound
+        self._queue(first, dive=bound - lowest <= P["plunge"] * (designer.cutoff - lowest))
+
+    def _queue(self, node: Node, *, dive: bool) -> None:
+        if dive or self.stored > MOST_STORED:
+            self.diving.append(node)
+        else:
+            heapq.heappush(self.waiting, node)
+
+    def _branch_of(self, node: Node) -> Branch | None:
+        parent, choice = node.parent, node.choice
+        if choice is None:
+            return parent
+        state, keep = parent.state.copy(), np.ones(len(parent.links.site), np.bool_)
+        if choice.terminal == UNASSIGNED:
+            state[choice.site] = OPEN if choice.take else CLOSED
+        else:
+            own = slice(*parent.links.start[choice.terminal : choice.terminal + 2])
+            keep[own] = (parent.links.site[own] == choice.site) == choice.take
+        return restrict(self.network, parent, state, keep)
+
+    def _ascend(self, branch: Branch, node: Node) -> tuple[Ascent, float]:
+        """Re-tune the multipliers, for as long as the bound is on course to pass the cutoff."""
+        cost, cutoff = self.designer.cost, self.designer.cutoff
+        target = (
+            cost + P["tgt"] * (cost - node.bound) + 1e-4 * cost
+            if cost < np.inf
+            else 1.1 * abs(node.bound) + 1
+        )
+        ascent, bound, stride = start_ascent(branch, node.multipliers), -np.inf, P["stride"]
+        for k in range(P["ext"]):
+            before = max(bound, node.bound)
+            bound, stride = ascend(
+                self.network,
+                branch,
+                self.work,
+                ascent,
+                self.scale,
+                bound,
+                target,
+                cutoff,
+                stride,
+                P["weight"],
+                P["steps"],
+                P["pat"],
+            )
+            if bound > cutoff or (k or bound > before) and P.get("go", 1) * (bound - before) < cutoff - bound:
+                break
+        return ascent, bound
+
+    def _learn(self, node: Node, bound: float) -> None:
+        choice = node.choice
+        if choice is not None and choice.terminal == UNASSIGNED:
+            gain = min(bound, self.designer.cost) - node.bound
+            if gain < np.inf:
+                self.gains[int(choice.take), choice.site] += max(0.0, gain) / max(choice.share, 0.1)
+                self.trials[int(choice.take), choice.site] += 1
+
+    def _look_for_design(self, branch: Branch, ascent: Ascent) -> None:
+        """Round, unless these sites have had their share of attempts."""
+        designer = self.designer
+        usable = designer.rounded_sites(branch, ascent)
+        tried = designer.tried[usable.tobytes()]
+        if not tried or (not designer.counting and self.nodes % (P["every"] * tried) == 0):
+            designer.round(branch, ascent, usable, self.work.relaxed.price, P["sw"])
+
+    def _split(self, branch: Branch, narrowed: Branch, ascent: Ascent) -> list[Choice | None]:
+        """The choices that divide a narrowed branch, the likelier first; None to take it up whole."""
+        if len(narrowed.links.site) <= P["again"] * len(branch.links.site):
+            return [None]
+        share = ascent.site_share
+        doubt = np.where(narrowed.state == FREE, np.minimum(share, 1 - share), -1.0)
+        if doubt.max() > P["frac"]:
+            usual = (self.gains.sum() + 1e-9) / (self.trials.sum() + 1)
+            rate = (self.gains + usual) / (self.trials + 1)
+            if P["rule"] == 1:
+                score = rate[0] * share * rate[1] * (1 - share)
+            elif P["rule"] == 0:
+                score = doubt
+            elif P["rule"] == 2:
+                score = doubt * self.network.step_cost[:, 0]
+            elif P["rule"] == 3:
+                score = np.minimum(rate[0] * share, rate[1] * (1 - share))
+            elif P["rule"] == 4:
+                score = rate[0] * share * rate[1] * (1 - share) * share
+            site = int(np.argmax(np.where(doubt > P["frac"], score, -1.0)))
+            shut, opened = Choice(site, False, share=share[site]), Choice(site, True, share=1 - share[site])
+            return [opened, shut] if share[site] > 0.5 else [shut, opened]
+
+        favourite, loyalty = branch.pinned.copy(), np.empty(len(branch.pinned))
+        favourites(branch.links, ascent.link_share, narrowed.state != CLOSED, favourite, loyalty)
+        terminal = int(
+            np.argmax(np.where(narrowed.pinned == UNASSIGNED, (1.001 - loyalty) * self.scale, -1.0))
+        )
+        site, own = int(favourite[terminal]), slice(*narrowed.links.start[terminal : terminal + 2])
+        if site not in narrowed.links.site[own]:
+            return [None]
+        return [Choice(site, True, terminal), Choice(site, False, terminal)]
