@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
+FORMAT = 1  # the version of the instance format
+
 
 class Kind(Enum):
     """What a column holds. The comments give the type of `table[column]` after validation."""
@@ -33,6 +35,7 @@ class Column:
     choices: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
     positive: bool = False  # 0 is refused
+    within: tuple[float, float] | None = None  # the least and the most
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,13 @@ class TableSchema:
     matrix: str | None = None  # the column that a labelled matrix gives
     distinct_from: tuple[str, ...] = ()  # tables with which it shares no id
 
+    @property
+    def of_pairs(self) -> bool:
+        return {"source", "target"} <= {column.name for column in self.columns}
+
+    def column(self, name: str) -> Column:
+        return next(column for column in self.columns if column.name == name)
+
 
 @dataclass(frozen=True)
 class Schema:
@@ -56,6 +66,9 @@ class Schema:
     problem: str
     tables: tuple[TableSchema, ...]
     settings: tuple[Column, ...] = ()
+
+    def table(self, name: str) -> TableSchema:
+        return next(table for table in self.tables if table.name == name)
 
 
 ID = Column("id", Kind.ID, "a name, unique in its table", required=True)
@@ -66,8 +79,8 @@ COST_PER_LENGTH = Column(
 PLACE = (
     Column("x", Kind.NUMBER, "position on a plane"),
     Column("y", Kind.NUMBER, "position on a plane"),
-    Column("lon", Kind.NUMBER, "degrees east", aliases=("longitude", "lng", "long")),
-    Column("lat", Kind.NUMBER, "degrees north", aliases=("latitude",)),
+    Column("lon", Kind.NUMBER, "degrees east", aliases=("longitude", "lng", "long"), within=(-360, 360)),
+    Column("lat", Kind.NUMBER, "degrees north", aliases=("latitude",), within=(-90, 90)),
 )
 
 

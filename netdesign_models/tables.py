@@ -1,7 +1,7 @@
 """An instance's validated data, held by column."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,10 @@ class Table:
 
     name: str
     columns: Mapping[str, Any]
+    extras: Mapping[str, list[Any]] = field(default_factory=dict)  # the user's other columns, as given
 
     def __getitem__(self, column: str) -> Any:
-        return self.columns[column]
+        return self.extras[column] if column in self.extras else self.columns[column]
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -36,6 +37,7 @@ class Tables:
     name: str
     settings: Mapping[str, Any]
     tables: Mapping[str, Table]
+    notes: Mapping[str, Any] = field(default_factory=dict)  # `description` and its like
 
     def __getitem__(self, table: str) -> Table:
         return self.tables[table]

@@ -1,0 +1,62 @@
+"""The options that every command which reads an instance shares."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from netdesign_models.errors import InputError
+
+# name: (type, flag, placeholder, help)
+_OPTIONS: dict[str, tuple[Any, str, str, str]] = {
+    "format": (str, "--format", "NAME", "The file's layout, where the file does not settle it."),
+    "capacity": (float, "--capacity", "Q", "The capacity, for layouts that leave it out."),
+    "instance": (str, "--instance", "NAME", "Which instance, in a file that holds several."),
+    "capacities": (str, "--capacities", "KIND", "SNDlib link capacities: explicit or modular."),
+    "traffic": (Path, "--traffic", "PATH", "Demands by period: a CSV file, or a folder or archive."),
+    "diversification": (float, "--diversification", "SHARE", "The most of a demand that a failure may hit."),
+    "settings": (list[str], "--set", "KEY=VALUE", "Replace a setting of the instance. May be repeated."),
+    "encoding": (str, "--encoding", "NAME", "The text's encoding, such as cp1250."),
+    "decimal": (str, "--decimal", "MARK", "The decimal mark, point or comma: it settles 1,200."),
+}
+_PREFIX = "reader_"  # keeps them apart from a command's own parameters, such as `instance`
+
+
+def with_reader_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's parameter `reader` by the readers' options.
+
+    The command gets those that were given as a dict, for `read(source, **reader)`.
+    """
+
+    @functools.wraps(command)
+    def wrapped(**arguments: Any) -> None:
+        given = {name: arguments.pop(_PREFIX + name, None) for name in _OPTIONS}
+        given["settings"] = _settings(given["settings"] or []) or None
+        command(**arguments, reader={name: value for name, value in given.items() if value is not None})
+
+    signature = inspect.signature(command, eval_str=True)
+    own = [parameter for parameter in signature.parameters.values() if parameter.name != "reader"]
+    shared = [
+        inspect.Parameter(
+            _PREFIX + name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                kind | None, typer.Option(flag, metavar=placeholder, help=text, rich_help_panel="Reading")
+            ],
+        )
+        for name, (kind, flag, placeholder, text) in _OPTIONS.items()
+    ]
+    vars(wrapped)["__signature__"] = signature.replace(parameters=own + shared)
+    wrapped.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}
+    return wrapped
+
+
+def _settings(assignments: list[str]) -> dict[str, str]:
+    for assignment in assignments:
+        if "=" not in assignment:
+            raise InputError(f"--set takes KEY=VALUE, not {assignment!r}")
+    return dict(assignment.split("=", 1) for assignment in assignments)

@@ -1,0 +1,220 @@
+"""Reading an instance, from whatever holds it."""
+
+import inspect
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from netdesign.problem import FileFormat
+from netdesign.reading.assembling import Request, assemble, with_overrides, with_settings
+from netdesign.reading.bundled import example_files
+from netdesign.reading.json_files import parse_json
+from netdesign.reading.text import decode, read_bytes, reading
+from netdesign.registry import get_problem, problem_names
+from netdesign_models.errors import InputError, unknown
+from netdesign_models.instance import Instance
+from netdesign_models.validation.faults import shown
+from netdesign_models.validation.raw import Origin
+
+OWN_FORMATS = {
+    "json": "settings and tables in one JSON file",
+    "csv": "a folder, or a zip file, with a CSV file for each table",
+    "xlsx": "a workbook with a sheet for each table",
+}
+_DECIMAL_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
+_ENDINGS = (".gz", ".json", ".xlsx", ".xlsm", ".zip", ".txt", ".dat", ".xml")
+
+
+def read(
+    source: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Instance:
+    """Read an instance from a path, a bundled example's name, or `scheme:name`.
+
+    `format`, `encoding` and `decimal` (`point` or `comma`) settle what a file cannot. `settings` replace the
+    file's own. Other `options` are those of a public layout, such as `capacity`.
+    """
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"expected a path or an example's name, found {shown(source)}; see from_tables for data"
+        )
+    if decimal is not None and decimal not in _DECIMAL_MARKS:
+        raise InputError(unknown("decimal mark", decimal, ["point", "comma"]))
+    request = Request(encoding, _DECIMAL_MARKS.get(decimal or ""), settings or {})
+    options = {name: value for name, value in options.items() if value is not None}
+    source = os.fspath(source)
+    with reading(source):
+        path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+        exists = bool(source) and path.exists()
+    if not exists:
+        if layout := _layout_of_scheme(source):
+            return _read_layout(layout, source.partition(":")[2], source, request, options)
+        path = _example_file(source, "no such file or bundled example")
+    return _read_path(path, format, request, options)
+
+
+def example(name: str) -> Instance:
+    """A bundled example. `examples()` lists them."""
+    return read(_example_file(name, "no such example"))
+
+
+def examples() -> list[str]:
+    """The names of the bundled examples."""
+    return list(example_files())
+
+
+def layouts() -> Iterator[FileFormat]:
+    """The public layouts of all problems. A problem is imported only when its turn comes."""
+    for problem in problem_names():
+        yield from get_problem(problem).formats
+
+
+def from_json(text: str, name: str = "the JSON text") -> Instance:
+    """The inverse of `netdesign.writing.to_json`."""
+    return assemble(_json_object(text, name), Origin(name))
+
+
+def _example_file(name: str, complaint: str) -> Path:
+    files = example_files()
+    if name in files:
+        return files[name]
+    folder = Path(name).parent
+    with reading(name):
+        neighbours = [file.name for file in folder.iterdir()] if folder.is_dir() else []
+    nearest = [str(folder / near) for near in get_close_matches(Path(name).name, neighbours, n=1, cutoff=0.8)]
+    nearest += get_close_matches(name, files, n=1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else "`netdesign list` shows the examples"
+    raise InputError(f"{name}: {complaint}; {hint}")
+
+
+def _layout_of_scheme(source: str) -> FileFormat | None:
+    scheme = re.match(r"([a-z]{2,}):", source)
+    return next((layout for layout in layouts() if layout.scheme == scheme[1]), None) if scheme else None
+
+
+def _read_path(path: Path, format: str | None, request: Request, options: dict[str, Any]) -> Instance:
+    layout = _named_layout(format) if format and format not in OWN_FORMATS else None
+    if path.is_dir():
+        if format not in (None, "csv"):
+            raise InputError(f"{path}: this is a folder, which the format {format} is not")
+        return _read_tables(path, None, _with_options(request, options))
+    content = read_bytes(path)
+    if not content:
+        raise InputError(f"{path}: the file is empty")
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: this is an .xls workbook or has a password; save it as plain .xlsx")
+    if not layout and (content.startswith(b"PK") or format == "xlsx" or path.suffix.lower() == ".xlsx"):
+        return _read_tables(path, content, _with_options(request, options))
+    text = decode(content, str(path), request.encoding)
+    del content
+    if not layout and (format == "json" or path.suffix.lower() == ".json" or re.match(r"\s*\{", text)):
+        request = _with_options(request, options)
+        raw = _json_object(text, str(path))
+        del text
+        return assemble(*with_overrides(raw, Origin(str(path)), request), _stem(path))
+    if format == "csv" or (not layout and path.suffix.lower() in (".csv", ".tsv")):
+        raise InputError(f"{path}: a CSV file is one table; give the folder that holds all the tables")
+    return _read_layout(layout or _recognized_layout(text, path), text, path, request, options)
+
+
+def _json_object(text: str, name: str) -> dict[str, Any]:
+    raw = parse_json(text, name)
+    if not isinstance(raw, dict):
+        raise InputError(f"{name}: expected a JSON object of settings and tables")
+    if "status" in raw and "stop_reason" in raw:
+        raise InputError(f"{name}: this is a result, not an instance")
+    return raw
+
+
+def _read_tables(path: Path, content: bytes | None, request: Request) -> Instance:
+    from netdesign.reading.spreadsheets import read_spreadsheet
+
+    return assemble(*read_spreadsheet(path, content, request), _stem(path))
+
+
+def _stem(path: Path) -> str:
+    name = (path.resolve() if path.name in ("", "..") else path).name
+    for ending in _ENDINGS:
+        name = name[: -len(ending)] if name.lower().endswith(ending) else name
+    return "".join(letter if letter.isprintable() else "_" for letter in name)
+
+
+def _with_options(request: Request, options: dict[str, Any]) -> Request:
+    """Our own formats have no options, but `--diversification` and its like may name a setting."""
+    if not options:
+        return request
+    schemas = [get_problem(problem).instance_type.schema for problem in problem_names()]
+    settings = {setting.name for schema in schemas for setting in schema.settings}
+    _refuse(set(options) - settings, "JSON, CSV or workbook instances")
+    return replace(request, settings={**options, **request.settings})
+
+
+def _refuse(names: set[str], target: str) -> None:
+    def fault(name: str) -> str:
+        owners = [layout.name for layout in layouts() if name in _options_of(layout)]
+        if not owners:
+            return unknown("option", name, {option for layout in layouts() for option in _options_of(layout)})
+        return f"--{name} does not apply to {target}; it is for --format {' or '.join(owners)}"
+
+    if names:
+        raise InputError(*map(fault, sorted(names)))
+
+
+def _named_layout(name: str) -> FileFormat:
+    layout = next((layout for layout in layouts() if layout.name == name), None)
+    if layout is None:
+        raise InputError(unknown("format", name, [*OWN_FORMATS, *(layout.name for layout in layouts())]))
+    if layout.scheme:
+        raise InputError(
+            f"the format {name} reads no file; write {layout.scheme}:NAME in the place of a path"
+        )
+    return layout
+
+
+def _recognized_layout(text: str, path: Path) -> FileFormat:
+    candidates = [layout for layout in layouts() if not layout.scheme]
+    recognized = [layout for layout in candidates if layout.recognizes(text)]
+    if len(recognized) != 1:
+        names = "|".join(layout.name for layout in recognized or candidates)
+        raise InputError(f"{path}: the file does not settle its layout; give --format {names}")
+    return recognized[0]
+
+
+def _options_of(layout: FileFormat) -> dict[str, inspect.Parameter]:
+    parameters = inspect.signature(layout.read).parameters
+    return {
+        name: parameter for name, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY
+    }
+
+
+def _read_layout(
+    layout: FileFormat, text: str, source: str | Path, request: Request, options: dict[str, Any]
+) -> Instance:
+    """A layout gets the options that it takes, `encoding` and `decimal` among them. Others may be settings."""
+    taken = _options_of(layout)
+    shared = {"encoding": request.encoding, "decimal": request.decimal}
+    given = {
+        name: value for name, value in {**shared, **options}.items() if name in taken and value is not None
+    }
+    owner = next(problem for problem in map(get_problem, problem_names()) if layout in problem.formats)
+    settings = {setting.name for setting in owner.instance_type.schema.settings}
+    _refuse(set(options) - set(taken) - settings, f"the format {layout.name}")
+    if missing := [
+        name for name, option in taken.items() if option.default is option.empty and name not in given
+    ]:
+        raise InputError(*(f"{source}: the format {layout.name} needs --{name}" for name in missing))
+
+    instance = layout.read(text, str(source), **given)
+    overrides = {name: value for name, value in options.items() if name not in taken}
+    if isinstance(source, Path) and str(source) in instance.name:
+        instance.data = replace(instance.data, name=instance.name.replace(str(source), _stem(source)))
+    return with_settings(instance, replace(request, settings={**overrides, **request.settings}))

@@ -1,0 +1,71 @@
+"""Telling the code page of a file that is not UTF-8. The guess is never silent."""
+
+import re
+from itertools import islice
+
+from netdesign_models.errors import InputError
+from netdesign_models.validation.faults import warn
+
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][\x40-\x7e\x80-\xff]{0,60}")
+_MOST_WORDS = 500
+
+# For each code page, the words that are typical of it. The first that all words fit is taken.
+_LATIN = r"(?!.*[^\x00-\x7f]{4})(?=.*[A-Za-z]|.$)"
+_SIGNS = "\xa0°€µ«»–—‘’“”„…§©®·×"  # noqa: RUF001
+_TYPICAL = {
+    "cp1252": _LATIN + rf"[\x40-\x7eÀ-ÖØ-öø-ÿŒœŠšŽžºª{_SIGNS}]+|[{_SIGNS}£²³]+[A-Za-z]*|[A-Za-z]+[²³]",
+    "cp1250": _LATIN + rf"[\x40-\x7eÀ-ÖØ-öø-žƒ{_SIGNS}]+",
+    "cp1251": rf"[{_SIGNS}№_]*(?:[А-ЯЁЄІЇҐ]?[а-яёєіїґ]+[{_SIGNS}_]*|[А-ЯЁЄІЇҐ]+(?![а-я])[{_SIGNS}_]*)",  # noqa: RUF001
+}
+_EAST_ASIAN = ("cp932", "cp949", "gbk", "big5")
+
+
+def guess_code_page(content: bytes, name: str) -> str:
+    """The likeliest code page, announced in a warning. Only ids and names depend on it, never numbers."""
+    found = islice(_FOREIGN_WORD.finditer(content, max(0, _first_foreign(content) - 30)), _MOST_WORDS)
+    words = list(dict.fromkeys(match[0] for match in found))
+    if b"\0" in content[:1000]:
+        raise InputError(f"{name}: this is not a text file")
+    strays = [word for word in words if _decoded([word], "utf-8") is None]
+    line = content.count(b"\n", 0, content.find((strays or words)[0])) + 1
+    if len(strays) * 2 <= len(words):
+        raise InputError(
+            f"{name}, line {line}: the file is UTF-8 in part only; save it again as UTF-8, or give --encoding"
+        )
+    code_page = _by_typical_words(words) or _by_statistics(words)
+    if code_page is None:
+        raise InputError(f"{name}, line {line}: the text is not UTF-8; name its code page with --encoding")
+    sample = strays[0].decode(code_page, errors="replace")
+    warn(
+        f"{name}: not UTF-8, so read as {code_page}, which gives {sample!r}; if that is wrong, give --encoding"
+    )
+    return code_page
+
+
+def _first_foreign(content: bytes) -> int:
+    match = re.search(rb"[\x80-\xff]", content)
+    return match.start() if match else 0
+
+
+def _decoded(words: list[bytes], code_page: str) -> list[str] | None:
+    try:
+        return [word.decode(code_page) for word in words]
+    except UnicodeDecodeError:
+        return None
+
+
+def _by_typical_words(words: list[bytes]) -> str | None:
+    """A table has only a few names to go by, which is too little for statistics."""
+    for code_page, typical in _TYPICAL.items():
+        texts = _decoded(words, code_page)
+        if texts and all(re.fullmatch(typical, text) for text in texts):
+            return code_page
+    return None
+
+
+def _by_statistics(words: list[bytes]) -> str | None:
+    from charset_normalizer import from_bytes
+
+    candidates = [*_EAST_ASIAN, *(f"cp{number}" for number in range(1250, 1258)), "cp850", "mac_roman"]
+    best = from_bytes(b" ".join(words), cp_isolation=candidates).best()
+    return best.encoding if best else None
