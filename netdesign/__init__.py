@@ -4,7 +4,7 @@ Names are imported on first use, since Pyomo and Numba take a second to load.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 __version__ = "0.1.0"
 
@@ -20,7 +20,7 @@ _HOMES = {
     "SolverError": "netdesign_models.errors",
     "add_redundancy": "netdesign.redundancy",
     "build_model": "netdesign.building",
-    "compare": "netdesign.studies",
+    "compare": "netdesign.studies.comparing",
     "example": "netdesign.reading",
     "examples": "netdesign.reading",
     "export": "netdesign.exporting",
@@ -31,6 +31,7 @@ _HOMES = {
     "register_heuristic": "netdesign.registry",
     "solve": "netdesign.pipeline.solve",
     "steps": "netdesign.building",
+    "write": "netdesign.writing",
     "verify": "netdesign.verification",
 }
 

@@ -18,10 +18,24 @@ def kernel(function: Function) -> Function:
     A kernel releases the GIL, but nothing can interrupt it: keep each call to about a tenth of a second.
     It takes its random numbers from a `np.random.Generator` argument, or is given a seed on each call.
     """
+    return _compiled(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, inlined into its callers.
+
+    Counting references to arrays that pass between small kernels can cost several times their own work.
+    Division by zero gives an infinity here, as in NumPy.
+    """
+    return _compiled(function, _nrt=False, forceinline=True, error_model="numpy")
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    options.update(nogil=True, no_cfunc_wrapper=True)
     try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True))
+        return cast(Function, numba.njit(function, cache=True, **options))
     except RuntimeError:  # Numba found no folder that it may write to, so every process compiles anew
-        return cast(Function, numba.njit(function, nogil=True))
+        return cast(Function, numba.njit(function, **options))
 
 
 class _FirstUse:

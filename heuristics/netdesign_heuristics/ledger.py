@@ -43,6 +43,7 @@ class Ledger:
         self.certificate: dict[str, Any] | None = None  # of the best bound that came with one
         self.trace: list[tuple[float, float, float]] = []  # seconds, cost, bound
         self.lock = threading.RLock()
+        self._by_source: dict[str, float] = {}
         self._deadline = deadline
         self._whole_costs = whole_costs
 
@@ -55,8 +56,8 @@ class Ledger:
         with self.lock:
             if cost >= self.cost:
                 return False
-            self._refuse_conflict(self.bound, self.bound_source, cost)
             self.design, self.cost, self.design_source = design, cost, source
+            self._refuse_conflict(self.bound, self.bound_source, cost)
             self.bound = min(self.bound, cost)
             self._note()
             return True
@@ -70,9 +71,21 @@ class Ledger:
             if certificate is not None and (self.certificate is None or bound > self.certificate["bound"]):
                 self.certificate = {**certificate, "source": source, "bound": bound}
             bound = min(rounded_up(bound) if self._whole_costs else bound, self.cost)
+            self._by_source[source] = max(bound, self._by_source.get(source, -math.inf))
             if bound > self.bound:
                 self.bound, self.bound_source = bound, source
                 self._note()
+
+    def retract(self, source: str) -> None:
+        """Forget the bounds from a source that was caught out, in the trace too."""
+        with self.lock:
+            self._by_source.pop(source, None)
+            self.bound_source = max(self._by_source, key=self._by_source.__getitem__, default=None)
+            bound = -math.inf if self.bound_source is None else self._by_source[self.bound_source]
+            self._refuse_conflict(bound, self.bound_source, self.cost)
+            self.bound = min(bound, self.cost)
+            self.trace = [(seconds, cost, min(earlier, self.bound)) for seconds, cost, earlier in self.trace]
+            self._note()
 
     def _note(self) -> None:
         """Extend the trace. Bounds that creep up many times a second share one entry."""
@@ -85,5 +98,5 @@ class Ledger:
     def _refuse_conflict(bound: float, source: str | None, cost: float) -> None:
         if above(bound, cost):
             raise BoundError(
-                f"the bound {amount(bound)} from {source} is above the cost {amount(cost)} of a checked design"
+                f"the bound {amount(bound)} from {source} is above a checked design's cost, {amount(cost)}"
             )

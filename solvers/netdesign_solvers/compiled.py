@@ -21,6 +21,7 @@ class CompiledModel:
     variables: list[Any]  # Pyomo's variable for each column
     constraints: list[Any]  # Pyomo's constraint for each row
     columns: Mapping[str, Mapping[Any, int]]  # by variable name, then index: columns["open"]["s1"]
+    row_keys: list[tuple[str, Any, bool]]  # they outlast an edit that deletes the constraints
 
     def columns_of(self, name: str, indices: Iterable[Any]) -> Ints:
         """The columns of one variable at those indices, with -1 where it has no such index."""
@@ -51,11 +52,27 @@ class CompiledModel:
             values[name][index] = float(point[column])
         return values
 
+    def named(self, point: Floats) -> dict[str, float]:
+        """A point's nonzeros under Pyomo's full names, as a result stores them."""
+        return {self.variables[column].name: float(point[column]) for column in np.flatnonzero(point)}
+
+    def point_by_name(self, named: Mapping[str, float]) -> Floats | None:
+        """The reverse of `named`; None if a name is not in this model."""
+        names = [variable.name for variable in self.variables]
+        if named.keys() - set(names):
+            return None
+        return np.array([named.get(name, 0.0) for name in names], dtype=float)
+
     def violated(self, point: Floats) -> list[str]:
         """The names of the constraints that a point breaks, and of variables outside their bounds."""
         rows = [self.constraints[row].name for row in self.milp.violated_rows(point)]
         columns = [self.variables[column].name for column in self.milp.violated_columns(point)]
         return list(dict.fromkeys(rows + columns))
+
+    def stored(self) -> Floats | None:
+        """The Pyomo variables' values, if they make a feasible point."""
+        point = np.array([variable.value for variable in self.variables], dtype=float)
+        return point if self.milp.admits(point) else None
 
     def store(self, point: Floats) -> None:
         """Set the Pyomo variables that are not fixed."""

@@ -67,5 +67,9 @@ class Deadline:
         """A deadline after that fraction of the time left."""
         return self.after(fraction * self.left)
 
+    def end_by(self, other: "Deadline") -> None:
+        """Bring this deadline forward to another, if that is sooner."""
+        self._end = min(self._end, clock.now() + other.left)
+
     def cancel(self) -> None:
         self._cancelled = True

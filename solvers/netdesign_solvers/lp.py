@@ -1,4 +1,4 @@
-"""A linear program that stays in the solver between changes, so that each solve starts from the last basis."""
+"""A linear program that stays in the solver between changes, so each solve starts from the last basis."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -81,6 +81,16 @@ class Milp:
             row_upper=np.concatenate([self.row_upper, upper]),
         )
 
+    def with_only_rows(self, keep: Bools) -> "Milp":
+        rows = np.flatnonzero(keep)
+        return replace(
+            self, matrix=self.matrix[rows], row_lower=self.row_lower[rows], row_upper=self.row_upper[rows]
+        )
+
+    def relaxed(self) -> "Milp":
+        """The linear relaxation."""
+        return replace(self, integer=np.zeros_like(self.integer))
+
     def with_fixed(self, columns: Ints | Bools, point: Floats) -> "Milp":
         """This program with those columns held at the point's values."""
         lower, upper = self.lower.copy(), self.upper.copy()

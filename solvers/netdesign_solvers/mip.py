@@ -52,6 +52,7 @@ def solve_mip(
     threads: int = 1,
     seed: int = 0,
     options: Options | None = None,
+    solver: str | None = None,
     on_point: Callable[[Floats], object] | None = None,
     on_bound: Callable[[float], object] | None = None,
     suggest: Callable[[], Floats | None] | None = None,
@@ -60,6 +61,7 @@ def solve_mip(
 
     HiGHS drops an infeasible `start` without a word: check it first. `suggest` is polled for better points
     to hand over. For a repeatable result, limit the work with the option `mip_max_nodes`, not with time.
+    `solver` names another of Pyomo's solvers, which reports only when it ends.
     """
     if not len(milp.cost):
         return _solve_empty(milp)
@@ -75,11 +77,13 @@ def solve_mip(
     grace = None
     with solver_process() as process:
         settings = {**defaults, "time_limit": stop.left, **(options or {})}
-        process.send("solve", {"program": plain(milp), "start": start, "options": settings})
+        process.send("solve", {"program": plain(milp), "start": start, "options": settings, "solver": solver})
         while True:
             match process.receive(POLL_SECONDS):
                 case ("point", found):
                     point = milp.rounded(found)
+                    if solver is not None and not milp.admits(point):
+                        continue  # a stopped solver may hand back its relaxation
                     if (objective := milp.objective(point)) < solution.objective:
                         solution.point, solution.objective = point, objective
                         if on_point:

@@ -17,14 +17,15 @@ from typing import Any
 
 
 class SolverProcess:
-    """A running `worker.py`. Threads carry its messages, so that neither direction can block the caller."""
+    """A running worker module. Threads carry its messages, so that neither direction can block the caller."""
 
-    def __init__(self) -> None:
+    def __init__(self, module: str = "netdesign_solvers.worker", stderr: Any = None) -> None:
         search_path = os.pathsep.join(entry for entry in sys.path if entry)
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "netdesign_solvers.worker"],
+            [sys.executable, "-P", "-m", module],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=stderr,
             env={**os.environ, "PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"},
             start_new_session=True,  # a Ctrl-C at the terminal must not reach it while it starts
         )
@@ -37,6 +38,10 @@ class SolverProcess:
     def alive(self) -> bool:
         return self._process.poll() is None
 
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
     def send(self, kind: str, content: Any = None) -> None:
         self._outbox.put(pickle.dumps((kind, content)))
 
@@ -48,6 +53,9 @@ class SolverProcess:
             return ("quiet",)
 
     def kill(self) -> None:
+        """End it, and whatever it started."""
+        if self.alive:
+            kill_children(self.pid)
         self._process.kill()
         self._process.wait()
 
@@ -66,6 +74,15 @@ class SolverProcess:
             while (message := self._outbox.get()) is not None:
                 pipe.write(message)
                 pipe.flush()
+
+
+def kill_children(pid: int) -> None:
+    import psutil
+
+    with contextlib.suppress(psutil.NoSuchProcess):  # it ended by itself meanwhile
+        for child in psutil.Process(pid).children(recursive=True):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                child.kill()
 
 
 _idle: list[SolverProcess] = []

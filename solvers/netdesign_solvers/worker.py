@@ -18,6 +18,7 @@ import numpy as np
 
 from netdesign_models.errors import NetdesignError
 from netdesign_solvers.highs import checked, load, new_highs, objective_scale
+from netdesign_solvers.process import kill_children
 
 BOUND_INTERVAL = 0.1  # seconds between reports of the bound
 
@@ -40,6 +41,17 @@ class Job:
             self.output.flush()
 
     def run(self) -> None:
+        if self.request["solver"] is None:
+            self._run_highs()
+            return
+        from netdesign_solvers.external import solve_externally
+
+        status, point, bound = solve_externally(self.request, self.scale)
+        if point is not None:
+            self.send("point", point)
+        self.send("done", status, bound, 0)
+
+    def _run_highs(self) -> None:
         program, start = self.request["program"], self.request["start"]
         highspy.Highs.resetGlobalScheduler(True)  # a second `threads` value fails without this
         highs = new_highs(self.request["options"])
@@ -87,6 +99,7 @@ def listen(jobs: "queue.SimpleQueue[Job]", output: BinaryIO) -> None:
         try:
             kind, content = pickle.load(sys.stdin.buffer)
         except (EOFError, pickle.UnpicklingError):  # the parent is gone
+            kill_children(os.getpid())
             os._exit(0)
         if kind == "solve":
             job = Job(content, output)

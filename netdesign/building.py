@@ -1,0 +1,70 @@
+"""Pyomo models from formulations."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+
+from netdesign.registry import formulations, get_formulation, get_problem
+from netdesign_models.errors import InputError
+from netdesign_models.formulation import Formulation
+from netdesign_models.instance import Instance
+
+Step = Callable[[Any, Any], None]
+_BUILT_FROM = "netdesign_formulation"
+
+
+def build_model(
+    instance: Instance | str | Path, formulation: str | None = None, *, steps: Iterable[Step] | None = None
+) -> Any:
+    """A plain Pyomo `ConcreteModel` of the instance, to read, edit and pass to `solve`.
+
+    `steps` replaces the formulation's own list of steps; `solve` then treats the difference as an edit.
+    """
+    instance = as_instance(instance)
+    return build(instance, choose_formulation(instance, formulation), steps)
+
+
+def steps(problem: str, formulation: str) -> dict[str, Step]:
+    """A formulation's steps by name, in order. Each is a function of (model, instance)."""
+    return {step.__name__: step for step in get_formulation(problem, formulation).steps}
+
+
+def build(instance: Instance, formulation: Formulation[Any], steps: Iterable[Step] | None = None) -> Any:
+    model = pyo.ConcreteModel(name=instance.name or instance.problem)
+    setattr(model, _BUILT_FROM, (instance.problem, formulation.name))
+    with PauseGC():
+        for step in formulation.steps if steps is None else steps:
+            step(model, instance)
+    return model
+
+
+def choose_formulation(instance: Instance, name: str | None, model: Any = None) -> Formulation[Any]:
+    """The one that the model was built from, else the one named, else the problem's choice."""
+    problem, built = getattr(model, _BUILT_FROM, (instance.problem, None))
+    if problem != instance.problem:
+        raise InputError(f"the model is of the problem {problem}, but the instance is of {instance.problem}")
+    if name and built and name != built:
+        raise InputError(f"the model was built from the formulation {built!r}, not {name!r}")
+    formulation = get_formulation(
+        problem, built or name or get_problem(problem).default_formulation(instance)
+    )
+    if reason := formulation.refusal(instance):
+        fitting = [other.name for other in formulations(problem).values() if not other.refusal(instance)]
+        raise InputError(
+            f"the formulation {formulation.name!r} does not apply: {reason}; use {' or '.join(fitting)}"
+        )
+    return formulation
+
+
+def as_instance(source: Instance | str | Path) -> Instance:
+    """An instance as it is; a path or an example's name, read."""
+    if isinstance(source, Instance):
+        return source
+    if not isinstance(source, str | Path):
+        raise InputError(f"expected an instance, a path or an example's name, not {type(source).__name__}")
+    from netdesign.reading import read
+
+    return read(source)

@@ -1,0 +1,74 @@
+"""Hands a model and its start to other tools, as files."""
+
+from pathlib import Path
+from typing import Any
+
+from netdesign.building import as_instance, build, choose_formulation
+from netdesign.files import check_writable, write_atomically
+from netdesign.pipeline.solve import solve
+from netdesign.plugins import EditFunction, as_edit
+from netdesign.registry import get_problem
+from netdesign_models.errors import InputError
+from netdesign_models.formulation import Formulation
+from netdesign_models.instance import Instance
+from netdesign_solvers.compiler import Contradiction, compile_model
+from netdesign_solvers.writing import model_file, solution_file
+
+
+def export(
+    instance: Instance | str | Path,
+    path: str | Path,
+    *,
+    formulation: str | None = None,
+    model: Any = None,
+    edit: EditFunction | str | Path | None = None,
+    start: bool | str | Path = True,
+    time_limit: float = 5.0,
+    seed: int = 0,
+) -> list[Path]:
+    """Write the model as an `.lp` or `.mps` file under readable names, and return the files written.
+
+    The heuristic's design, fitted to any edit, goes into a HiGHS solution file: beside the model with the
+    ending `.sol`, or at the path given as `start`. There is none if `start` is False or no design is found.
+    """
+    instance, path = as_instance(instance), Path(path)
+    if path.suffix.lower() not in (".lp", ".mps"):
+        raise InputError(f"{path}: a model file must end in .lp or .mps")
+    start_path = None if start is False else path.with_suffix(".sol") if start is True else Path(start)
+    for output in filter(None, (path, start_path)):
+        check_writable(output)
+
+    chosen = _written_out(instance, formulation, model)
+    model = build(instance, chosen) if model is None else model.clone()
+    if (change := as_edit(edit)) is not None:
+        change(model, instance)
+    try:
+        compiled = compile_model(model)
+    except Contradiction as contradiction:
+        raise InputError(
+            get_problem(instance.problem).diagnose(instance) or str(contradiction)
+        ) from contradiction
+    write_atomically(path, model_file(compiled, path.suffix.lower()))
+    if start_path is None:
+        return [path]
+
+    solve(instance, model=model, method="heuristic", time_limit=time_limit, seed=seed, threads=1)
+    if (point := compiled.stored()) is None:
+        return [path]
+    write_atomically(start_path, solution_file(compiled, point))
+    return [path, start_path]
+
+
+def _written_out(instance: Instance, name: str | None, model: Any) -> Formulation[Any]:
+    """A formulation whose rows are all in the model; a file of any other would be a mere relaxation."""
+    problem = get_problem(instance.problem)
+    formulation = choose_formulation(instance, name, model)
+    if formulation.name not in problem.lazy_cuts:
+        return formulation
+    whole = next(other for other in problem.formulations if other.name not in problem.lazy_cuts)
+    if name is not None or model is not None:
+        raise InputError(
+            f"the formulation {formulation.name!r} finds most of its rows while it is solved, "
+            f"so no file can hold it; export {whole.name!r}"
+        )
+    return choose_formulation(instance, whole.name)

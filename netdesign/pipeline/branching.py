@@ -1,0 +1,159 @@
+"""The exact stage: variable fixing, root cuts, then HiGHS from the best point."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from netdesign.pipeline.bridge import Bridge
+from netdesign.pipeline.run import Run
+from netdesign.pipeline.searching import heuristic_beside
+from netdesign_heuristics.ledger import OPTIMAL_GAP
+from netdesign_models.arrays import Floats
+from netdesign_models.errors import BoundError, DesignError, InputError
+from netdesign_solvers.deadline import Deadline
+from netdesign_solvers.highs import Options
+from netdesign_solvers.milp import Milp
+from netdesign_solvers.mip import MipSolution
+from netdesign_solvers.root import cut_rounds
+
+FOLLOW_SECONDS = 1.0  # for completing a design that arrives from the heuristic
+CAREFUL: Options = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
+"""For a second solve, when the first contradicts the checker: presolve has returned wrong optima and bounds,
+and a binary that is 1e-6 short of whole lets a large coefficient leak."""
+
+
+def branch(run: Run, bridge: Bridge) -> None:
+    milp = _fixed(run, bridge)
+    stop = run.deadline.share(1.0)
+    with heuristic_beside(run, stop) as threads:
+        milp = _strengthened(run, bridge, milp, stop)
+        run.statistics["cuts"] = len(milp.row_lower) - len(bridge.milp.row_lower)
+        run.statistics["fixed"] = int((milp.lower == milp.upper).sum())
+        if not run.finished:
+            with run.phase("solver"):
+                _solve_until_consistent(run, bridge, milp, stop, threads)
+    if run.edit.changed:
+        bridge.follow_heuristic(run.deadline.after(FOLLOW_SECONDS))
+
+
+def _fixed(run: Run, bridge: Bridge) -> Milp:
+    """The heuristic's fixing says what a design cheaper than its own must have.
+
+    On an edited model that helps only if the edit merely restricts, and still admits a design that cheap.
+    """
+    milp, best = bridge.milp, bridge.best
+    if run.problem.fix is None or best is None or not run.edit.keeps_bounds:
+        return milp
+    if run.found.design is None or milp.objective(best) > run.found.cost + 1e-9 * abs(run.found.cost):
+        return milp
+    with run.phase("reduce"):
+        values = run.problem.fix(bridge.built_on, run.search("fixing", run.deadline.share(0.25)))
+    columns = [
+        column
+        for name, entries in values.items()
+        for index, value in entries.items()
+        if (column := bridge.compiled.columns.get(name, {}).get(index)) is not None and best[column] == value
+    ]
+    return milp.with_fixed(np.array(columns, dtype=np.int64), best)
+
+
+def _strengthened(run: Run, bridge: Bridge, milp: Milp, stop: Deadline) -> Milp:
+    root_time = stop.share(run.problem.root_share)
+    cuts = bridge.separator(run.problem.cuts, root_time) if run.edit.restricts else None
+    separators = [separator for separator in (cuts, bridge.lazy.separator) if separator is not None]
+    if not separators:
+        return milp
+
+    def incumbent() -> Floats | None:
+        bridge.follow_heuristic(root_time.after(FOLLOW_SECONDS))
+        return bridge.best
+
+    def on_bound(bound: float) -> None:
+        run.answer.add_bound(bound, "root cuts")
+        if run.gap_closed:
+            root_time.cancel()
+
+    # Only points of the unedited model are known to cost a whole number when they waste nothing.
+    step = 1.0 if run.instance.whole_costs and not run.edit.changed else 0.0
+    with run.phase("cuts"):
+        root = cut_rounds(milp, separators, root_time, incumbent=incumbent, on_bound=on_bound, step=step)
+    return root.milp
+
+
+def _solve_until_consistent(run: Run, bridge: Bridge, milp: Milp, stop: Deadline, threads: int) -> None:
+    name = run.request.solver or "HiGHS"
+    try:
+        solution = _solve(run, bridge, milp, stop, threads, {})
+        in_doubt = solution.status == "optimal" and run.answer.gap > max(run.request.gap, OPTIMAL_GAP)
+    except BoundError:
+        if run.request.solver:
+            raise
+        run.answer.retract(name)
+        in_doubt = True
+    if in_doubt and not run.request.solver:
+        solution = _solve(run, bridge, milp, stop, threads, CAREFUL)
+
+    if solution.status == "unbounded":
+        if bridge.best is not None or _has_a_point(bridge, milp, stop):
+            raise InputError("the edited model is unbounded: its objective can improve without end")
+        solution.status = "stopped" if stop.expired else "infeasible"
+    if solution.status == "infeasible":
+        run.declare_infeasible(why_infeasible(run, name))
+    elif solution.status == "stopped":
+        out_of_time = run.deadline.left < 0.15 * run.request.time_limit + 1.5 or not run.request.highs_options
+        run.stop_reason = "time_limit" if out_of_time else "iterations"
+    elif bridge.refusal and not run.gap_closed:
+        refusal = f"the optimum of the formulation {run.formulation!r} is no valid design: {bridge.refusal}"
+        if run.answer.design is None:
+            raise DesignError(refusal)
+        run.messages.append(refusal)
+
+
+def _solve(
+    run: Run, bridge: Bridge, milp: Milp, stop: Deadline, threads: int, options: Options
+) -> MipSolution:
+    request = run.request
+    name = request.solver or "HiGHS"
+
+    def suggest() -> Floats | None:
+        point = bridge.follow_heuristic(stop.after(FOLLOW_SECONDS))
+        if run.gap_closed:
+            stop.cancel()
+        return point
+
+    bridge.follow_heuristic(stop.after(FOLLOW_SECONDS))
+    solution = bridge.lazy.solve(
+        milp,
+        stop,
+        start=bridge.best,
+        gap=0.99 * request.gap,  # recosting may move the last digits
+        threads=threads,
+        seed=request.seed,
+        options={**request.highs_options, **options},
+        solver=request.solver,
+        on_point=lambda point: bridge.take(point, name),
+        on_bound=lambda bound: run.answer.add_bound(bound, name),
+        suggest=suggest,
+    )
+    run.statistics["nodes"] = run.statistics.get("nodes", 0) + solution.nodes
+    if solution.status == "infeasible" and run.answer.design is not None:
+        raise BoundError(
+            f"{name} calls the model {run.formulation!r} infeasible, but a checked design exists"
+        )
+    if math.isfinite(solution.bound):
+        run.answer.add_bound(solution.bound, name)
+    return solution
+
+
+def _has_a_point(bridge: Bridge, milp: Milp, stop: Deadline) -> bool:
+    return bridge.lazy.solve(replace(milp, cost=np.zeros_like(milp.cost)), stop).point is not None
+
+
+def why_infeasible(run: Run, prover: str) -> str:
+    if not run.edit.changed:
+        return f"{prover} proved that no design meets all the capacities and rules at once"
+    cause = f"{prover} proved that the edited model has no feasible point"
+    if run.warm_start is not None and run.warm_start.violated:
+        return f"{cause}; the instance has a design, but it breaks {', '.join(run.warm_start.violated[:5])}"
+    return cause

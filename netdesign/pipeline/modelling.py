@@ -1,0 +1,62 @@
+"""Gets the model ready: builds it if it fits, or compiles the user's and finds what was edited."""
+
+from typing import Any
+
+import psutil
+
+from netdesign.building import build, choose_formulation
+from netdesign.pipeline.bridge import Bridge
+from netdesign.pipeline.run import Run
+from netdesign.plugins import EditFunction
+from netdesign_models.formulation import Formulation
+from netdesign_models.instance import Instance
+from netdesign_solvers.compiler import compile_model
+from netdesign_solvers.edits import compare
+
+# For each column or row of a model: Pyomo's build and compilation, and its memory together with HiGHS's.
+SECONDS_EACH = 2e-5
+BYTES_EACH = 2500
+BUILD_SHARE = 0.5  # of the time left; a model that takes longer leaves HiGHS nothing to work with
+ALWAYS_FITS = 5000
+
+
+def why_too_large(run: Run, instance: Instance, formulation: Formulation[Any]) -> str | None:
+    size = formulation.size(instance)
+    model = f"the model {formulation.name!r} would have about {size:,} columns and rows"
+    if size * BYTES_EACH > (free := psutil.virtual_memory().available):
+        return f"{model}, and need {size * BYTES_EACH / 1e9:.1f} GB of the {free / 1e9:.1f} GB that are free"
+    if size > ALWAYS_FITS and size * SECONDS_EACH > BUILD_SHARE * run.deadline.left:
+        return f"{model}, and take {size * SECONDS_EACH:.1f} s of the {run.deadline.left:.1f} s left to build"
+    return None
+
+
+def build_own(run: Run, instance: Instance, formulation: Formulation[Any]) -> Bridge:
+    """The unedited model."""
+    run.formulation = formulation.name
+    with run.phase("build"):
+        return Bridge(run, instance, formulation, compile_model(build(instance, formulation)))
+
+
+def reduced(run: Run, formulation: Formulation[Any], chosen: bool) -> tuple[Instance, Formulation[Any]]:
+    """The instance without what no better design uses, and its formulation unless the user has `chosen`."""
+    if run.problem.reduce is None or run.found.design is None:
+        return run.instance, formulation
+    with run.phase("reduce"):
+        instance = run.problem.reduce(run.instance, run.search("reduction", run.deadline.share(0.5)))
+    return instance, formulation if chosen else choose_formulation(instance, None)
+
+
+def take_users(run: Run, formulation: Formulation[Any], model: Any, edit: EditFunction | None) -> Bridge:
+    """The user's model, or ours after the user's edit, compared with the unedited one."""
+    run.formulation = formulation.name
+    with run.phase("build"):
+        unedited = build(run.instance, formulation)
+        original = compile_model(unedited)
+        if edit is not None:
+            model = unedited if model is None else model.clone()
+            edit(model, run.instance)
+        compiled = compile_model(model)
+        run.edit, run.sign = compare(original, compiled), compiled.sign
+    if not run.edit.changed:
+        run.answer = run.found
+    return Bridge(run, run.instance, formulation, compiled)

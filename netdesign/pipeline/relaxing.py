@@ -1,0 +1,83 @@
+"""The two methods that solve linear programs only: `lp` and `integerize`."""
+
+import math
+
+from netdesign.pipeline.branching import why_infeasible
+from netdesign.pipeline.bridge import Bridge
+from netdesign.pipeline.run import Run
+from netdesign_models.arrays import Floats
+from netdesign_models.errors import InputError
+from netdesign_solvers.deadline import Deadline
+from netdesign_solvers.milp import Milp
+from netdesign_solvers.mip import solve_mip
+from netdesign_solvers.root import cut_rounds
+
+SOURCE = "lp"
+PROVER = "the linear relaxation"
+
+
+def relax(run: Run, bridge: Bridge) -> None:
+    """The bound of the model's relaxation, lazy rows included, and root cuts if they are asked for."""
+    request = run.request
+    with_cuts = request.method.parameters.get("cuts") and run.edit.restricts
+    cuts = bridge.separator(run.problem.cuts, run.deadline) if with_cuts else None
+    separators = [separator for separator in (cuts, bridge.lazy.separator) if separator is not None]
+    status: str
+    with run.phase("solver"):
+        if separators:
+            root = cut_rounds(bridge.milp, separators, run.deadline, exhaustive=cuts is None)
+            status, bound = root.status, root.bound
+        else:
+            solution = solve_mip(
+                bridge.milp.relaxed(), run.deadline, options=request.highs_options, solver=request.solver
+            )
+            status, bound = solution.status, solution.bound
+    if status == "unbounded":
+        raise InputError("the relaxation of the edited model is unbounded, or has no feasible point")
+    if status == "infeasible":
+        run.declare_infeasible(why_infeasible(run, PROVER))
+    elif math.isfinite(bound):
+        run.answer.add_bound(bound, SOURCE)
+    if status == "optimal" and not run.deadline.expired:
+        run.stop_reason = "solved"
+        run.messages.append("the method lp gives a bound and no design")
+    elif status == "stopped":
+        run.stop_reason = "time_limit"
+
+
+def pivot(run: Run, bridge: Bridge, stop: Deadline) -> None:
+    """Integerize the model. Lazy rows that a point breaks are added, and the pivoting begins again."""
+    from netdesign_heuristics.integerizing import integerize
+
+    def on_point(point: Floats) -> None:
+        if bridge.lazy.admit(point):
+            bridge.take(point, "integerize")
+
+    with run.phase("integerize"):
+        milp = _with_lazy_rows(bridge, stop)
+        while True:
+            known = len(bridge.lazy.found)
+            outcome = integerize(
+                milp.with_cuts(bridge.lazy.found),
+                stop=stop,
+                seed=run.request.seed,
+                iterations=run.request.iterations,
+                on_point=on_point,
+                on_step=None if run.records is None else run.records.append,
+            )
+            if outcome.bound is not None:
+                run.answer.add_bound(outcome.bound, SOURCE)
+            if len(bridge.lazy.found) == known or bridge.best is not None or stop.expired:
+                break
+    run.statistics["fallback"] = int(outcome.used_fallback)
+    refused = outcome.point is not None and bridge.best is None  # its message would tell of that point
+    if outcome.infeasible and run.answer.design is None:
+        run.declare_infeasible(why_infeasible(run, PROVER))
+    elif outcome.message and not refused and not run.request.method.branches:
+        run.messages.append(outcome.message)
+
+
+def _with_lazy_rows(bridge: Bridge, stop: Deadline) -> Milp:
+    if bridge.lazy.separator is None:
+        return bridge.milp
+    return cut_rounds(bridge.milp, [bridge.lazy.separator], stop.share(0.4)).milp

@@ -1,0 +1,48 @@
+"""A user's own start: a result, a design, or a file with either."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from netdesign.registry import get_problem
+from netdesign.result import Result
+from netdesign.result_file import parse_result, read_json
+from netdesign_models.errors import InputError
+from netdesign_models.instance import Instance
+from netdesign_models.verdict import Verdict
+
+StartLike = Result | Mapping[str, Any] | str | Path
+
+
+@dataclass(frozen=True)
+class Start:
+    verdict: Verdict
+    variables: Mapping[str, float] | None  # where it comes from an edited model
+
+    @property
+    def cost(self) -> float | None:
+        return self.verdict.cost if self.verdict.feasible else None
+
+
+def read_start(instance: Instance, start: StartLike) -> Start:
+    """Check the start against the instance. Its own word on its cost and bound counts for nothing."""
+    place = str(start) if isinstance(start, str | Path) else "the start"
+    content = read_json(start) if isinstance(start, str | Path) else start
+    if isinstance(content, Result):
+        content = content.to_dict()
+    if not isinstance(content, Mapping):
+        raise InputError(f"{place}: expected a result or a design")
+    if content.get("problem", instance.problem) != instance.problem:
+        raise InputError(f"{place}: it is of the problem {content['problem']}, not {instance.problem}")
+    variables = parse_result(dict(content), place).variables if "variables" in content else None
+    design = content.get("design", content)
+    if not isinstance(design, Mapping):
+        raise InputError(f"{place}: it holds no design")
+    verdict = get_problem(instance.problem).check(instance, dict(design))
+    if not verdict.feasible and content.get("instance", instance.name) != instance.name:
+        raise InputError(
+            f"{place}: it is a design for {content['instance']!r}, and does not fit {instance.name!r}: "
+            f"{verdict.violations[0]}"
+        )
+    return Start(verdict, variables)

@@ -1,0 +1,94 @@
+"""Keeps the deadline and answers Ctrl-C, whatever the work is doing.
+
+The work runs in a thread while the calling thread only watches. Work that looks at its deadline ends by
+itself. Work that does not (a long Pyomo build, a user's heuristic) has `Abandoned` raised inside it, and the
+caller goes on with what the ledger holds.
+"""
+
+import atexit
+import ctypes
+import threading
+import time
+from collections.abc import Callable
+
+from netdesign_solvers.deadline import Deadline
+
+WATCH_SECONDS = 0.05
+GRACE_SECONDS = 0.9  # with the wait below and the time to assemble a result, this stays under 2 s
+UNWIND_SECONDS = 0.2
+
+_lingering: list["Task"] = []
+
+
+class Abandoned(BaseException):
+    """Raised inside work that ran past its deadline. It is no `Exception`, so that nothing catches it."""
+
+
+class Task:
+    """A function running in a thread of its own."""
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        self.done = threading.Event()
+        self._error: BaseException | None = None
+        self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
+        self._thread.start()
+
+    def _run(self, work: Callable[[], None]) -> None:
+        try:
+            try:
+                work()
+            finally:
+                self.done.set()
+        except Abandoned:
+            return
+        except BaseException as error:  # noqa: BLE001  `finish` raises it in the caller's thread
+            self._error = error
+
+    def finish(self) -> None:
+        """End the work if it still runs, and raise what it raised."""
+        if not self.done.is_set():
+            thread = ctypes.c_ulong(self._thread.ident or 0)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Abandoned))
+        self._thread.join(None if self.done.is_set() else UNWIND_SECONDS)
+        if self._thread.is_alive():
+            _lingering.append(self)
+        if self._error is not None:
+            raise self._error
+
+
+def supervise(work: Callable[[], None], deadline: Deadline, watch: Callable[[], None]) -> bool:
+    """Run the work until it ends or the deadline is well past. Say whether the user interrupted it."""
+    task = Task(work)
+    overdue: Deadline | None = None
+    interrupted_at: float | None = None  # real time: the clock of deadlines stands still during compilation
+    try:
+        while not task.done.is_set():
+            try:
+                task.done.wait(WATCH_SECONDS)
+                watch()
+            except KeyboardInterrupt:
+                deadline.cancel()
+                interrupted_at = interrupted_at or time.monotonic()
+            if overdue is None and deadline.expired:
+                overdue = Deadline(GRACE_SECONDS)
+            if overdue is not None and overdue.expired:
+                break
+            if interrupted_at is not None and time.monotonic() > interrupted_at + GRACE_SECONDS:
+                break
+    finally:
+        if not task.done.is_set():
+            deadline.cancel()
+        task.finish()
+    return interrupted_at is not None
+
+
+def work_lingers() -> bool:
+    """Whether abandoned work is still inside compiled code, where the exception cannot reach it."""
+    return any(not task.done.is_set() for task in _lingering)
+
+
+@atexit.register
+def _await_lingering() -> None:
+    """A thread that returns from compiled code while Python shuts down can abort the process."""
+    for task in _lingering:
+        task.done.wait(5)

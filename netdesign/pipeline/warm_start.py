@@ -1,0 +1,83 @@
+"""Checks the start against the compiled model, and repairs it where an edit demands."""
+
+import warnings
+
+import numpy as np
+
+from netdesign.pipeline.bridge import Bridge
+from netdesign.pipeline.run import Run
+from netdesign.result import WarmStart
+from netdesign_models.arrays import Floats
+from netdesign_models.errors import InputWarning
+from netdesign_solvers.deadline import Deadline
+from netdesign_solvers.repair import blocking_rows, repair
+
+CHECK_SHARE = 0.2
+REPAIR_SHARE = 0.3
+LEAST_SECONDS = 0.5  # completing a start may use the grace after the deadline, or the design would be lost
+MOST_NAMES = 100
+
+
+def offer_users_start(run: Run, bridge: Bridge | None) -> None:
+    """Let the heuristic and an edited model each have the user's start, if it fits them."""
+    start = run.start
+    if start is None:
+        return
+    if start.verdict.feasible:
+        run.found.add_design(start.verdict.design, start.verdict.cost, "start")
+    if bridge is not None and run.edit.changed:
+        saved = None if start.variables is None else bridge.compiled.point_by_name(start.variables)
+        if saved is not None and bridge.milp.admits(saved) and bridge.lazy.admit(saved):
+            bridge.take(saved, "start")
+        else:
+            bridge.follow_heuristic(run.deadline.share(CHECK_SHARE))
+    if not start.verdict.feasible and run.answer.design is None:
+        violations = start.verdict.violations
+        warnings.warn(f"the start is not used: {violations[0]}", InputWarning, stacklevel=1)
+        run.warm_start = WarmStart("start", None, "rejected", violations[:MOST_NAMES], run.deadline.elapsed)
+
+
+def note_accepted(run: Run) -> None:
+    """Report the best design so far as the start, unless the user's own was rejected."""
+    answer = run.answer
+    if run.warm_start is None and answer.design_source is not None:
+        cost = run.sign * answer.cost
+        run.warm_start = WarmStart(answer.design_source, cost, "accepted", [], run.deadline.elapsed)
+
+
+def check_start(run: Run, bridge: Bridge) -> None:
+    """Turn the heuristic's design into `bridge.best`, and say what it took."""
+    design, source = run.found.design, run.found.design_source
+    with run.phase("start"):
+        if design is not None and source is not None:
+            point = bridge.point(design, _own_time(run, CHECK_SHARE))
+            if point is not None:
+                bridge.adopt(point, source)
+            elif run.answer.design_source != "start" or not run.edit.changed:
+                _mend(run, bridge, bridge.partial_point(design), source)
+        note_accepted(run)
+
+
+def _mend(run: Run, bridge: Bridge, start: Floats, source: str) -> None:
+    milp, compiled = bridge.milp, bridge.compiled
+    broken = milp.violated_rows(start)
+    if not broken.size and not milp.violated_columns(start).size and np.isnan(start).any():
+        broken = blocking_rows(milp, start, run.edit.own_rows, run.deadline.share(CHECK_SHARE))
+    names = [compiled.constraints[row].name for row in broken[:MOST_NAMES]]
+    names += [compiled.variables[column].name for column in milp.violated_columns(start)[:MOST_NAMES]]
+    names = list(dict.fromkeys(names))
+    earlier = run.warm_start
+    run.warm_start = earlier or WarmStart(source, None, "rejected", names, run.deadline.elapsed)
+
+    stop = run.deadline.share(REPAIR_SHARE if run.request.method.branches else 1.0)
+    if (point := repair(milp, start, broken, stop, bridge.lazy.solve)) is not None:
+        bridge.take(point, f"{source}, repaired")
+    if bridge.best is not None:
+        cost = run.sign * milp.objective(bridge.best)
+        run.warm_start = earlier or WarmStart(source, cost, "repaired", names, run.deadline.elapsed)
+
+
+def _own_time(run: Run, share: float) -> Deadline:
+    if run.deadline.left * share >= LEAST_SECONDS or not run.edit.changed:
+        return run.deadline.share(share)
+    return Deadline(LEAST_SECONDS)
