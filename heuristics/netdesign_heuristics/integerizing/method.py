@@ -1,0 +1,137 @@
+"""The method from end to end: relax, pivot to an integer point, fall back if need be, and improve it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from netdesign_heuristics.integerizing import rounding
+from netdesign_heuristics.integerizing.diving import Diver
+from netdesign_heuristics.integerizing.neighbourhood import search_unit_neighbourhood
+from netdesign_heuristics.integerizing.pivoting import pivot_to_integers
+from netdesign_heuristics.integerizing.pump import Pump
+from netdesign_heuristics.integerizing.run import Run, Step
+from netdesign_heuristics.integerizing.widening import search_wide_neighbourhoods
+from netdesign_models.arrays import Floats
+from netdesign_solvers.deadline import Deadline
+from netdesign_solvers.milp import FEASIBILITY, Milp
+
+PIVOTING_SHARE = 0.6  # of the time, so that the fallback has its turn
+FIRST_DEAD_ENDS = 50
+PUMP_ROUNDS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a run found."""
+
+    message: str
+    point: Floats | None = None  # checked against the rows, the bounds and integrality
+    bound: float | None = None  # the LP's
+    infeasible: bool = False  # the LP proved it
+    used_fallback: bool = False  # pivoting found no point, so diving and the pump were tried
+    costs: dict[str, float] = field(default_factory=dict)  # the best objective of each stage that gained
+    counts: dict[str, int] = field(default_factory=dict)
+
+
+def integerize(
+    milp: Milp,
+    *,
+    stop: Deadline,
+    seed: int = 0,
+    iterations: int | None = None,
+    on_point: Callable[[Floats], object] | None = None,
+    on_step: Callable[[Step], object] | None = None,
+    on_bound: Callable[[float], object] | None = None,
+    name_of: Callable[[int], str] | None = None,
+    fallback: bool = True,
+) -> Outcome:
+    """Look for a good integer point with LPs and pivots alone.
+
+    `iterations` counts the wide neighbourhoods searched; at 0 the run ends with the paper's stage 2.
+    `on_point` gets each better point, `on_step` each step of the trace, and `on_bound` the LP's value.
+    `name_of` names a column for the trace, or row `i` when given the number of columns plus `i`.
+    """
+    run = Run(milp, np.random.default_rng(seed), on_point, on_step, name_of)
+    if _plainly_infeasible(run.milp):
+        return Outcome("the bounds of a variable or a row leave it no value", infeasible=True)
+    relaxed = run.relaxation.solve(run.milp.lower, run.milp.upper, stop)
+    if relaxed.status != "optimal":
+        return Outcome(_NO_RELAXATION[relaxed.status], infeasible=relaxed.status == "infeasible")
+    run.bound = relaxed.objective
+    if on_bound is not None:
+        on_bound(run.bound)
+    run.trace("relaxation", "solve", relaxed.point)
+
+    pivoting_stop = stop.share(PIVOTING_SHARE) if fallback else stop
+    pivot_to_integers(run, relaxed.point, pivoting_stop, try_upward=iterations != 0)
+    used_fallback = run.point is None and fallback and not stop.expired
+    searched_all = used_fallback and _fall_back(run, relaxed.point, stop)
+    if run.point is not None:
+        search_unit_neighbourhood(run, stop)
+        search_wide_neighbourhoods(run, relaxed.point, iterations, stop)
+    return Outcome(
+        _account(run, used_fallback, searched_all),
+        run.point,
+        min(run.bound, run.cost),
+        used_fallback=used_fallback,
+        costs=run.costs,
+        counts=run.counts,
+    )
+
+
+def _fall_back(run: Run, relaxed: Floats, stop: Deadline) -> bool:
+    """Dive ever more patiently, and pump in between. True if a dive ran out of things to try."""
+    diver, pump = Diver(run, "diving"), None
+    guide = None
+    for attempt in count():
+        rule = rounding.in_turn(attempt, run.program.width, run.rng) if guide is None else guide
+        run.trace("diving", "dive", relaxed)
+        if diver.dive(rule, int(FIRST_DEAD_ENDS * 1.5**attempt), stop):
+            return True
+        guide = None
+        if attempt % 2 and run.point is None and not stop.expired:
+            run.trace("pump", "pump", relaxed)
+            pump = pump or Pump(run)
+            guide = rounding.towards(pump.pump(relaxed, PUMP_ROUNDS, stop))
+        if run.point is not None or stop.expired:
+            break
+    return False
+
+
+def _plainly_infeasible(milp: Milp) -> bool:
+    """Cases that HiGHS takes for a malformed or an empty model."""
+    empty = np.diff(milp.matrix.indptr) == 0
+    return bool(
+        np.any(milp.lower > milp.upper)
+        or np.any(milp.row_lower > milp.row_upper)
+        or np.any(empty & ((milp.row_lower > FEASIBILITY) | (milp.row_upper < -FEASIBILITY)))
+    )
+
+
+_NO_RELAXATION = {
+    "infeasible": "no point meets the constraints, even with fractions allowed",
+    "unbounded": "the LP relaxation is unbounded, so there is no optimal basis to pivot from",
+    "stopped": "the run ended before the LP relaxation was solved",
+    "failed": "HiGHS could not solve the LP relaxation; it may be unbounded or badly scaled",
+}
+
+
+def _account(run: Run, used_fallback: bool, searched_all: bool) -> str:
+    pivots = f"{run.counts['pivots']:,} pivots"
+    if run.first_stage is not None:
+        gains = " and ".join(words for stage, words in _IMPROVERS.items() if stage in run.costs)
+        return _FINDERS[run.first_stage] + (f"; {gains} improved it" if gains else "")
+    if searched_all:
+        return "found no integer point; the fallback tried every branch, so there is probably none"
+    tried = f"{pivots}, nor did the fallback" if used_fallback else pivots
+    return f"pivoting found no integer point in {tried}; there may still be one"
+
+
+_FINDERS = {
+    "pivoting": "pivoting found an integer point",
+    "diving": "pivoting found no integer point, but the fallback on LP diving did",
+    "pump": "pivoting found no integer point, but the fallback on a feasibility pump did",
+}
+_IMPROVERS = {"unit search": "the unit search", "wide search": "LP dives in wider neighbourhoods"}
