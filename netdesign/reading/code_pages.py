@@ -1,12 +1,14 @@
 """Telling the code page of a file that is not UTF-8. The guess is never silent."""
 
 import re
+from collections.abc import Mapping
 from itertools import islice
+from string import ascii_letters
 
 from netdesign_models.errors import InputError
 from netdesign_models.validation.faults import warn
 
-_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][\x40-\x7e\x80-\xff]{0,60}")
+_FOREIGN = re.compile(rb"[\x80-\xff][\x40-\x7e\x80-\xff]*")
 _MOST_WORDS = 500
 
 # For each code page, the words that are typical of it. The first that all words fit is taken.
@@ -20,31 +22,34 @@ _TYPICAL = {
 _EAST_ASIAN = ("cp932", "cp949", "gbk", "big5")
 
 
-def guess_code_page(content: bytes, name: str) -> str:
-    """The likeliest code page, announced in a warning. Only ids and names depend on it, never numbers."""
-    found = islice(_FOREIGN_WORD.finditer(content, max(0, _first_foreign(content) - 30)), _MOST_WORDS)
-    words = list(dict.fromkeys(match[0] for match in found))
-    if b"\0" in content[:1000]:
-        raise InputError(f"{name}: this is not a text file")
-    strays = [word for word in words if _decoded([word], "utf-8") is None]
-    line = content.count(b"\n", 0, content.find((strays or words)[0])) + 1
-    if len(strays) * 2 <= len(words):
-        raise InputError(
-            f"{name}, line {line}: the file is UTF-8 in part only; save it again as UTF-8, or give --encoding"
-        )
+def guess_code_page(files: Mapping[str, bytes]) -> str:
+    """The likeliest code page of files, by name. Only ids and names depend on it, never numbers."""
+    words = [word for name, content in files.items() for word in _foreign_words(content, name)]
     code_page = _by_typical_words(words) or _by_statistics(words)
     if code_page is None:
-        raise InputError(f"{name}, line {line}: the text is not UTF-8; name its code page with --encoding")
-    sample = strays[0].decode(code_page, errors="replace")
+        raise InputError(f"{', '.join(files)}: the text is not UTF-8; name its code page with --encoding")
+    sample = words[0].decode(code_page, errors="replace")
     warn(
-        f"{name}: not UTF-8, so read as {code_page}, which gives {sample!r}; if that is wrong, give --encoding"
+        f"{', '.join(files)}: not UTF-8, so read as {code_page}, which gives {sample!r}; "
+        "if that is wrong, give --encoding"
     )
     return code_page
 
 
-def _first_foreign(content: bytes) -> int:
-    match = re.search(rb"[\x80-\xff]", content)
-    return match.start() if match else 0
+def _foreign_words(content: bytes, name: str) -> list[bytes]:
+    """The first words that are not ASCII."""
+    if b"\0" in content[:100]:
+        raise InputError(f"{name}: this is not a text file")
+    words = []
+    for match in islice(_FOREIGN.finditer(content), _MOST_WORDS):
+        before = content[max(0, match.start() - 30) : match.start()]
+        words.append(before[len(before.rstrip(ascii_letters.encode())) :] + match[0][:200])
+    words = list(dict.fromkeys(words))
+    strays = [word for word in words if _decoded([word], "utf-8") is None]
+    if len(strays) * 2 <= len(words):
+        line = content.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+        raise InputError(f"{name}, line {line}: not UTF-8, as the rest is; retype it, or give --encoding")
+    return words
 
 
 def _decoded(words: list[bytes], code_page: str) -> list[str] | None:

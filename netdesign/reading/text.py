@@ -63,7 +63,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
     """The text, with no byte-order mark. What the file says of itself overrules `encoding`."""
     encoding = marked_encoding(content) or encoding
     if encoding is None and is_legacy(content):
-        encoding = guess_code_page(content, name)
+        encoding = guess_code_page({name: content})
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:

@@ -64,7 +64,12 @@ def as_list(cells: Cells) -> list[Any]:
 
 
 def as_raw(given: object, place: str) -> RawTable | RawMatrix:
-    """Take a list of records, a dict of columns, a dict of dicts or a two-dimensional array."""
+    """Take a list of records, a dict of columns, a dict of dicts or a two-dimensional array.
+
+    A reader that could not read a table passes its error instead, to be reported with the other faults.
+    """
+    if isinstance(given, InputError):
+        raise given
     if isinstance(given, RawTable | RawMatrix):
         return given
     if isinstance(given, np.ndarray) and given.dtype.names:
