@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.kernel import kernel
+from netdesign_heuristics.kernel import lean_kernel
 from netdesign_models.arrays import Bools, Floats, Ints
 
 #: Packings tried before a knapsack settles for its linear bound, which is weaker but valid.
@@ -48,7 +48,7 @@ def empty_knapsack(items: int) -> Knapsack:
     )
 
 
-@kernel
+@lean_kernel
 def rank(key: Floats, order: Ints, items: int) -> None:
     """Fill `order` with the first `items` positions by falling key (Shell's sort, in place)."""
     for item in range(items):
@@ -66,7 +66,7 @@ def rank(key: Floats, order: Ints, items: int) -> None:
         stride //= 3
 
 
-@kernel
+@lean_kernel
 def pack(knapsack: Knapsack, items: int, capacity: float) -> tuple[float, float, float]:
     """Pack the first `items` items, all of positive profit, and mark the choice in `taken`.
 
@@ -74,6 +74,11 @@ def pack(knapsack: Knapsack, items: int, capacity: float) -> tuple[float, float,
     linear relaxation's profit, and its price for a unit of capacity.
     """
     profit, weight, taken, ratio, order, profits, weights, parent, flipped, frontier = knapsack
+    load, best = 0.0, 0.0
+    for item in range(items):
+        load, best, taken[item] = load + weight[item], best + profit[item], True
+    if load <= capacity:
+        return best, best, 0.0
     for item in range(items):
         ratio[item] = profit[item] / weight[item] if weight[item] > 0 else np.inf
         taken[item] = False
@@ -93,7 +98,7 @@ def pack(knapsack: Knapsack, items: int, capacity: float) -> tuple[float, float,
     profits[0], weights[0], frontier[0, 0] = best, load, 0
     packings, size, side, winner = 1, 1, 0, 0
     inner, outer = split - 1, split  # the next items to take out and to put in
-    while size > 0 and (inner >= 0 or outer < items):
+    while size > 0 and best < linear and (inner >= 0 or outer < items):
         if outer < items and (inner < 0 or outer - split < split - inner):
             item, sign = order[outer], 1.0
             outer += 1

@@ -53,7 +53,7 @@ def rule_out(
 
     Returns False if the bound is above the cutoff already.
     """
-    relaxed, knapsack = work
+    relaxed, knapsack = work.relaxed, work.knapsack
     constant = collect_bids(network, branch, multipliers, relaxed)
     for site in range(len(state)):
         if state[site] != CLOSED:

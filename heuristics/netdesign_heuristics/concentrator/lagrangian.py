@@ -62,13 +62,13 @@ def lagrangian(
     assign(everywhere, "greedy")  # takes no time, so that a design is there however soon the run ends
     if upper_bound == "exact":
         assign(everywhere, "exact")
-    multipliers, subgradient = network.cost.min(axis=1), np.empty(len(network.demand))
+    multipliers, subgradient = network.cost.min(axis=1), work.subgradient
     remembered: deque[bytes] = deque(maxlen=memory)
     best_bound = -np.inf
 
     for iteration in search.steps():  # which ends once the bounds meet
         # Step 2: a knapsack for each site, then the surrogate knapsack, give a lower bound.
-        bound = relax(network, branch, multipliers, work, subgradient)
+        bound = relax(network, branch, multipliers, work)
         if bound == np.inf:
             return
         if bound > best_bound:

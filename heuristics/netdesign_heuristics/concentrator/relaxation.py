@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netdesign_heuristics.concentrator.network import UNASSIGNED, Links, Network, link_terminals
-from netdesign_heuristics.kernel import kernel
+from netdesign_heuristics.kernel import lean_kernel
 from netdesign_heuristics.knapsack import Knapsack, empty_knapsack, pack
 from netdesign_models.arrays import Bools, Floats, Ints
 
@@ -48,6 +48,8 @@ class Workspace(NamedTuple):
 
     relaxed: Relaxed
     knapsack: Knapsack
+    subgradient: Floats  # by terminal: 1 less the number of open sites that serve it
+    trial: Floats  # room for multipliers that are being tried
 
 
 def whole_space(network: Network, links: Links) -> Branch:
@@ -82,10 +84,10 @@ def workspace(network: Network) -> Workspace:
         bid_profit=np.zeros((sites, terminals)),
         accepted=np.zeros((sites, terminals), np.bool_),
     )
-    return Workspace(relaxed, empty_knapsack(max(terminals, sites)))
+    return Workspace(relaxed, empty_knapsack(max(terminals, sites)), np.zeros(terminals), np.zeros(terminals))
 
 
-@kernel
+@lean_kernel
 def collect_bids(network: Network, branch: Branch, multipliers: Floats, relaxed: Relaxed) -> float:
     """Hand each site the terminals that would bring it a profit, and estimate its value.
 
@@ -126,7 +128,7 @@ def collect_bids(network: Network, branch: Branch, multipliers: Floats, relaxed:
     return constant
 
 
-@kernel
+@lean_kernel
 def solve_site(network: Network, site: int, relaxed: Relaxed, knapsack: Knapsack) -> None:
     """Find the site's true value and the bids it accepts: a knapsack for each cost step."""
     bids = relaxed.bids[site]
@@ -146,7 +148,7 @@ def solve_site(network: Network, site: int, relaxed: Relaxed, knapsack: Knapsack
                 relaxed.accepted[site, bid] = knapsack.taken[bid]
 
 
-@kernel
+@lean_kernel
 def cover(
     network: Network, state: Ints, value: Floats, opened: Bools, knapsack: Knapsack
 ) -> tuple[float, float, float]:
@@ -177,16 +179,14 @@ def cover(
     return total - saved, total - linear, price
 
 
-@kernel
-def relax(
-    network: Network, branch: Branch, multipliers: Floats, work: Workspace, subgradient: Floats
-) -> float:
-    """The bound at these multipliers; `subgradient` becomes 1 - (sites serving the terminal).
+@lean_kernel
+def relax(network: Network, branch: Branch, multipliers: Floats, work: Workspace) -> float:
+    """The bound at these multipliers. The solution and its subgradient are left in `work`.
 
     A site's knapsack is solved only once the cover wants to open it: for a site that stays
     shut even at a hopeful estimate, the true value changes nothing.
     """
-    relaxed, knapsack = work
+    relaxed, knapsack, subgradient, _ = work
     opened, solved, value = relaxed.opened, relaxed.solved, relaxed.value
     constant = collect_bids(network, branch, multipliers, relaxed)
     total, price, settled = 0.0, 0.0, False

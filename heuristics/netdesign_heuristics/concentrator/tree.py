@@ -29,16 +29,17 @@ from netdesign_models.arrays import Bools, Floats
 MOST_STORED = 12_000_000  # links and multipliers in waiting branches; beyond it, search depth first
 P = dict(
     steps=40,
-    stride=0.3,
+    stride=0.1,
     weight=0.1,
     pat=3,
-    tgt=1.0,
+    tgt=0.3,
+    go=2,
     frac=0.1,
     sw=10,
-    rule=1,
-    again=0.7,
+    rule=5,
+    again=0.4,
     ext=3,
-    plunge=0.5,
+    plunge=0.15,
     every=4,
 )
 
@@ -206,7 +207,14 @@ class Tree:
             elif P["rule"] == 3:
                 score = np.minimum(rate[0] * share, rate[1] * (1 - share))
             elif P["rule"] == 4:
-                score = rate[0] * share * rate[1] * (1 - share) * share
+                score = rate[0] * share * rate[1] * (1 - share) * (1 - share)
+            elif P["rule"] == 5:
+                score = rate[0] * share * rate[1] * (1 - share) * self.network.step_cost[:, 0]
+            elif P["rule"] == 6:
+                f = self.network.step_cost[:, 0]
+                f = f / f.mean()
+                rate = (self.gains + usual * f) / (self.trials + 1)
+                score = rate[0] * share * rate[1] * (1 - share) * doubt * f
             site = int(np.argmax(np.where(doubt > P["frac"], score, -1.0)))
             shut, opened = Choice(site, False, share=share[site]), Choice(site, True, share=1 - share[site])
             return [opened, shut] if share[site] > 0.5 else [shut, opened]

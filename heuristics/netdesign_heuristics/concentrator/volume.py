@@ -11,7 +11,7 @@ import numpy as np
 
 from netdesign_heuristics.concentrator.network import Network
 from netdesign_heuristics.concentrator.relaxation import Branch, Workspace, relax
-from netdesign_heuristics.kernel import kernel
+from netdesign_heuristics.kernel import lean_kernel
 from netdesign_models.arrays import Floats
 
 
@@ -34,7 +34,7 @@ def start_ascent(branch: Branch, multipliers: Floats) -> Ascent:
     )
 
 
-@kernel
+@lean_kernel
 def ascend(
     network: Network,
     branch: Branch,
@@ -57,8 +57,8 @@ def ascend(
     the averages with `weight` at most. A bound above `cutoff` ends the ascent.
     """
     best, direction, site_share, link_share = ascent
-    relaxed, terminals = work.relaxed, len(best)
-    trial, subgradient = np.empty(terminals, np.float64), np.empty(terminals, np.float64)
+    relaxed, _, subgradient, trial = work
+    terminals = len(best)
     failures = 0
     fading = 1.0  # link shares are stored divided by this, so a step touches only links in use
     for _ in range(steps):
@@ -71,7 +71,7 @@ def ascend(
         length = 0.0 if first else stride * (target - bound) / norm
         for i in range(terminals):
             trial[i] = best[i] + length * scale[i] * direction[i]
-        value = relax(network, branch, trial, work, subgradient)
+        value = relax(network, branch, trial, work)
 
         agreement, new_norm = 0.0, 0.0
         for i in range(terminals):
