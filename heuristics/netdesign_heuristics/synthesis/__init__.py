@@ -1,0 +1,1 @@
+"""Searches and bounds for trees and meshes."""

@@ -1,0 +1,173 @@
+"""The named heuristics of synthesis. Each serves both trees and meshes.
+
+An iteration is one run of annealing, or one round of the Lagrangian bound.
+"""
+
+import math
+from collections import deque
+from itertools import islice
+
+from netdesign_heuristics.search import Search
+from netdesign_heuristics.synthesis import mesh_bound, subsets, tree_bound
+from netdesign_heuristics.synthesis.bounds import WITH_LINK
+from netdesign_heuristics.synthesis.mesh_search import MeshSearch
+from netdesign_heuristics.synthesis.network import network_of
+from netdesign_heuristics.synthesis.spanning import cheapest_tree, shortest_path_tree
+from netdesign_heuristics.synthesis.tree_search import TreeSearch
+from netdesign_models.arrays import Floats
+from netdesign_models.errors import InputError
+from netdesign_models.synthesis.instance import SynthesisInstance
+
+SWEEPS = 20
+TEMPERATURE = 0.1
+PATIENCE = 20  # runs without a better design, for each node, before the search gives up
+OPENING_RUNS = 3
+STALL_ROUNDS, STALL_GAIN = 10, 0.03  # the ascent ends once so many rounds close less than this of the gap
+QUICK_SUBSETS = 13  # up to here, enumeration is quicker than any bound
+MOST_STORED = 100_000  # multipliers in a result
+
+Searcher = TreeSearch | MeshSearch
+
+
+def exchange(
+    instance: SynthesisInstance, search: Search, *, sweeps: int = SWEEPS, temperature: float = TEMPERATURE
+) -> None:
+    """Annealing with restarts: link exchange on a tree; slope scaling, then add and drop, on a mesh.
+
+    A run makes `sweeps` moves for each node. It starts near `temperature` times the mean cost of a link.
+    """
+    if searcher := _searcher(instance, search, sweeps, temperature):
+        _restart_until_stale(searcher)
+
+
+def lagrangian(instance: SynthesisInstance, search: Search) -> None:
+    """The Lagrangian bound, and designs by descent from the links that its relaxation builds."""
+    if searcher := _searcher(instance, search, SWEEPS, TEMPERATURE):
+        _ascend(searcher, restarts=False)
+
+
+def best(
+    instance: SynthesisInstance, search: Search, *, sweeps: int = SWEEPS, temperature: float = TEMPERATURE
+) -> None:
+    """`exchange` and `lagrangian` in turns, and for a small tree an exact dynamic program."""
+    searcher = _searcher(instance, search, sweeps, temperature)
+    if searcher is None:
+        return
+    nodes = len(instance.nodes)
+    for _ in islice(search.steps(), OPENING_RUNS):
+        searcher.restart()
+    if nodes <= QUICK_SUBSETS:
+        _enumerate(searcher)
+    _ascend(searcher, restarts=True)
+    if QUICK_SUBSETS < nodes <= subsets.MOST_NODES:
+        _enumerate(searcher)
+    _restart_until_stale(searcher)
+
+
+def _searcher(
+    instance: SynthesisInstance, search: Search, sweeps: int, temperature: float
+) -> Searcher | None:
+    """A search that has offered its first design, or None where there is nothing to choose."""
+    if not 1 <= sweeps <= 10**5 or not 0 <= temperature < math.inf:
+        raise InputError("sweeps must be from 1 to 100,000, and temperature a finite number of at least 0")
+    if len(instance.nodes) == 1 or not (instance.is_tree or instance.total_demand):
+        search.offer({"links": []})
+        return None
+    return (TreeSearch if instance.is_tree else MeshSearch)(
+        instance, network_of(instance), search, sweeps, temperature
+    )
+
+
+def _restart_until_stale(searcher: Searcher) -> None:
+    search, nodes = searcher.search, len(searcher.instance.nodes)
+    patience = PATIENCE * nodes if searcher.instance.is_tree else nodes
+    if search.brief:
+        patience //= 5
+    for _ in search.steps():
+        searcher.restart()
+        if searcher.idle_runs > patience and (search.iterations is None or search.brief):
+            return
+
+
+def _enumerate(searcher: Searcher) -> None:
+    search = searcher.search
+    if isinstance(searcher, TreeSearch) and not search.stopped:
+        found = subsets.best_tree(searcher.network, search.deadline)
+        if found is not None:
+            searcher.descend(found[1])
+            search.prove(found[0], "dynamic programming over subsets")
+
+
+def _ascend(searcher: Searcher, *, restarts: bool) -> None:
+    if searcher.search.stopped:
+        return
+    if isinstance(searcher, TreeSearch):
+        if tree_bound.affordable(searcher.network):
+            _ascend_on_trees(searcher, restarts)
+    elif mesh_bound.affordable(searcher.network) and searcher.best is not None:
+        _ascend_on_meshes(searcher, restarts)
+
+
+def _ascend_on_trees(searcher: TreeSearch, restarts: bool) -> None:
+    search, network = searcher.search, searcher.network
+    anchor = searcher.best if searcher.best is not None else cheapest_tree(network, searcher.lengths)
+    ascent, progress = tree_bound.TreeAscent(searcher.instance, network, anchor), _Progress(search)
+    search.memo[WITH_LINK] = ascent.relaxation.with_link
+    for _ in search.steps():
+        bound = ascent.round(search.deadline)
+        if bound == -math.inf:
+            return
+        progress.note(bound, ascent.relaxation.rewards, links=len(ascent.working))
+        search.memo[WITH_LINK] = ascent.relaxation.with_link
+        if not search.stopped and ascent.shares.any():
+            searcher.descend(cheapest_tree(network, -ascent.shares))
+            root = int(search.rng.integers(len(network.traffic)))
+            searcher.descend(shortest_path_tree(network, searcher.lengths / (ascent.shares + 1e-3), root))
+        if restarts and not search.stopped:
+            searcher.restart()
+        if progress.stalled:
+            return
+
+
+def _ascend_on_meshes(searcher: MeshSearch, restarts: bool) -> None:
+    search = searcher.search
+    ascent, progress = mesh_bound.MeshAscent(searcher.instance, searcher.network), _Progress(search)
+    for round_number, _ in enumerate(search.steps(), 1):
+        bound = ascent.round(searcher.cost, search.deadline)
+        progress.note(bound, ascent.multipliers, links=int((ascent.shares > 0.01).sum()))
+        search.memo[WITH_LINK] = ascent.with_link
+        if round_number % 4 == 0 and not search.stopped:
+            searcher.follow(ascent.shares)
+        elif round_number % 4 == 2 and restarts and not search.stopped:
+            searcher.restart()
+        if progress.stalled:
+            return
+
+
+class _Progress:
+    """Reports an ascent's bounds, and tells when they have stopped rising."""
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self.best = -math.inf
+        self.recent: deque[float] = deque(maxlen=2 * STALL_ROUNDS)
+
+    def note(self, bound: float, multipliers: Floats, links: int) -> None:
+        search = self.search
+        self.recent.append(bound)
+        if bound > self.best:
+            self.best = bound
+            small = multipliers.size <= MOST_STORED
+            search.prove(bound, "Lagrangian", {"multipliers": multipliers.tolist()} if small else None)
+        cost = search.cost if math.isfinite(search.cost) else None
+        search.record(step="bound", iteration=search.iteration, bound=bound, links=links, best=cost)
+
+    @property
+    def stalled(self) -> bool:
+        """A tree's bound dips before it climbs, so compare the best of the last rounds and of those before."""
+        if len(self.recent) < 2 * STALL_ROUNDS:
+            return False
+        bounds = list(self.recent)
+        earlier, later = max(bounds[:STALL_ROUNDS]), max(bounds[STALL_ROUNDS:])
+        target = self.search.cost if math.isfinite(self.search.cost) else 1.1 * abs(later)
+        return later - earlier <= STALL_GAIN * (target - earlier)

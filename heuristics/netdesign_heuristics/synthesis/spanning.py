@@ -1,0 +1,28 @@
+"""Spanning trees to start from and to bound with."""
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from netdesign_heuristics.synthesis.network import Network, graph_of
+from netdesign_models.arrays import Floats, Ints
+
+
+def cheapest_tree(network: Network, weights: Floats) -> Ints:
+    """The links of a minimum spanning forest, for weights of any sign."""
+    order = np.argsort(weights, kind="stable")
+    ranked = graph_of(network, order, np.arange(1.0, len(order) + 1))  # scipy drops a weight of 0
+    return np.asarray(order[csgraph.minimum_spanning_tree(ranked).data.astype(np.int64) - 1])
+
+
+def shortest_path_tree(network: Network, lengths: Floats, root: int) -> Ints:
+    """The links of the shortest paths from a root to all other nodes."""
+    graph = graph_of(network, np.arange(len(lengths)), lengths)
+    _, parent = csgraph.dijkstra(graph, directed=False, indices=root, return_predecessors=True)
+    reached = np.flatnonzero(parent >= 0)
+    return network.link_at[reached, parent[reached]]
+
+
+def distances(network: Network, lengths: Floats) -> Floats:
+    """The length of a shortest path between each two nodes, and 0 where there is none."""
+    graph = graph_of(network, np.arange(len(lengths)), lengths)
+    return np.asarray(np.nan_to_num(csgraph.shortest_path(graph, directed=False), posinf=0.0))

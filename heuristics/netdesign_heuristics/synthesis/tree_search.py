@@ -1,0 +1,106 @@
+"""Annealing by link exchange, with restarts."""
+
+import math
+
+import numpy as np
+
+from netdesign_heuristics.search import Search
+from netdesign_heuristics.synthesis.exchange import Tree, measure, new_split, sweep
+from netdesign_heuristics.synthesis.network import Network, typical_costs, typical_flow
+from netdesign_heuristics.synthesis.spanning import cheapest_tree, shortest_path_tree
+from netdesign_models.arrays import Ints
+from netdesign_models.synthesis.instance import SynthesisInstance
+
+COOLING = 0.05  # the last temperature of a run, as a share of its first
+PAIRS_PER_CALL = 2_000_000  # sweeps times n² in one call of the kernel, between looks at the clock
+MOST_DESCENT_SWEEPS = 50
+PENALTY_RAISES = 4  # tenfold each, to push a run's last tree within its capacities
+
+
+class TreeSearch:
+    """Runs of annealing, each from a new tree. A good tree has hubs, and one run seldom trades a hub."""
+
+    def __init__(
+        self, instance: SynthesisInstance, network: Network, search: Search, sweeps: int, temperature: float
+    ) -> None:
+        self.instance, self.network, self.search = instance, network, search
+        self.sweeps, self.temperature = sweeps, temperature
+        self.nodes = len(instance.nodes)
+        self.split = new_split(self.nodes)
+        self.lengths = typical_costs(network)
+        self.best: Ints | None = None
+        self.cost = math.inf
+        self.runs = 0
+        self.runs_to_best = 0
+
+        first = self._tree(cheapest_tree(network, self.lengths))
+        self.link_scale = measure(network, first, self.split)[0] / max(1, self.nodes - 1) or 1.0
+        self.penalty = self.link_scale / typical_flow(network)
+        self._penalty_range = self.penalty / 100, self.penalty * 1000
+        if search.design is not None:
+            self.descend(np.array([instance.link_index[i, j] for i, j in search.design["links"]], np.int64))
+        self.descend(first.links)
+
+    @property
+    def idle_runs(self) -> int:
+        """How many runs have passed since the best tree was found."""
+        return self.runs - self.runs_to_best
+
+    def restart(self) -> None:
+        """One run: in turn from the shortest paths out of a random hub, and from the best tree so far."""
+        rng = self.search.rng
+        self.runs += 1
+        if self.best is None or self.runs % 3:
+            noisy = self.lengths * rng.lognormal(0, 0.2, len(self.lengths))
+            start, origin = shortest_path_tree(self.network, noisy, int(rng.integers(self.nodes))), "hub"
+        else:
+            start, origin = self.best, "best"
+        hottest = self.temperature * self.link_scale * rng.lognormal(0, 0.7)
+        tree = self._tree(start)
+        self._anneal(tree, hottest)
+        cost = self.descend(tree.links)
+        self.search.record(
+            step="exchange",
+            iteration=self.search.iteration,
+            start=origin,
+            temperature=hottest,
+            cost=cost if math.isfinite(cost) else None,
+            best=self.cost if self.best is not None else None,
+        )
+
+    def descend(self, links: Ints) -> float:
+        """Exchange links while it pays, offer the tree if it is the best, and return its cost if it fits."""
+        tree, penalty = self._tree(links), self.penalty
+        measure(self.network, tree, self.split)
+        for raises in range(PENALTY_RAISES + 1):
+            for _ in range(MOST_DESCENT_SWEEPS):
+                exchanges = sweep(self.network, tree, self.split, np.zeros(1), penalty, self.search.rng)
+                if not exchanges or self.search.deadline.expired:
+                    break
+            cost, excess = measure(self.network, tree, self.split)
+            if raises == 0:  # steer the penalty to where about half of all runs end within the capacities
+                self.penalty = float(np.clip(self.penalty * (1.3 if excess else 0.8), *self._penalty_range))
+            if not excess:
+                self._keep(tree.links, cost)
+                return cost
+            penalty *= 10
+        return math.inf
+
+    def _anneal(self, tree: Tree, hottest: float) -> None:
+        temperatures = hottest * np.geomspace(1, COOLING, self.sweeps)
+        per_call = max(1, PAIRS_PER_CALL // self.nodes**2)
+        measure(self.network, tree, self.split)
+        for begin in range(0, self.sweeps, per_call):
+            if self.search.deadline.expired:
+                return
+            stage = temperatures[begin : begin + per_call]
+            sweep(self.network, tree, self.split, stage, self.penalty, self.search.rng)
+
+    def _keep(self, links: Ints, cost: float) -> None:
+        if cost < self.cost * (1 - 1e-12):
+            self.best, self.cost, self.runs_to_best = links, cost, self.runs
+            self.link_scale = cost / max(1, self.nodes - 1) or 1.0
+            self.search.offer({"links": [self.instance.links[link] for link in links]})
+
+    def _tree(self, links: Ints) -> Tree:
+        return Tree(links.copy(), np.zeros(len(links)), np.zeros(self.nodes))

@@ -1,0 +1,40 @@
+"""Network synthesis."""
+
+from netdesign.formats.ocst import OCST
+from netdesign.problem import Problem
+from netdesign_heuristics.synthesis.bounds import recompute_bound, shortest_path_bound, without_hopeless_links
+from netdesign_heuristics.synthesis.methods import best, exchange, lagrangian
+from netdesign_models.synthesis.checker import check
+from netdesign_models.synthesis.description import DRAWING, describe
+from netdesign_models.synthesis.diagnosis import diagnose
+from netdesign_models.synthesis.formulations import ARBORESCENCE, COMPACT, FLOW, default_formulation
+from netdesign_models.synthesis.generator import generate
+from netdesign_models.synthesis.instance import SynthesisInstance
+
+HOPELESS_SIZE = 1_000_000  # of the compact model, whose root HiGHS would not get past
+
+
+def heuristic_share(instance: SynthesisInstance) -> float:
+    """The Lagrangian bound is as strong as any of the models, and reached far sooner: give it time."""
+    if COMPACT.size(instance) > HOPELESS_SIZE:
+        return 1.0
+    return 0.75 if default_formulation(instance) == "compact" else 0.3
+
+
+PROBLEM = Problem(
+    summary="choose the links of a tree or a mesh that carries all traffic at least cost",
+    instance_type=SynthesisInstance,
+    check=check,
+    diagnose=diagnose,
+    describe=describe,
+    drawing=DRAWING,
+    generate=generate,
+    formulations=(FLOW, ARBORESCENCE, COMPACT),
+    default_formulation=default_formulation,
+    heuristics={"heuristic": best, "exchange": exchange, "lagrangian": lagrangian},
+    first_bound=shortest_path_bound,
+    formats=(OCST,),
+    recompute_bound=recompute_bound,
+    heuristic_share=heuristic_share,
+    reduce=without_hopeless_links,
+)

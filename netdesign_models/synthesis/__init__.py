@@ -1,0 +1,1 @@
+"""Network synthesis: choose the links of a tree or a mesh that carries traffic between all nodes."""
