@@ -35,6 +35,12 @@ def check_writable(path: str | Path, *, folder: bool = False) -> None:
         trial.unlink()
 
 
+def names_folder(path: str | os.PathLike[str]) -> bool:
+    """Whether an output path stands for a folder: it is one, ends in a slash, or has no ending."""
+    with _writing(Path(path)):
+        return os.fspath(path).endswith(("/", os.sep)) or not Path(path).suffix or Path(path).is_dir()
+
+
 def write_atomically(path: str | Path, content: str | bytes) -> None:
     """Replace a file, so that a reader or a crash finds either all of the old one or all of the new."""
     with replacing(path) as draft:

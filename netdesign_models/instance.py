@@ -34,6 +34,31 @@ class Instance:
         return self.data.name
 
     @property
+    def settings(self) -> dict[str, Any]:
+        """The problem's settings, with defaults filled in."""
+        return dict(self.data.settings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Settings and tables as a JSON file lays them out. What is absent or unlimited is left out."""
+        from netdesign_models.plain import given_records, given_settings
+
+        return {**given_settings(self), **{table: given_records(self, table) for table in self.data.tables}}
+
+    def to_frames(self) -> dict[str, Any]:
+        """The tables as DataFrames, by name. They are copies: change them and pass them to `from_tables`."""
+        import pandas as pd
+
+        from netdesign_models.plain import flat_columns
+
+        return {table: pd.DataFrame(flat_columns(self, table)) for table in self.data.tables}
+
+    def to_networkx(self) -> Any:
+        """The places and the listed links as a graph, whose attributes hold all the rest."""
+        from netdesign_models.graphs import instance_graph
+
+        return instance_graph(self)
+
+    @property
     def whole_costs(self) -> bool:
         """Whether every design costs a whole number, so that a bound may be rounded up."""
         return False

@@ -70,6 +70,12 @@ class Schema:
     def table(self, name: str) -> TableSchema:
         return next(table for table in self.tables if table.name == name)
 
+    @property
+    def places(self) -> tuple[str, ...]:
+        """The tables whose rows the table `links` joins."""
+        links = self.table("links")
+        return tuple(dict.fromkeys((*links.column("source").refers, *links.column("target").refers)))
+
 
 ID = Column("id", Kind.ID, "a name, unique in its table", required=True)
 CAPACITY = Column("capacity", Kind.AMOUNT, "unlimited if absent", default=float("inf"))

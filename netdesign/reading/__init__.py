@@ -199,7 +199,7 @@ def _options_of(layout: FileFormat) -> dict[str, inspect.Parameter]:
 def _read_layout(
     layout: FileFormat, text: str, source: str | Path, request: Request, options: dict[str, Any]
 ) -> Instance:
-    """A layout gets the options that it takes, `encoding` and `decimal` among them. Others may be settings."""
+    """A layout gets the options that it takes, even `encoding` and `decimal`. Others may be settings."""
     taken = _options_of(layout)
     shared = {"encoding": request.encoding, "decimal": request.decimal}
     given = {

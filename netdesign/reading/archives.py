@@ -31,7 +31,7 @@ def unpacking(name: str) -> Iterator[None]:
 
 
 def open_zip(content: bytes, name: str) -> zipfile.ZipFile:
-    """A zip file whose declared sizes are within the limits. No member is ever read past its declared size."""
+    """A zip file whose declared sizes are within the limits. No member is read past its declared size."""
     check_limit(name, "members", content.count(b"PK\x01\x02"), MOST_MEMBERS)
     with unpacking(name):
         archive = zipfile.ZipFile(io.BytesIO(content))

@@ -46,7 +46,8 @@ def named_schema(raw: Mapping[str, Any], origin: Origin) -> Schema:
     name = plain(problem) if isinstance(problem, str) else shown(problem)
     if name not in problem_names():
         raise InputError(f"{place}: {unknown('problem', name, problem_names())}")
-    return get_problem(name).instance_type.schema
+    schema: Schema = get_problem(name).instance_type.schema
+    return schema
 
 
 def assemble(raw: Mapping[str, Any], origin: Origin, default_name: str | None = None) -> Instance:

@@ -96,7 +96,7 @@ class _WorkbookSheets:
 
 
 def read_spreadsheet(path: Path, content: bytes | None, request: Request) -> tuple[dict[str, Any], Origin]:
-    """Settings and raw tables for `validate`. `content` is that of a zip file or workbook, None for a folder."""
+    """Settings and raw tables for `validate`. `content` is None for a folder."""
     sheets = _open(path, content, request.encoding)
     raw, origin = with_overrides(*_read_settings(sheets, path, request), request)
     schema = named_schema(raw, origin)
@@ -148,8 +148,8 @@ def _read_settings(sheets: Sheets, path: Path, request: Request) -> tuple[dict[s
         if any(plain(key) == "problem" for key in request.settings):
             return {}, Origin(str(path))
         raise InputError(
-            f"{path}: no table settings, which names the problem; found {listed(sheets.titles) or 'nothing'}. "
-            "Add it with the columns setting and value, or give --set problem=NAME"
+            f"{path}: no table settings, which names the problem; "
+            f"found {listed(sheets.titles) or 'nothing'}. Add it with the columns setting and value, or give --set problem=NAME"
         )
     sheets.prepare(names)
     settings: dict[str, Any] = {}

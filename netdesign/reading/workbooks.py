@@ -106,7 +106,7 @@ class Workbook:
         return parse_xml(b"".join(self._chunks(part)), f"{self._name}, {part}")
 
     def _finished(self, part: str, parent_path: str, merged: list[str]) -> Iterator[Element]:
-        """The children of one element, each dropped from the tree once seen. `merged` gets the merged ranges."""
+        """The children of one element, each dropped once seen. `merged` gets the merged ranges."""
         for root in grow_xml(self._chunks(part), f"{self._name}, {part}"):
             parent = root.find(parent_path)
             if parent is not None:

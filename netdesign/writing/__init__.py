@@ -1,14 +1,14 @@
-"""Writing an instance as JSON, a folder of CSV files or a workbook. Reading it back gives the same instance."""
+"""Writing an instance as JSON, a folder of CSV files or a workbook. It reads back the same."""
 
 import json
 import os
 from pathlib import Path
 from typing import Any
 
-from netdesign.files import check_writable, csv_text, write_atomically, write_folder
-from netdesign.writing.plain import given_columns, given_settings, sheets
+from netdesign.files import check_writable, csv_text, names_folder, write_atomically, write_folder
 from netdesign_models.errors import InputError, unknown
 from netdesign_models.instance import Instance
+from netdesign_models.plain import sheets
 from netdesign_models.validation.names import find_table
 
 _FORMATS = {".json": "json", ".xlsx": "xlsx", "": "csv"}
@@ -37,8 +37,7 @@ def write(instance: Instance, path: str | os.PathLike[str], *, format: str | Non
 def output_format(path: str | os.PathLike[str], format: str | None = None) -> str:
     """The format that a path stands for. It raises `InputError` if the path cannot be written."""
     if format is None:
-        folder = os.fspath(path).endswith(("/", os.sep)) or os.path.isdir(path)  # noqa: PTH112 (never raises)
-        format = "csv" if folder else _FORMATS.get(Path(path).suffix.lower())
+        format = "csv" if names_folder(path) else _FORMATS.get(Path(path).suffix.lower())
     if format is None:
         raise InputError(
             f"{path}: an instance is written as .json, .xlsx or a folder of CSV files (end its name with /)"
@@ -47,19 +46,6 @@ def output_format(path: str | os.PathLike[str], format: str | None = None) -> st
         raise InputError(unknown("output format", format, _FORMATS.values()))
     check_writable(Path(path), folder=format == "csv")
     return format
-
-
-def to_dict(instance: Instance) -> dict[str, Any]:
-    """Settings and tables as a JSON file lays them out. What is absent or unlimited is left out."""
-    tables = {
-        name: [
-            {column: cell for column, cell in zip(columns, row, strict=True) if cell is not None}
-            for row in zip(*columns.values(), strict=True)
-        ]
-        for name in instance.data.tables
-        for columns in [given_columns(instance, name)]
-    }
-    return {**given_settings(instance), **tables}
 
 
 def to_json(instance: Instance) -> str:
@@ -71,7 +57,7 @@ def to_json(instance: Instance) -> str:
             return f" {encode(key)}: [\n  " + ",\n  ".join(map(encode, value)) + "\n ]"
         return f" {encode(key)}: {encode(value)}"
 
-    return "{\n" + ",\n".join(entry(key, value) for key, value in to_dict(instance).items()) + "\n}\n"
+    return "{\n" + ",\n".join(entry(key, value) for key, value in instance.to_dict().items()) + "\n}\n"
 
 
 def _stale_tables(folder: Path, instance: Instance, files: dict[str, str]) -> list[str]:

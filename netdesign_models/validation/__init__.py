@@ -67,9 +67,9 @@ class _Validation:
             self._check_relations(draft)
         self.faults.raise_any()
         tables = {
-            table.name: Table(table.name, draft.columns, draft.extras)
+            table.name: Table(table.name, read.columns, read.extras)
             for table in self.schema.tables
-            if (draft := self.drafts.get(table.name))
+            if (read := self.drafts.get(table.name))
         }
         name = settings["name"] or self.schema.problem
         own = {column.name: settings[column.name] for column in self.schema.settings}
@@ -118,9 +118,8 @@ class _Validation:
             for column in (*COMMON, *self.schema.settings)
         }
         if settings["problem"] and plain(settings["problem"]) != self.schema.problem:
-            raise InputError(
-                f"{self._setting_place('problem')}: expected {self.schema.problem}, found {shown(settings['problem'])}"
-            )
+            place = self._setting_place("problem")
+            raise InputError(f"{place}: expected {self.schema.problem}, found {shown(settings['problem'])}")
         return settings
 
     def _read_table(self, schema: TableSchema) -> None:

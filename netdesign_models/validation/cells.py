@@ -7,7 +7,6 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -91,9 +90,13 @@ def text(cell: Any) -> str | None:
         if cleaned in _SPREADSHEET_ERRORS:
             raise ValueError(f"{cleaned} is a spreadsheet's error value")
         return cleaned or None
-    if isinstance(cell, bool) or not isinstance(cell, Real) or not abs(cell) < 10**30:
+    if (
+        isinstance(cell, bool)
+        or not isinstance(cell, int | float | np.integer | np.floating)
+        or not abs(cell) < 1e30
+    ):
         raise ValueError(f"expected text, found {shown(cell)}")
-    if isinstance(cell, Integral):
+    if isinstance(cell, int | np.integer):
         return str(cell)
     return str(int(float(cell))) if float(cell).is_integer() else repr(float(cell))
 
@@ -181,6 +184,7 @@ def _period_cells(cell: Any) -> Sequence[Any]:
 
 def _read_periods(column: Column, cells: Cells, notation: Notation, complain: Complain) -> Floats:
     """A column whose cells each hold all periods."""
+    flat: Cells
     if isinstance(cells, np.ndarray) and cells.ndim == 2 and cells.size:
         periods, flat = cells.shape[1], cells.ravel()
     else:

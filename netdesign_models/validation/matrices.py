@@ -22,7 +22,7 @@ _NO_PAIR = {"-", "\u2013", "\u2014", "x", "X"}
 def unfold(
     schema: TableSchema, matrix: RawMatrix, drafts: Mapping[str, Draft], notation: Notation, faults: Faults
 ) -> RawTable:
-    """A row for each pair that the matrix gives. An empty or infinite cell is no pair, nor is a demand of 0."""
+    """A row for each pair. An empty or infinite cell is no pair, nor is a demand of 0."""
     if schema.matrix is None:
         raise InputError(f"{matrix.place}: expected a list of records; this table cannot be a matrix")
     faults_before = len(faults)

@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 
 from netdesign_models.schema import Column, Kind, Schema, TableSchema
 
-_REMARKS = {"name", "label", "note", "notes", "comment", "comments", "description", "readme", "schema"}
+REMARKS = {"name", "label", "note", "notes", "comment", "comments", "description", "readme", "schema"}
 _UNIT = re.compile(r"(?<=\S)\s*(\([^()]*[^\d()][^()]*\)|\[[^\[\]]*[^\d\[\]][^\[\]]*\])\s*$")
 _PERIOD = re.compile(r"(?:values?|periods?|demand|traffic|hour|[tph])?_?([0-9]{1,9})")
 
@@ -25,7 +25,7 @@ def _key(name: object) -> str:
 
 def is_remark(name: object) -> bool:
     """Whether a column, key or sheet is plainly meant for people, so that nothing is said of it."""
-    return str(name).lstrip().startswith(("#", "_")) or plain(name) in _REMARKS
+    return str(name).lstrip().startswith(("#", "_")) or plain(name) in REMARKS
 
 
 def find_column(name: object, columns: Iterable[Column]) -> Column | None:

@@ -28,7 +28,7 @@ def read_numbers(column: Column, cells: Cells, notation: Notation, complain: Com
 
 
 def parse_numbers(cells: Cells, notation: Notation, complain: Complain) -> tuple[Floats, Bools]:
-    """The number in each cell, and which cells are empty. A cell at fault counts as 1, which breaks no rule."""
+    """The number in each cell, and which cells are empty. One at fault is 1, which breaks no rule."""
     if isinstance(cells, np.ndarray) and cells.ndim == 1 and cells.dtype.kind in "iuf":
         return cells.astype(np.float64), np.zeros(len(cells), dtype=bool)
     cells = as_list(cells)

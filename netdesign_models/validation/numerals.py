@@ -52,7 +52,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Notation:
-    """How one table writes its numbers. Only those such as `1,200` need it; the others speak for themselves."""
+    """How one table writes its numbers. It matters only for those such as `1,200`."""
 
     decimal: str | None = None  # as the user gave it
     semicolons: bool = False

@@ -35,6 +35,14 @@ def given_columns(instance: Instance, table: str) -> Columns:
     return {**columns, **data.extras}
 
 
+def given_records(instance: Instance, table: str) -> list[dict[str, Any]]:
+    columns = given_columns(instance, table)
+    return [
+        {column: cell for column, cell in zip(columns, row, strict=True) if cell is not None}
+        for row in zip(*columns.values(), strict=True)
+    ]
+
+
 def _cells(column: Column, values: Any) -> list[Any]:
     if not isinstance(values, np.ndarray):
         return list(values)
@@ -53,25 +61,33 @@ def _plain(value: Any) -> Any:
     return None if not math.isfinite(value) else int(value) if value.is_integer() else value
 
 
+def flat_columns(instance: Instance, table: str) -> Columns:
+    """As `given_columns`, but with a column for each period: `values_1`, `values_2` and so on."""
+    periodic = {column.name for column in instance.schema.table(table).columns if column.kind is Kind.PERIODS}
+    flat = {}
+    for name, cells in given_columns(instance, table).items():
+        if name in periodic:
+            for period in range(instance.data[table][name].shape[1]):
+                flat[f"{name}_{period + 1}"] = [row[period] for row in cells]
+        else:
+            flat[name] = cells
+    return flat
+
+
 def sheets(instance: Instance) -> dict[str, Columns]:
-    """Settings and tables with one value in each cell: a column for each period, and lists as text."""
+    """Settings and tables with one value in each cell."""
     settings = given_settings(instance, every=True)
-    result = {"settings": {"setting": list(settings), "value": list(map(_as_cell, settings.values()))}}
-    for name in instance.data.tables:
-        kinds = {column.name: column.kind for column in instance.schema.table(name).columns}
-        result[name] = flat = {}
-        for column, cells in given_columns(instance, name).items():
-            if kinds.get(column) is Kind.PERIODS:
-                for period in range(instance.data[name][column].shape[1]):
-                    flat[f"{column}_{period + 1}"] = [row[period] for row in cells]
-            else:
-                flat[column] = (
-                    list(map(_as_cell, cells)) if kinds.get(column) in (Kind.TEXTS, Kind.COUNTS) else cells
-                )
-    return result
+    tables = {
+        "settings": {"setting": list(settings), "value": list(settings.values())},
+        **{table: flat_columns(instance, table) for table in instance.data.tables},
+    }
+    return {
+        table: {name: list(map(as_cell, cells)) for name, cells in columns.items()}
+        for table, columns in tables.items()
+    }
 
 
-def _as_cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
     """A list as `a; b` and counts as `a: 2; b: 1`, or as JSON where that would not read back the same."""
     if not isinstance(value, list | dict):
         return value
