@@ -1,0 +1,190 @@
+"""`nd.integerize` and `netdesign integerize`, on Pyomo models and on files."""
+
+import csv
+import gzip
+import json
+import random
+import warnings
+
+import pyomo.environ as pyo
+import pytest
+from typer.testing import CliRunner
+
+import netdesign as nd
+from netdesign.cli.app import app
+from netdesign.formats.mps import read_program
+
+PLAN = """\
+NAME plan
+OBJSENSE
+    MAX
+ROWS
+ N  profit
+ L  labour
+ L  wood
+COLUMNS
+    MARKER  'MARKER'  'INTORG'
+    tables  profit  8  labour  1
+    tables  wood  9
+    chairs  profit  5  labour  1
+    chairs  wood  5
+    MARKER  'MARKER'  'INTEND'
+RHS
+    rhs  labour  6  wood  45
+    rhs  profit  -100
+BOUNDS
+ UP bound  tables  10
+ PL bound  chairs
+ENDATA
+"""
+
+
+@pytest.fixture
+def plan(tmp_path):
+    path = tmp_path / "plan.mps"
+    path.write_text(PLAN)
+    return path
+
+
+def workshop():
+    model = pyo.ConcreteModel("workshop")
+    model.make = pyo.Var(["tables", "chairs"], domain=pyo.NonNegativeIntegers)
+    model.labour = pyo.Constraint(expr=model.make["tables"] + model.make["chairs"] <= 6)
+    model.wood = pyo.Constraint(expr=9 * model.make["tables"] + 5 * model.make["chairs"] <= 45)
+    model.profit = pyo.Objective(expr=8 * model.make["tables"] + 5 * model.make["chairs"], sense=pyo.maximize)
+    return model
+
+
+def test_a_maximizing_model_gets_its_point_and_an_upper_bound():
+    model = workshop()
+    result = nd.integerize(model)
+    assert (result.status, result.sense, result.cost) == ("feasible", "maximize", 40)
+    assert result.bound == pytest.approx(41.25) and result.gap == pytest.approx(1.25 / 40)
+    assert result.variables == {"make[tables]": 5} and pyo.value(model.profit) == 40
+    assert not result.used_fallback
+
+
+def test_the_trace_speaks_in_the_models_names_and_sense():
+    result = nd.integerize(workshop(), iterations=0, record=True)
+    assert result.records[0]["objective"] == pytest.approx(41.25)
+    hold = next(step for step in result.records if step["action"] == "hold")
+    assert hold["variable"].startswith("make[") and hold["entering"] in ("labour", "wood")
+    assert json.loads(result.to_json())["records"] == result.records
+
+
+def test_a_fixed_variable_keeps_its_value():
+    model = workshop()
+    model.make["chairs"].fix(3)
+    assert nd.integerize(model).variables == {"make[tables]": 3, "make[chairs]": 3}
+
+
+def test_a_point_that_meets_the_bound_is_optimal():
+    model = workshop()
+    model.wood.deactivate()
+    result = nd.integerize(model)
+    assert (result.status, result.stop_reason, result.cost) == ("optimal", "solved", 48)
+
+
+def test_an_infeasible_model_is_a_result_and_keeps_its_values():
+    model = workshop()
+    model.orders = pyo.Constraint(expr=model.make["chairs"] >= 7)
+    result = nd.integerize(model)
+    assert (result.status, result.cost, result.bound) == ("infeasible", None, None)
+    assert model.make["chairs"].value is None
+
+
+def test_mistakes_are_input_errors():
+    model = workshop()
+    with pytest.raises(nd.InputError, match="time limit"):
+        nd.integerize(model, time_limit=-1)
+    with pytest.raises(nd.InputError, match="not a network"):
+        nd.integerize(model).to_networkx()
+    model.curve = pyo.Constraint(expr=model.make["tables"] ** 2 <= 9)
+    with pytest.raises(nd.InputError, match="linear"):
+        nd.integerize(model)
+    with pytest.raises(nd.InputError, match="ConcreteModel"):
+        nd.integerize(7)
+
+
+@pytest.mark.parametrize("problem", ["concentrator", "access", "synthesis", "backbone"])
+def test_the_method_gives_a_verified_design_of_every_problem(problem):
+    instance = nd.example(f"{problem}-small")
+    result = nd.solve(instance, method="integerize", iterations=2, threads=1)
+    assert result.design is not None and result.bound <= result.cost
+    assert nd.verify(instance, result)
+
+
+def test_files_keep_their_sense_and_constant(plan, tmp_path):
+    packed, written_out = tmp_path / "packed.mps.gz", tmp_path / "plan.lp"
+    packed.write_bytes(gzip.compress(PLAN.encode()))
+    written_out.write_text("max\n 8 t + 5 c + 100\nst\n t + c <= 6\n 9 t + 5 c <= 45\ngeneral\n t c\nend\n")
+    results = [nd.integerize(path) for path in (plan, packed, written_out)]
+    assert [(result.instance, result.cost) for result in results] == [
+        ("plan", 140),
+        ("packed", 140),
+        ("plan", 140),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "fault"),
+    [
+        ("wood  9", "wood  9,5", "line 11: '9,5'"),
+        ("tables  10", "tables  ten", "line 19: 'ten'"),
+        ("wood  9", "wood", "line 11"),
+        ("wood  9", "steel  9", "steel"),
+        ("chairs  wood  5", "chairs  labour  5", "duplicate"),
+        ("UP bound  tables", "UP bound  tabels", "tabels"),
+        ("ENDATA\n", "", "cut short"),
+        ("UP bound", "SC bound", "semi-continuous"),
+        ("ENDATA", "QUADOBJ\n    tables  tables  -2\nENDATA", "quadratic"),
+    ],
+)
+def test_a_faulty_file_is_refused_and_never_misread(plan, old, new, fault):
+    plan.write_text(PLAN.replace(old, new))
+    with pytest.raises(nd.InputError, match=fault):
+        nd.integerize(plan)
+
+
+def test_mutated_files_give_a_program_or_an_input_error(plan):
+    rng, refused = random.Random(0), 0
+    for _ in range(300):
+        start = rng.randrange(len(PLAN))
+        filler = rng.choice(["", " ", "\n", "-", "1e999", "nan", "é", "\0", "RANGES", "'MARKER'"])
+        plan.write_text(PLAN[:start] + filler + PLAN[start + rng.randrange(12) :], encoding="utf-8")
+        try:
+            with warnings.catch_warnings(action="ignore", category=nd.InputWarning):
+                program = read_program(plan)
+            assert len(program.names) == sum(program.milp.matrix.shape)
+        except nd.InputError:
+            refused += 1
+    assert 100 < refused < 300
+
+
+def test_the_command_prints_a_results_keys_and_saves_them(plan, tmp_path):
+    saved = tmp_path / "point.json"
+    run = CliRunner().invoke(app, ["integerize", str(plan), "--json", "--output", str(saved)])
+    content = json.loads(run.stdout)
+    assert run.exit_code == 0 and content == json.loads(saved.read_text())
+    assert (content["cost"], content["used_fallback"], content["design"]) == (140, False, {"tables": 5})
+    assert nd.Result.load(saved).cost == 140
+
+
+def test_the_command_shows_the_steps(plan):
+    run = CliRunner().invoke(app, ["integerize", str(plan), "--record", "--iterations", "0"])
+    assert run.exit_code == 0 and "hold" in run.stdout and "141.25" in run.stdout
+
+
+def test_the_commands_exit_codes(plan):
+    assert CliRunner().invoke(app, ["integerize", str(plan.with_name("absent.mps"))]).exit_code == 2
+    plan.write_text(PLAN.replace(" L  wood", " E  wood").replace("wood  45", "wood  7"))
+    run = CliRunner().invoke(app, ["integerize", str(plan)])
+    assert run.exit_code == 1 and "no integer point" in run.stdout
+
+
+@pytest.mark.parametrize("name", ["bell5", "egout", "flugpl", "gt2", "p0033"])
+def test_public_cases_lie_between_the_bound_and_the_point(benchmarks, name):
+    with (benchmarks / "reference.csv").open() as file:
+        optimum = next(float(row["value"]) for row in csv.DictReader(file) if f"/{name}.mps" in row["file"])
+    result = nd.integerize(benchmarks / "miplib" / f"{name}.mps", iterations=5)
+    assert result.bound <= optimum <= result.cost * (1 + 1e-6)
