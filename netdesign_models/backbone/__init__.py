@@ -1,0 +1,1 @@
+"""Survivable multi-hour backbones: hardware that carries every period of traffic."""
