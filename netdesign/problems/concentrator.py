@@ -2,7 +2,7 @@
 
 from netdesign.formats.location import DIAZ, HOLMBERG, ORLIB, TBED
 from netdesign.problem import Problem
-from netdesign_heuristics.concentrator.heuristic import heuristic
+from netdesign_heuristics.concentrator.heuristic import heuristic, is_large
 from netdesign_heuristics.concentrator.lagrangian import lagrangian
 from netdesign_heuristics.concentrator.reduction import reduce
 from netdesign_heuristics.search import Search
@@ -34,5 +34,6 @@ PROBLEM = Problem(
     first_bound=cheapest_links,
     formats=(ORLIB, HOLMBERG, DIAZ, TBED),
     recompute_bound=recompute_bound,
+    heuristic_share=lambda instance: 0.9 if is_large(instance) else 0.25,
     reduce=reduce,
 )

@@ -8,33 +8,38 @@ from netdesign_heuristics.concentrator import reporting
 from netdesign_heuristics.concentrator.designer import Designer
 from netdesign_heuristics.concentrator.greedy import assign_by_regret
 from netdesign_heuristics.concentrator.network import network_of, used_sites
-from netdesign_heuristics.concentrator.regions import Regions
+from netdesign_heuristics.concentrator.regions import SMALLEST, R, Regions
 from netdesign_heuristics.concentrator.relaxation import whole_space, workspace
 from netdesign_heuristics.concentrator.site_moves import move_a_site
 from netdesign_heuristics.concentrator.tree import Tree
-from netdesign_heuristics.concentrator.volume import ascend, first_multipliers, start_ascent, step_scale
+from netdesign_heuristics.concentrator.volume import Pace, ascend, first_multipliers, start_ascent
 from netdesign_heuristics.search import Search
 from netdesign_models.concentrator.instance import ConcentratorInstance
 
-ASCENT_ROUNDS = 24
-STEPS_A_ROUND = 25
+ROUNDS, STEPS, PATIENCE = 24, 25, 10  # of the volume algorithm on the whole problem
 SWINGS = 30
-PATIENCE = 300  # iterations without a better design, after which a warm start hands over
+HEAD_START = 10_000_000  # the tree's effort before regions begin; it settles most small instances
+STALL = 50  # iterations without a better design, after which a warm start may hand over
+LARGE = 50_000  # links; HiGHS makes little headway on more, so a warm start is in no hurry
 
 
 def heuristic(instance: ConcentratorInstance, search: Search) -> None:
-    """Lagrangian bound by the volume algorithm, then rounding, site moves, branching and regional search."""
-    run = search.memo["run"] = Run(instance, search)
-    last_gain = 0
+    """A Lagrangian bound by the volume algorithm; designs by rounding, site moves, branching and regions."""
+    run = search.memo.get("run") or search.memo.setdefault("run", Run(instance, search))
+    hurried, last_gain = search.brief and not is_large(instance), 0
     for iteration in search.steps():
         before = run.designer.cost
         if not run.advance(search):
             return
         if run.designer.cost < before or run.tree is None:
             last_gain = iteration
-        impatient = search.brief and iteration - last_gain > max(PATIENCE // 10, last_gain // 2)
-        if impatient:
+        if hurried and iteration - last_gain > STALL:
             return
+
+
+def is_large(instance: ConcentratorInstance) -> bool:
+    """Whether time is better spent in the heuristic than in HiGHS."""
+    return bool(np.isfinite(instance.cost).sum() > LARGE)
 
 
 class Run:
@@ -82,29 +87,16 @@ class Run:
     def _tune_multipliers(self) -> Iterator[str]:
         """Raise the bound, and round the averaged relaxed solution once it has begun to settle."""
         network, designer = self.network, self.designer
-        branch, work, scale = whole_space(network, designer.links), workspace(network), step_scale(network)
-        ascent, stride = start_ascent(branch, self.multipliers), 0.1
+        branch, work = whole_space(network, designer.links), workspace(network)
+        ascent, stride = start_ascent(network, branch, self.multipliers), 0.1
         self.multipliers, self.price = ascent.multipliers, work.relaxed.price
-        for turn in range(ASCENT_ROUNDS):
-            target = (
-                1.05 * max(self.bound, self.multipliers.sum() if turn == 0 else 0.0)
-                + 1e-3 * network.step_cost.max()
+        guess = float(self.multipliers.sum())
+        for turn in range(ROUNDS):
+            target = 1.05 * max(self.bound, guess) + 1e-3 * (
+                min(designer.cost, float(network.step_cost.max()))
             )
-            weight = 0.1 * 0.9**turn
-            self.bound, stride = ascend(
-                network,
-                branch,
-                work,
-                ascent,
-                scale,
-                self.bound,
-                target,
-                np.inf,
-                stride,
-                weight,
-                STEPS_A_ROUND,
-                10,
-            )
+            pace = Pace(target, np.inf, 0.1 * 0.9**turn, STEPS, PATIENCE)
+            self.bound, stride = ascend(network, branch, work, ascent, pace, self.bound, stride)
             if self.bound == np.inf:
                 return
             if turn % 3 == 2:
@@ -126,20 +118,21 @@ class Run:
         """Search the tree and regions by turns; regions get less of the work the longer they fail."""
         designer = self.designer
         self.tree = tree = Tree(designer, self.multipliers, self.bound)
-        regions, terminals = Regions(designer, self.multipliers), len(self.multipliers)
-        credit, failures = 0.0, 0  # work is counted in branches, weighted by their terminals
+        regions = Regions(designer, self.multipliers)
+        allowance, failures = float(HEAD_START), 0
         while not tree.exhausted:
-            if credit > 0 or designer.cost == np.inf or terminals < 60:
+            can_redesign = designer.cost < np.inf and len(self.multipliers) >= 2 * SMALLEST
+            if not tree.full and (tree.effort < allowance or not can_redesign):
                 tree.step()
-                credit -= terminals
                 yield "branching"
-            else:
-                before = designer.cost
-                work = (1 + regions.step()) * regions.size
+            elif can_redesign:
+                before, effort = designer.cost, regions.step()
                 failures = 0 if designer.cost < before else failures + 1
                 sweeps = failures / used_sites(self.network, designer.site_of).sum()
-                credit += work * min(10.0, 0.02 + sweeps**2)
+                allowance += effort * min(R["max"], (0.3 + R["k"] * sweeps) ** 2)
                 yield "region"
+            else:
+                return
 
     def _exchange(self, search: Search) -> None:
         """Report what is new, and adopt a better design from elsewhere: the user's start, or HiGHS."""

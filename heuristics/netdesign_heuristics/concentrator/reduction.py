@@ -13,8 +13,6 @@ from netdesign_models.arrays import Bools, Floats
 from netdesign_models.concentrator.instance import ConcentratorInstance
 
 BRANCHING = "Lagrangian branch and bound"
-BRANCHING_SHARE = 0.6  # of the time left
-LINKS_A_SECOND = 1000  # in a larger model than this allows, HiGHS would not get past the root
 
 
 def reduce(instance: ConcentratorInstance, search: Search) -> ConcentratorInstance:
@@ -36,20 +34,13 @@ def reduce(instance: ConcentratorInstance, search: Search) -> ConcentratorInstan
 
 def _branch(run: Run, search: Search) -> Bools | None:
     """Go on with the search, and return the links left in its tree, if it has come to have one."""
-    turn = search.deadline.share(BRANCHING_SHARE)
     for _ in search.steps():
-        going = run.advance(search)
+        if not run.advance(search):
+            break
         if run.tree is not None:
             search.prove(run.tree.bound, BRANCHING)
-        if not going:
-            break
-        if turn.expired:
-            if (
-                run.tree is not None
-                and run.tree.surviving_links().sum() <= LINKS_A_SECOND * search.deadline.left
-            ):
-                break
-            turn = search.deadline
+    if run.tree is not None:
+        search.prove(run.tree.bound, BRANCHING)
     return None if run.tree is None else run.tree.surviving_links()
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from netdesign_heuristics.concentrator.designer import Designer
 from netdesign_heuristics.concentrator.network import Network, new_network
-from netdesign_heuristics.concentrator.tree import Tree
+from netdesign_heuristics.concentrator.tree import OVERHEAD, Tree
 from netdesign_models.arrays import Bools, Floats, Ints
 
 SMALLEST = 30  # terminals
-R = dict(nodes=30, size=60, grow=1.05, shrink=0.85)
+R = dict(b=0, max=10, k=2, nodes=30, size=60, grow=1.05, shrink=0.85)
 
 
 class Regions:
@@ -23,7 +23,7 @@ class Regions:
         self.anchors: list[int] = []
 
     def step(self) -> int:
-        """Redesign the region around the next site, and return how many branches that took."""
+        """Redesign the region around the next site, and return the effort that it took."""
         designer = self.designer
         if not self.anchors:
             self.anchors = designer.rng.permutation(np.unique(designer.site_of)).tolist()
@@ -31,7 +31,7 @@ class Regions:
         network, sites = cut_out(designer.network, designer.site_of, freed, self.multipliers)
         local = Designer(network, designer.rng, whole_costs=designer.whole_costs)
         before = local.consider(np.searchsorted(sites, designer.site_of[freed]))
-        tree = Tree(local, self.multipliers[freed], 0.0)
+        tree = Tree(local, self.multipliers[freed], R["b"] * before)
         while not tree.exhausted and tree.nodes < R["nodes"]:
             tree.step()
         growth = R["grow"] if tree.exhausted else R["shrink"]
@@ -40,7 +40,7 @@ class Regions:
             site_of = designer.site_of.copy()
             site_of[freed] = sites[local.site_of]
             designer.consider(site_of)
-        return tree.nodes
+        return OVERHEAD + tree.effort
 
     def _terminals_around(self, anchor: int) -> Bools:
         """The terminals nearest to a site, each with all its site's others unless they are many."""

@@ -6,6 +6,7 @@ best one lies in a branch still waiting. A link in none of those can be left out
 """
 
 import heapq
+from collections.abc import Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -23,25 +24,16 @@ from netdesign_heuristics.concentrator.relaxation import (
     whole_space,
     workspace,
 )
-from netdesign_heuristics.concentrator.volume import Ascent, ascend, start_ascent, step_scale
+from netdesign_heuristics.concentrator.volume import Ascent, Pace, ascend, start_ascent
 from netdesign_models.arrays import Bools, Floats
 
 MOST_STORED = 12_000_000  # links and multipliers in waiting branches; beyond it, search depth first
-P = dict(
-    steps=40,
-    stride=0.1,
-    weight=0.1,
-    pat=3,
-    tgt=0.3,
-    go=2,
-    frac=0.1,
-    sw=10,
-    rule=5,
-    again=0.4,
-    ext=3,
-    plunge=0.15,
-    every=4,
-)
+ROUNDS, STEPS, PATIENCE = 3, 40, 3  # of the volume algorithm in one branch
+DIVE = 0.15  # dive on while the bound is within this share of the gap from the lowest bound
+DOUBTFUL = 0.1  # a site that is open less or more often than this is not branched on
+SHRUNK = 0.4  # a branch left with this share of its links is bounded again before it is split
+SWINGS = 10
+OVERHEAD = 15_000  # a branch's bookkeeping takes about as long as handling this many bids
 
 
 class Choice(NamedTuple):
@@ -72,12 +64,13 @@ class Tree:
 
     def __init__(self, designer: Designer, multipliers: Floats, bound: float) -> None:
         self.designer, self.network = designer, designer.network
-        self.work, self.scale = workspace(self.network), step_scale(self.network)
+        self.work = workspace(self.network)
         self.tickets = count()
         root = Node(bound, next(self.tickets), whole_space(self.network, designer.links), multipliers, None)
         self.waiting: list[Node] = []  # a heap
         self.diving: list[Node] = [root]  # a stack, served first
         self.stored, self.nodes = root.size, 0
+        self.effort = 0  # in bids handled: a measure of time that is the same in every run
         # What shutting (row 0) and opening (row 1) each site has added to the bound, and how often.
         self.gains, self.trials = np.zeros((2, 2, len(self.network.capacity)))
 
@@ -93,6 +86,11 @@ class Tree:
         """Whether no design can beat the best one."""
         return all(node.bound > self.designer.cutoff for node in self.waiting[:1] + self.diving)
 
+    @property
+    def full(self) -> bool:
+        """Whether even a depth-first search has run out of room."""
+        return self.stored > 3 * MOST_STORED
+
     def surviving_links(self) -> Bools:
         """Terminal by site: the links that a design better than the best one might use."""
         live = (node for node in self.waiting + self.diving if node.bound <= self.designer.cutoff)
@@ -105,7 +103,7 @@ class Tree:
         self.stored -= node.size
         if node.bound > designer.cutoff or (branch := self._branch_of(node)) is None:
             return
-        self.nodes += 1
+        self.nodes, self.effort = self.nodes + 1, self.effort + OVERHEAD + len(node.parent.links.site)
         if not len(branch.links.site):
             designer.consider(branch.pinned)
             return
@@ -124,7 +122,7 @@ class Tree:
         for other in others:
             self._queue(other, dive=False)
         lowest = self.waiting[0].bound if self.waiting else bound
-        self._queue(first, dive=bound - lowest <= P["plunge"] * (designer.cutoff - lowest))
+        self._queue(first, dive=bound - lowest <= DIVE * (designer.cutoff - lowest))
 
     def _queue(self, node: Node, *, dive: bool) -> None:
         if dive or self.stored > MOST_STORED:
@@ -147,29 +145,14 @@ class Tree:
     def _ascend(self, branch: Branch, node: Node) -> tuple[Ascent, float]:
         """Re-tune the multipliers, for as long as the bound is on course to pass the cutoff."""
         cost, cutoff = self.designer.cost, self.designer.cutoff
-        target = (
-            cost + P["tgt"] * (cost - node.bound) + 1e-4 * cost
-            if cost < np.inf
-            else 1.1 * abs(node.bound) + 1
-        )
-        ascent, bound, stride = start_ascent(branch, node.multipliers), -np.inf, P["stride"]
-        for k in range(P["ext"]):
+        target = 1.0001 * cost + 0.3 * (cost - node.bound) if cost < np.inf else 1.1 * abs(node.bound) + 1
+        pace = Pace(target, cutoff, weight=0.1, steps=STEPS, patience=PATIENCE)
+        ascent, bound, stride = start_ascent(self.network, branch, node.multipliers), -np.inf, 0.1
+        for _ in range(ROUNDS):
             before = max(bound, node.bound)
-            bound, stride = ascend(
-                self.network,
-                branch,
-                self.work,
-                ascent,
-                self.scale,
-                bound,
-                target,
-                cutoff,
-                stride,
-                P["weight"],
-                P["steps"],
-                P["pat"],
-            )
-            if bound > cutoff or (k or bound > before) and P.get("go", 1) * (bound - before) < cutoff - bound:
+            bound, stride = ascend(self.network, branch, self.work, ascent, pace, bound, stride)
+            self.effort += STEPS * (int(self.work.relaxed.bids.sum()) + len(node.multipliers))
+            if bound > cutoff or 0 <= 2 * (bound - before) < cutoff - bound:
                 break
         return ascent, bound
 
@@ -186,45 +169,37 @@ class Tree:
         designer = self.designer
         usable = designer.rounded_sites(branch, ascent)
         tried = designer.tried[usable.tobytes()]
-        if not tried or (not designer.counting and self.nodes % (P["every"] * tried) == 0):
-            designer.round(branch, ascent, usable, self.work.relaxed.price, P["sw"])
+        if not tried or (not designer.counting and self.nodes % (4 * tried) == 0):
+            designer.round(branch, ascent, usable, self.work.relaxed.price, SWINGS)
 
-    def _split(self, branch: Branch, narrowed: Branch, ascent: Ascent) -> list[Choice | None]:
-        """The choices that divide a narrowed branch, the likelier first; None to take it up whole."""
-        if len(narrowed.links.site) <= P["again"] * len(branch.links.site):
+    def _split(self, branch: Branch, narrowed: Branch, ascent: Ascent) -> Sequence[Choice | None]:
+        """The choices that divide a narrowed branch, the likelier first; or None, to take it up whole."""
+        if len(narrowed.links.site) <= SHRUNK * len(branch.links.site):
             return [None]
-        share = ascent.site_share
-        doubt = np.where(narrowed.state == FREE, np.minimum(share, 1 - share), -1.0)
-        if doubt.max() > P["frac"]:
-            usual = (self.gains.sum() + 1e-9) / (self.trials.sum() + 1)
-            rate = (self.gains + usual) / (self.trials + 1)
-            if P["rule"] == 1:
-                score = rate[0] * share * rate[1] * (1 - share)
-            elif P["rule"] == 0:
-                score = doubt
-            elif P["rule"] == 2:
-                score = doubt * self.network.step_cost[:, 0]
-            elif P["rule"] == 3:
-                score = np.minimum(rate[0] * share, rate[1] * (1 - share))
-            elif P["rule"] == 4:
-                score = rate[0] * share * rate[1] * (1 - share) * (1 - share)
-            elif P["rule"] == 5:
-                score = rate[0] * share * rate[1] * (1 - share) * self.network.step_cost[:, 0]
-            elif P["rule"] == 6:
-                f = self.network.step_cost[:, 0]
-                f = f / f.mean()
-                rate = (self.gains + usual * f) / (self.trials + 1)
-                score = rate[0] * share * rate[1] * (1 - share) * doubt * f
-            site = int(np.argmax(np.where(doubt > P["frac"], score, -1.0)))
-            shut, opened = Choice(site, False, share=share[site]), Choice(site, True, share=1 - share[site])
-            return [opened, shut] if share[site] > 0.5 else [shut, opened]
+        return (
+            self._split_on_site(narrowed, ascent) or self._split_on_link(branch, narrowed, ascent) or [None]
+        )
 
+    def _split_on_site(self, narrowed: Branch, ascent: Ascent) -> list[Choice]:
+        """A costly, doubtful site that has raised the bound both ways before (pseudo-costs)."""
+        share, upkeep = ascent.site_share, self.network.step_cost[:, -1]
+        doubtful = (narrowed.state == FREE) & (np.minimum(share, 1 - share) > DOUBTFUL)
+        if not doubtful.any():
+            return []
+        usual = self.gains.sum() / self.trials.sum() if self.gains.any() else 1.0
+        shutting, opening = (self.gains + usual) / (self.trials + 1)
+        score = shutting * share * opening * (1 - share) * (0.05 + upkeep / (upkeep.max() or 1.0))
+        site = int(np.argmax(np.where(doubtful, score, -1.0)))
+        shut, opened = Choice(site, False, share=share[site]), Choice(site, True, share=1 - share[site])
+        return [opened, shut] if share[site] > 0.5 else [shut, opened]
+
+    def _split_on_link(self, branch: Branch, narrowed: Branch, ascent: Ascent) -> list[Choice]:
+        """The favourite link of a large terminal that is torn between sites, unless it was just dropped."""
         favourite, loyalty = branch.pinned.copy(), np.empty(len(branch.pinned))
         favourites(branch.links, ascent.link_share, narrowed.state != CLOSED, favourite, loyalty)
-        terminal = int(
-            np.argmax(np.where(narrowed.pinned == UNASSIGNED, (1.001 - loyalty) * self.scale, -1.0))
-        )
+        torn = (1.001 - loyalty) * ascent.scale
+        terminal = int(np.argmax(np.where(narrowed.pinned == UNASSIGNED, torn, -1.0)))
         site, own = int(favourite[terminal]), slice(*narrowed.links.start[terminal : terminal + 2])
         if site not in narrowed.links.site[own]:
-            return [None]
+            return []
         return [Choice(site, True, terminal), Choice(site, False, terminal)]

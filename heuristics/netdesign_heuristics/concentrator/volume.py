@@ -22,41 +22,40 @@ class Ascent(NamedTuple):
     direction: Floats  # the average subgradient
     site_share: Floats  # how often each site was open, on the same average
     link_share: Floats  # and how often each of the branch's links was used
+    scale: Floats  # how readily each multiplier moves: large terminals have large multipliers
 
 
-def start_ascent(branch: Branch, multipliers: Floats) -> Ascent:
+class Pace(NamedTuple):
+    """How one call of `ascend` proceeds."""
+
+    target: float  # a step aims at this bound
+    cutoff: float  # a bound above this is enough
+    weight: float  # the most that a new solution counts for in the averages
+    steps: int
+    patience: int  # after this many failures in a row the stride shrinks
+
+
+def start_ascent(network: Network, branch: Branch, multipliers: Floats) -> Ascent:
     """An ascent from a copy of these multipliers, with nothing averaged yet."""
     return Ascent(
-        multipliers.copy(),
-        np.zeros(len(multipliers)),
-        np.zeros(len(branch.state)),
-        np.zeros(len(branch.links.site)),
+        multipliers=multipliers.copy(),
+        direction=np.zeros(len(multipliers)),
+        site_share=np.zeros(len(branch.state)),
+        link_share=np.zeros(len(branch.links.site)),
+        scale=0.2 + network.demand / (network.demand.mean() or 1.0),
     )
 
 
 @lean_kernel
 def ascend(
-    network: Network,
-    branch: Branch,
-    work: Workspace,
-    ascent: Ascent,
-    scale: Floats,
-    bound: float,
-    target: float,
-    cutoff: float,
-    stride: float,
-    weight: float,
-    steps: int,
-    patience: int,
+    network: Network, branch: Branch, work: Workspace, ascent: Ascent, pace: Pace, bound: float, stride: float
 ) -> tuple[float, float]:
-    """Take up to `steps` steps, and return the new bound and stride.
+    """Take some steps, each the fraction `stride` of the way to the target; return the bound and stride.
 
-    `bound` is that of the ascent's multipliers, or minus infinity on the first call. A step
-    goes the fraction `stride` of the way to `target`, moving each multiplier in proportion to
-    its `scale`; the stride shrinks after `patience` failures in a row. A new solution enters
-    the averages with `weight` at most. A bound above `cutoff` ends the ascent.
+    `bound` is that of the ascent's multipliers, or minus infinity on the first call.
     """
-    best, direction, site_share, link_share = ascent
+    best, direction, site_share, link_share, scale = ascent
+    target, cutoff, weight, steps, patience = pace
     relaxed, _, subgradient, trial = work
     terminals = len(best)
     failures = 0
@@ -66,7 +65,7 @@ def ascend(
         for i in range(terminals):
             norm += scale[i] * direction[i] ** 2
         first = bound == -np.inf
-        if bound > cutoff or (not first and norm < 1e-12):
+        if bound > cutoff or bound >= target or (not first and norm < 1e-12):
             break
         length = 0.0 if first else stride * (target - bound) / norm
         for i in range(terminals):
@@ -105,11 +104,6 @@ def ascend(
     for link in range(len(link_share)):
         link_share[link] *= fading
     return bound, stride
-
-
-def step_scale(network: Network) -> Floats:
-    """How readily each multiplier moves: large terminals have large multipliers."""
-    return np.asarray(0.2 + network.demand / (network.demand.mean() or 1.0))
 
 
 def first_multipliers(network: Network) -> Floats:
