@@ -41,8 +41,21 @@ def build(instance: Instance, formulation: Formulation[Any], steps: Iterable[Ste
     return model
 
 
+def users_model(instance: Instance, formulation: Formulation[Any], model: Any, edit: Step | None) -> Any:
+    """The user's model, or a new one, after the edit. A user's model is copied before it is edited."""
+    if model is None:
+        model = build(instance, formulation)
+    elif edit is not None:
+        model = model.clone()
+    if edit is not None:
+        edit(model, instance)
+    return model
+
+
 def choose_formulation(instance: Instance, name: str | None, model: Any = None) -> Formulation[Any]:
     """The one that the model was built from, else the one named, else the problem's choice."""
+    if model is not None and not isinstance(model, pyo.Block):
+        raise InputError(f"the model must be a Pyomo ConcreteModel, not {type(model).__name__}")
     problem, built = getattr(model, _BUILT_FROM, (instance.problem, None))
     if problem != instance.problem:
         raise InputError(f"the model is of the problem {problem}, but the instance is of {instance.problem}")

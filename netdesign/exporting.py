@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from netdesign.building import as_instance, build, choose_formulation
+from netdesign.building import as_instance, choose_formulation, users_model
 from netdesign.files import check_writable, write_atomically
 from netdesign.pipeline.solve import solve
 from netdesign.plugins import EditFunction, as_edit
@@ -39,9 +39,7 @@ def export(
         check_writable(output)
 
     chosen = _written_out(instance, formulation, model)
-    model = build(instance, chosen) if model is None else model.clone()
-    if (change := as_edit(edit)) is not None:
-        change(model, instance)
+    model = users_model(instance, chosen, model, as_edit(edit) or _copy_only)
     try:
         compiled = compile_model(model)
     except Contradiction as contradiction:
@@ -57,6 +55,10 @@ def export(
         return [path]
     write_atomically(start_path, solution_file(compiled, point))
     return [path, start_path]
+
+
+def _copy_only(model: Any, instance: Instance) -> None:
+    """An edit works on a copy, so this one keeps the start's values out of the user's model."""
 
 
 def _written_out(instance: Instance, name: str | None, model: Any) -> Formulation[Any]:

@@ -1,11 +1,12 @@
 """Reads saved results."""
 
-import json
 import math
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any, get_args
 
+from netdesign.reading.json_files import parse_json
+from netdesign.reading.text import read_text
 from netdesign.result import FORMAT, Result, Status, StopReason, WarmStart
 from netdesign_models.errors import InputError
 from netdesign_models.instance import Instance
@@ -31,16 +32,7 @@ _CHOICES = {
 
 def read_json(path: str | Path) -> Any:
     """A result or design file as plain data."""
-    try:
-        return json.loads(Path(path).read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{path}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
-        ) from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not a JSON file that can be read: {error}") from error
+    return parse_json(read_text(Path(path)), str(path))
 
 
 def load_result(path: str | Path, instance: Instance | None = None) -> Result:
@@ -82,8 +74,11 @@ def parse_result(content: Any, place: str, instance: Instance | None = None) -> 
 def _fits(name: str, value: Any) -> bool:
     if name in _CHOICES:
         return value in _CHOICES[name]
-    if not isinstance(value, _TYPES.get(name, object)):
-        return False
+    typed = isinstance(value, _TYPES.get(name, object))
+    return typed and _has_its_parts(name, value)
+
+
+def _has_its_parts(name: str, value: Any) -> bool:
     if name == "warm_start" and value is not None:
         return all(key in value for key in ("source", "cost", "outcome"))
     if name == "certificate" and value is not None:

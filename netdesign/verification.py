@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from netdesign.building import as_instance, build, choose_formulation
+from netdesign.building import as_instance, choose_formulation, users_model
 from netdesign.plugins import EditFunction, as_edit
 from netdesign.registry import get_problem
 from netdesign.result import Result
@@ -102,9 +102,7 @@ def _check_edited(
     from netdesign_solvers.compiler import Contradiction, compile_model
 
     formulation = choose_formulation(instance, result.formulation, model)
-    if edit is not None:
-        model = build(instance, formulation) if model is None else model.clone()
-        edit(model, instance)
+    model = users_model(instance, formulation, model, edit)
     try:
         compiled = compile_model(model)
     except Contradiction as contradiction:
@@ -137,6 +135,7 @@ def _check_cost(report: Verification, result: Result, cost: float, origin: str) 
 def _check_claims(report: Verification, result: Result) -> None:
     """The bound, the gap and the status must agree with the cost."""
     report.expect(result.status in ("optimal", "feasible"), None, f"it has a design, yet is {result.status}")
+    report.expect(result.edited or result.sense == "minimize", None, "only an edited model can maximize")
     gap = math.inf
     if result.cost is not None and result.bound is not None:
         sign = 1 if result.sense == "minimize" else -1

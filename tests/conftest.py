@@ -1,9 +1,13 @@
 """Fixtures that every test folder shares."""
 
+import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from netdesign import registry
 
 settings.register_profile(
     "seeded",
@@ -25,3 +29,33 @@ def benchmarks():
     if not folder.is_dir():
         pytest.skip("the public benchmark files are not in ../shared/benchmarks")
     return folder
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Finds a program that the tests use. Without it they skip, except in CI, which installs it."""
+
+    def find(name):
+        if path := shutil.which(name):
+            return path
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not on PATH")
+
+    return find
+
+
+@pytest.fixture
+def cli():
+    """Runs the command line in this process: `cli("solve", "city")` has exit_code, stdout and stderr."""
+    from typer.testing import CliRunner
+
+    from netdesign.cli.app import app
+
+    return lambda *words: CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+
+
+@pytest.fixture(autouse=True)
+def forget_registrations():
+    """What a test registers must not reach the next."""
+    yield
+    registry.user_heuristics.clear()
+    registry.user_formulations.clear()

@@ -4,7 +4,7 @@ from typing import Any
 
 import psutil
 
-from netdesign.building import build, choose_formulation
+from netdesign.building import build, choose_formulation, users_model
 from netdesign.pipeline.bridge import Bridge
 from netdesign.pipeline.run import Run
 from netdesign.plugins import EditFunction
@@ -52,9 +52,9 @@ def take_users(run: Run, formulation: Formulation[Any], model: Any, edit: EditFu
     with run.phase("build"):
         unedited = build(run.instance, formulation)
         original = compile_model(unedited)
-        if edit is not None:
-            model = unedited if model is None else model.clone()
-            edit(model, run.instance)
+        if model is None and edit is not None:  # ours is compiled by now, and need not be built again
+            edit(unedited, run.instance)
+        model = unedited if model is None else users_model(run.instance, formulation, model, edit)
         compiled = compile_model(model)
         run.edit, run.sign = compare(original, compiled), compiled.sign
     if not run.edit.changed:

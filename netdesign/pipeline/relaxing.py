@@ -53,6 +53,7 @@ def pivot(run: Run, bridge: Bridge, stop: Deadline) -> None:
         if bridge.lazy.admit(point):
             bridge.take(point, "integerize")
 
+    parts = bridge.compiled.variables + bridge.compiled.constraints
     with run.phase("integerize"):
         milp = _with_lazy_rows(bridge, stop)
         while True:
@@ -63,13 +64,13 @@ def pivot(run: Run, bridge: Bridge, stop: Deadline) -> None:
                 seed=run.request.seed,
                 iterations=run.request.iterations,
                 on_point=on_point,
+                on_bound=lambda bound: run.answer.add_bound(bound, SOURCE),
+                name_of=lambda index: parts[index].name if index < len(parts) else "a lazy row",
                 on_step=None if run.records is None else run.records.append,
             )
-            if outcome.bound is not None:
-                run.answer.add_bound(outcome.bound, SOURCE)
             if len(bridge.lazy.found) == known or bridge.best is not None or stop.expired:
                 break
-    run.statistics["fallback"] = int(outcome.used_fallback)
+    run.statistics.update(outcome.counts, fallback=int(outcome.used_fallback))
     refused = outcome.point is not None and bridge.best is None  # its message would tell of that point
     if outcome.infeasible and run.answer.design is None:
         run.declare_infeasible(why_infeasible(run, PROVER))

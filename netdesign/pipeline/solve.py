@@ -80,5 +80,5 @@ def solve(
         interrupted = supervise(stages, run.deadline, refresh)
     result = run.result(interrupted)
     if model is not None and stages.bridge is not None and stages.bridge.best is not None:
-        stages.bridge.compiled.store(stages.bridge.best)
+        stages.bridge.compiled.store(stages.bridge.best, model)
     return result

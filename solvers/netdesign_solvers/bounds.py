@@ -32,9 +32,13 @@ def dual_bound(milp: Milp, duals: Floats) -> DualBound:
 
 
 def narrowed(milp: Milp, bound: DualBound, incumbent: Floats, step: float) -> tuple[Floats, Floats]:
-    """Bounds on the integer columns that keep the incumbent, and every point cheaper by `step` or more."""
+    """Bounds on the integer columns that keep the incumbent and every cheaper point.
+
+    With a `step`, only cheaper points that cost a multiple of it need be kept.
+    """
     cost = milp.objective(incumbent)
-    room = max(0.0, cost - step - bound.value) + 1e-7 * abs(cost) + 1e-6
+    wanted = step * (np.ceil(cost / step - 1e-6) - 1) if step else cost
+    room = max(0.0, wanted - bound.value) + 1e-7 * abs(cost) + 1e-6
     if not np.isfinite(room):
         return milp.lower, milp.upper
     lower, upper = milp.lower.copy(), milp.upper.copy()

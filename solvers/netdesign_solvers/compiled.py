@@ -74,8 +74,11 @@ class CompiledModel:
         point = np.array([variable.value for variable in self.variables], dtype=float)
         return point if self.milp.admits(point) else None
 
-    def store(self, point: Floats) -> None:
-        """Set the Pyomo variables that are not fixed."""
-        for variable, value in zip(self.variables, point.tolist(), strict=True):
-            if not variable.fixed:
-                variable.set_value(value, skip_validation=True)
+    def store(self, point: Floats, model: Any) -> None:
+        """Set the variables that are not fixed, in this model or in the one of which it is an edited copy."""
+        values = point.tolist()
+        for name, columns in self.columns.items():
+            component = model.find_component(name)
+            for index, column in columns.items() if component is not None else ():
+                if index in component and not component[index].fixed:
+                    component[index].set_value(values[column], skip_validation=True)

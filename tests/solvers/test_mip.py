@@ -1,0 +1,132 @@
+"""HiGHS's habits, and what the boundary does about each."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import psutil
+import pytest
+
+from netdesign_models.errors import InputError, SolverError
+from netdesign_solvers import process
+from netdesign_solvers.deadline import Deadline
+from netdesign_solvers.lp import Lp
+from netdesign_solvers.mip import solve_mip
+
+NO_SEARCH = {"mip_max_nodes": 0, "presolve": "off"}
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1.0, 1e9])
+def test_the_optimum_is_exact_at_any_scale_of_cost(knapsacks, feasible_points, scale):
+    milp = knapsacks(scale=scale)
+    solution = solve_mip(milp, Deadline(60))
+    best = milp.objective(feasible_points(milp)[0])
+    assert solution.status == "optimal"
+    assert set(solution.point) <= {0.0, 1.0}
+    assert solution.objective == pytest.approx(best, rel=1e-9, abs=0)
+    assert solution.bound == pytest.approx(best, rel=1e-6, abs=0)
+
+
+def test_a_start_arrives_for_it_is_returned_at_zero_nodes(knapsacks, feasible_points):
+    milp = knapsacks()
+    start = feasible_points(milp)[5]
+    assert solve_mip(milp, Deadline(60), options=NO_SEARCH).objective > milp.objective(start)
+    assert solve_mip(milp, Deadline(60), start=start, options=NO_SEARCH).objective == milp.objective(start)
+
+
+def test_points_flow_both_ways_during_a_solve(knapsacks):
+    # A market-split problem: no search finds the planted point that fills every knapsack exactly.
+    loose = knapsacks(items=60, rows=6)
+    planted = np.random.default_rng(0).integers(0, 2, 60).astype(float)
+    milp = replace(loose, row_upper=loose.matrix @ planted, cost=-loose.matrix.sum(axis=0))
+    seen = []
+    solution = solve_mip(
+        milp, Deadline(20), on_point=seen.append, suggest=lambda: planted if len(seen) > 2 else None
+    )
+    assert solution.status == "optimal"
+    assert np.array_equal(solution.point, planted)
+
+
+def test_threads_may_differ_between_solves(knapsacks):
+    statuses = [solve_mip(knapsacks(), Deadline(60), threads=threads).status for threads in (1, 2, 1)]
+    assert statuses == ["optimal"] * 3
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [({"mip_rel_gapp": 0.1}, "did you mean 'mip_rel_gap'"), ({"mip_rel_gap": -1}, "cannot be -1")],
+)
+def test_a_bad_option_is_refused(knapsacks, options, complaint):
+    with pytest.raises(InputError, match=complaint):
+        solve_mip(knapsacks(), Deadline(60), options=options)
+
+
+def test_a_solver_that_ignores_the_deadline_is_ended_and_its_point_kept(knapsacks):
+    process.end_idle_processes()
+    process.prestart()
+    solver, stop = psutil.Process(process._idle[0].pid), Deadline(60)
+
+    def freeze(point):
+        solver.suspend()
+        stop.cancel()
+
+    solution = solve_mip(knapsacks(items=250, rows=30), stop, on_point=freeze)
+    assert solution.status == "stopped"
+    assert solution.point is not None
+    assert not solver.is_running()
+
+
+def test_a_solver_that_dies_is_a_loud_error(knapsacks):
+    process.end_idle_processes()
+    process.prestart()
+    solver = psutil.Process(process._idle[0].pid)
+    with pytest.raises(SolverError, match="ended with code"):
+        solve_mip(knapsacks(items=250, rows=30), Deadline(60), on_point=lambda point: solver.kill())
+
+
+def test_the_solver_process_ends_with_a_parent_that_is_killed():
+    script = "from netdesign_solvers.process import *; print(SolverProcess().pid, flush=True); input()"
+    with subprocess.Popen([sys.executable, "-c", script], stdin=-1, stdout=-1) as parent:
+        solver = psutil.Process(int(parent.stdout.readline()))
+        parent.kill()
+    _, alive = psutil.wait_procs([solver], timeout=10)
+    assert all(orphan.status() == psutil.STATUS_ZOMBIE for orphan in alive)
+
+
+def test_infeasibility_is_reported_without_a_bound(knapsacks):
+    milp = knapsacks()
+    solution = solve_mip(replace(milp, lower=milp.upper), Deadline(60))
+    assert (solution.status, solution.point, solution.bound) == ("infeasible", None, -np.inf)
+
+
+def test_each_lp_solve_gets_its_own_time_though_highs_counts_them_all(knapsacks):
+    lp = Lp(knapsacks(items=250, rows=30))
+    lp.solve()
+    lp.highs.clearSolver()
+    stop = Deadline(1.0)
+    lp.solve(stop)
+    assert lp.highs.getOptions().time_limit > stop.left
+
+
+def test_another_solver_finds_the_same_optimum(knapsacks, feasible_points, program):
+    program("cbc")
+    milp = replace(knapsacks(), offset=7.0)
+    solution = solve_mip(milp, Deadline(60), solver="cbc")
+    assert solution.objective == milp.objective(feasible_points(milp)[0])
+    assert solution.bound == pytest.approx(solution.objective)
+
+
+def test_another_solver_gets_the_start(knapsacks, program, tmp_path, monkeypatch):
+    spy = tmp_path / "cbc"
+    spy.write_text(f'#!/bin/sh\n"{program("cbc")}" "$@" | tee -a "{tmp_path}/log"\n')
+    spy.chmod(0o755)
+    milp = knapsacks()
+    start = solve_mip(milp, Deadline(60)).point
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    process.end_idle_processes()
+    try:
+        solve_mip(milp, Deadline(60), solver="cbc", start=start)
+    finally:
+        process.end_idle_processes()
+    assert f"MIPStart provided solution with cost {milp.objective(start):g}" in (tmp_path / "log").read_text()
