@@ -28,7 +28,7 @@ def design_frames(result: Result) -> dict[str, Any]:
 
     return {
         name: pd.DataFrame(records, columns=None if records else _KEYS.get(name))
-        for name, records in _describe(result).items()
+        for name, records in checked_description(result).items()
     }
 
 
@@ -36,7 +36,7 @@ def design_graph(result: Result) -> Any:
     """Every place, and the links that are built. It is a `MultiGraph` only if some run in parallel."""
     from netdesign_models.graphs import graph_of
 
-    description = _describe(result)
+    description = checked_description(result)
     graph = graph_of(description["nodes"], description["links"], kind="kind")
     summary = {
         "name": result.instance,
@@ -52,7 +52,7 @@ def write_design(result: Result, path: str | os.PathLike[str]) -> None:
     """Write .graphml, .geojson, the links as .csv, or every table into a folder of CSV files."""
     check_design_path(path)
     if names_folder(path):
-        files = {f"{name}.csv": _csv(result, name) for name in _describe(result)}
+        files = {f"{name}.csv": _csv(result, name) for name in checked_description(result)}
         write_folder(Path(path), files)
     else:
         write_atomically(Path(path), _WRITERS[Path(path).suffix.lower()](result))
@@ -70,7 +70,7 @@ def check_design_path(path: str | os.PathLike[str]) -> None:
         )
 
 
-def _describe(result: Result) -> Description:
+def checked_description(result: Result) -> Description:
     """Check the design first: a saved result may have been given the wrong instance."""
     if result.design is None or result.source is None:
         return result.describe()  # which says what is missing
@@ -89,7 +89,7 @@ def _scalars(record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _csv(result: Result, table: str = "links") -> str:
-    records = [_scalars(record) for record in _describe(result)[table]]
+    records = [_scalars(record) for record in checked_description(result)[table]]
     return records_csv(records) if records else ",".join(_KEYS.get(table, ["id"])) + "\n"
 
 
@@ -106,7 +106,7 @@ def _graphml(result: Result) -> bytes:
 
 
 def _geojson(result: Result) -> str:
-    description = _describe(result)
+    description = checked_description(result)
     nodes = description["nodes"]
     if nowhere := [node["id"] for node in nodes if node.get("lon") is None or node.get("lat") is None]:
         raise InputError(

@@ -1,5 +1,6 @@
 """How a problem declares its settings and tables. Every reader and writer works from this."""
 
+import math
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -36,6 +37,11 @@ class Column:
     aliases: tuple[str, ...] = ()
     positive: bool = False  # 0 is refused
     within: tuple[float, float] | None = None  # the least and the most
+
+    @property
+    def has_default(self) -> bool:
+        """Whether an empty cell stands for a value. If not, it stays unknown: None or NaN."""
+        return self.default is not None and not (isinstance(self.default, float) and math.isnan(self.default))
 
 
 @dataclass(frozen=True)

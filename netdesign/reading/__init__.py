@@ -1,9 +1,11 @@
 """Reading an instance, from whatever holds it."""
 
+import gc
 import inspect
 import os
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -12,9 +14,10 @@ from typing import Any
 from netdesign.problem import FileFormat
 from netdesign.reading.assembling import Request, assemble, with_overrides, with_settings
 from netdesign.reading.bundled import example_files
+from netdesign.reading.catalogue import instance_type, layouts
 from netdesign.reading.json_files import parse_json
 from netdesign.reading.text import decode, read_bytes, reading
-from netdesign.registry import get_problem, problem_names
+from netdesign.registry import problem_names
 from netdesign_models.errors import InputError, unknown
 from netdesign_models.instance import Instance
 from netdesign_models.validation.faults import shown
@@ -59,7 +62,8 @@ def read(
         if layout := _layout_of_scheme(source):
             return _read_layout(layout, source.partition(":")[2], source, request, options)
         path = _example_file(source, "no such file or bundled example")
-    return _read_path(path, format, request, options)
+    with _collector_paused():
+        return _read_path(path, format, request, options)
 
 
 def example(name: str) -> Instance:
@@ -72,15 +76,21 @@ def examples() -> list[str]:
     return list(example_files())
 
 
-def layouts() -> Iterator[FileFormat]:
-    """The public layouts of all problems. A problem is imported only when its turn comes."""
-    for problem in problem_names():
-        yield from get_problem(problem).formats
-
-
 def from_json(text: str, name: str = "the JSON text") -> Instance:
     """The inverse of `netdesign.writing.to_json`."""
     return assemble(_json_object(text, name), Origin(name))
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A million new rows hold no garbage, but Python would spend a third of the time looking for some."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _example_file(name: str, complaint: str) -> Path:
@@ -150,21 +160,21 @@ def _stem(path: Path) -> str:
 
 def _with_options(request: Request, options: dict[str, Any]) -> Request:
     """Our own formats have no options, but `--diversification` and its like may name a setting."""
-    if not options:
-        return request
-    schemas = [get_problem(problem).instance_type.schema for problem in problem_names()]
-    settings = {setting.name for schema in schemas for setting in schema.settings}
-    _refuse(set(options) - settings, "JSON, CSV or workbook instances")
+    _refuse(set(options), "JSON, CSV or workbook instances")
     return replace(request, settings={**options, **request.settings})
 
 
 def _refuse(names: set[str], target: str) -> None:
+    """Refuse options that the format does not take, unless they name a setting."""
+
     def fault(name: str) -> str:
         owners = [layout.name for layout in layouts() if name in _options_of(layout)]
         if not owners:
             return unknown("option", name, {option for layout in layouts() for option in _options_of(layout)})
         return f"--{name} does not apply to {target}; it is for --format {' or '.join(owners)}"
 
+    if names:
+        names -= {setting.name for name in problem_names() for setting in instance_type(name).schema.settings}
     if names:
         raise InputError(*map(fault, sorted(names)))
 
@@ -205,9 +215,7 @@ def _read_layout(
     given = {
         name: value for name, value in {**shared, **options}.items() if name in taken and value is not None
     }
-    owner = next(problem for problem in map(get_problem, problem_names()) if layout in problem.formats)
-    settings = {setting.name for setting in owner.instance_type.schema.settings}
-    _refuse(set(options) - set(taken) - settings, f"the format {layout.name}")
+    _refuse(set(options) - set(taken), f"the format {layout.name}")
     if missing := [
         name for name, option in taken.items() if option.default is option.empty and name not in given
     ]:

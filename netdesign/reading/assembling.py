@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from netdesign.registry import get_problem, problem_names
+from netdesign.reading.catalogue import instance_type
+from netdesign.registry import problem_names
 from netdesign_models.errors import InputError, unknown
 from netdesign_models.instance import Instance
 from netdesign_models.schema import Schema
@@ -46,8 +47,7 @@ def named_schema(raw: Mapping[str, Any], origin: Origin) -> Schema:
     name = plain(problem) if isinstance(problem, str) else shown(problem)
     if name not in problem_names():
         raise InputError(f"{place}: {unknown('problem', name, problem_names())}")
-    schema: Schema = get_problem(name).instance_type.schema
-    return schema
+    return instance_type(name).schema
 
 
 def assemble(raw: Mapping[str, Any], origin: Origin, default_name: str | None = None) -> Instance:
@@ -77,7 +77,6 @@ def with_settings(instance: Instance, request: Request) -> Instance:
 
 def _instance(data: Tables, file: str) -> Instance:
     try:
-        instance: Instance = get_problem(data.problem).instance_type(data)
+        return instance_type(data.problem)(data)
     except InputError as error:
         raise InputError(*(f"{file}, {fault}" if file else fault for fault in error.faults)) from error
-    return instance

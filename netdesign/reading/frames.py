@@ -11,7 +11,7 @@ from netdesign.reading.assembling import assemble, named_schema
 from netdesign_models.instance import Instance
 from netdesign_models.schema import Kind, TableSchema
 from netdesign_models.validation.faults import warn
-from netdesign_models.validation.names import find_column, find_table
+from netdesign_models.validation.names import find_column, find_table, is_heading
 from netdesign_models.validation.raw import Origin, RawMatrix, RawTable
 
 
@@ -25,11 +25,11 @@ def from_tables(problem: str, **given: Any) -> Instance:
     schema = named_schema(raw, Origin())
     for key, value in given.items():
         if table := find_table(key, schema):
-            raw[key] = _table(value, table)
+            raw[key] = raw_table(value, table)
     return assemble(raw, Origin())
 
 
-def _table(given: Any, schema: TableSchema) -> Any:
+def raw_table(given: Any, schema: TableSchema) -> Any:
     """Anything that is not recognized goes to `validate` as it is."""
     pandas = sys.modules.get("pandas")  # if it is not loaded, this is none of its types
     if pandas and isinstance(given, pandas.Series):
@@ -80,16 +80,17 @@ def _from_frame(frame: Any, schema: TableSchema) -> RawTable | RawMatrix:
     columns = [_cells(frame.iloc[:, at]) for at in range(len(header))]
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
 
-    if schema.of_pairs:
-        ends = [schema.column("source"), schema.column("target")]
-        if sum(find_column(heading, ends) is not None for heading in header) == 0:
-            if len(levels) == 1 and schema.matrix and len(frame):
-                cells = frame.astype(object).where(frame.notna(), None).to_numpy().ravel().tolist()
-                return RawMatrix(place, cells, rows, len(header), levels[0].tolist(), frame.columns.tolist())
-            if len(levels) == 2:
-                named = all(level.name and find_column(level.name, ends) for level in levels)
-                header += [str(level.name) for level in levels] if named else ["source", "target"]
-                columns += map(_cells, levels)
+    for level in levels:
+        if level.name and find_column(level.name, schema.columns) and level.name not in header:
+            header.append(str(level.name))
+            columns.append(_cells(level))
+    ends = [column for column in schema.columns if column.name in ("source", "target")]
+    if ends and not any(find_column(heading, ends) for heading in header) and len(levels) == 2:
+        header += ["source", "target"]
+        columns += map(_cells, levels)
+    if schema.matrix and len(frame) and sum(is_heading(heading, schema) for heading in header) < 2:
+        cells = frame.astype(object).where(frame.notna(), None).to_numpy().ravel().tolist()
+        return RawMatrix(place, cells, rows, frame.shape[1], frame.index.tolist(), frame.columns.tolist())
     if _lacks_ids(header, schema):
         header.append("id")
         columns.append(
@@ -111,5 +112,11 @@ def _warn_of_gaps(frame: Any, schema: TableSchema, place: str) -> None:
     """A NaN among costs is more often a merge that failed than a cost of 0."""
     for heading, gaps in frame.isna().sum().items():
         column = find_column(heading, schema.columns)
-        if gaps and column and column.kind is Kind.AMOUNT and column.default not in (None, math.inf):
+        if (
+            gaps
+            and column
+            and column.kind is Kind.AMOUNT
+            and column.has_default
+            and column.default < math.inf
+        ):
             warn(f"{place}, column {heading}: {gaps:,} NaN read as {column.default:g}")

@@ -148,8 +148,8 @@ def _read_settings(sheets: Sheets, path: Path, request: Request) -> tuple[dict[s
         if any(plain(key) == "problem" for key in request.settings):
             return {}, Origin(str(path))
         raise InputError(
-            f"{path}: no table settings, which names the problem; "
-            f"found {listed(sheets.titles) or 'nothing'}. Add it with the columns setting and value, or give --set problem=NAME"
+            f"{path}: no table settings among {listed(sheets.titles) or 'its files'}; "
+            "add one with the row problem,NAME, or give --set problem=NAME"
         )
     sheets.prepare(names)
     settings: dict[str, Any] = {}

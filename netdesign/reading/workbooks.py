@@ -15,6 +15,7 @@ from zipfile import ZipFile
 
 from netdesign.reading.archives import zip_chunks
 from netdesign.reading.grids import Grid
+from netdesign.reading.uniform_rows import UniformRows, sift
 from netdesign.reading.xml_files import grow_xml, parse_xml
 from netdesign_models.errors import InputError
 from netdesign_models.limits import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, check_limit
@@ -23,7 +24,7 @@ _DATE_FORMATS = {str(number) for number in (*range(14, 23), *range(27, 37), 45, 
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _DIGITS = "0123456789"
 
-Row = dict[str, Any]  # by column letter
+Block = tuple[list[int], dict[str, list[Any]]]  # row numbers, and the rows' values by column letter
 
 
 class Workbook:
@@ -46,56 +47,76 @@ class Workbook:
 
     def grid(self, title: str, place: str) -> Grid:
         """A sheet's rows, without the rows and columns that are empty."""
-        rows: list[Row] = []
-        row_numbers: list[int] = []
-        merged: list[str] = []
-        number = 0
-        for element in self._finished(self.sheets[title], "{*}sheetData", merged):
-            try:
-                number = int(element.get("r") or number + 1)
-                row = self._row(element, place)
-            except InputError:
-                raise
-            except (ValueError, KeyError, OverflowError) as error:
-                raise InputError(f"{place}, row {number}: a cell is damaged ({error})") from error
-            if row:
-                rows.append(row)
-                row_numbers.append(number)
-        letters = sorted(set().union(*rows), key=lambda column: (len(column), column))
-        check_limit(place, "rows", len(rows), MOST_ROWS)
+        try:
+            blocks, merged = self._blocks(self.sheets[title], place)
+        except InputError:
+            raise
+        except (ValueError, KeyError, OverflowError) as error:
+            raise InputError(f"{place}: a cell is damaged ({error})") from error
+        letters = sorted({name for _, block in blocks for name in block}, key=lambda name: (len(name), name))
+        numbers = [number for block_numbers, _ in blocks for number in block_numbers]
+        check_limit(place, "rows", len(numbers), MOST_ROWS)
         check_limit(place, "columns", len(letters), MOST_COLUMNS)
-        check_limit(place, "cells", len(letters) * len(rows), MOST_CELLS)
-        _fill_merged(rows, row_numbers, merged)
-        return Grid(place, [list(map(row.get, letters)) for row in rows], row_numbers)
+        check_limit(place, "cells", len(letters) * len(numbers), MOST_CELLS)
+        rows: list[list[Any]] = []
+        for block_numbers, block in blocks:
+            empty = [None] * len(block_numbers)
+            rows += map(list, zip(*(block.get(name, empty) for name in letters), strict=True))
+        order = sorted(range(len(numbers)), key=numbers.__getitem__)
+        grid = Grid(place, list(map(rows.__getitem__, order)), sorted(numbers))
+        _fill_merged(grid, letters, merged)
+        return grid
 
-    def _row(self, element: Element, place: str) -> Row:
-        row: Row = {}
-        space = element.tag.removesuffix("row")
-        letters, value_tag = "", space + "v"
+    def _blocks(self, part: str, place: str) -> tuple[list[Block], list[str]]:
+        """The rows of a sheet in blocks of no particular order, and its merged ranges."""
+        uniform: list[UniformRows] = []
+        merged: list[str] = []
+        blocks: list[Block] = []
+        number = 0
+        for element in self._finished(sift(self._chunks(part), uniform), part, "{*}sheetData", merged):
+            number = int(element.get("r") or number + 1)
+            if row := self._row(element, f"{place}, row {number}"):
+                if not blocks or blocks[-1][1].keys() != row.keys():
+                    blocks.append(([], {letters: [] for letters in row}))
+                blocks[-1][0].append(number)
+                for letters, value in row.items():
+                    blocks[-1][1][letters].append(value)
+        while uniform:
+            rows = uniform.pop()
+            columns = {
+                cells.letters: self._values(cells.texts, cells.kind, cells.style) for cells in rows.columns
+            }
+            blocks.append((list(map(int, rows.numbers)), columns))
+        return blocks, merged
+
+    def _row(self, element: Element, place: str) -> dict[str, Any]:
+        row = {}
+        space, letters = element.tag.removesuffix("row"), ""
         for cell in element:
             letters = cell.get("r", "").rstrip(_DIGITS) or _next_column(letters)
-            kind, text = cell.get("t", "n"), cell.findtext(value_tag)
-            value: Any = text
-            if kind == "inlineStr":
-                value = _rich_text(cell[-1], space) if len(cell) else ""
-            elif not text:
-                if kind != "str" and cell.find(space + "f") is not None:
-                    raise InputError(
-                        f"{place}, row {element.get('r')}, column {letters}: a formula that was never "
-                        "calculated; open the workbook in a spreadsheet program and save it"
-                    )
-                continue
-            elif kind == "s":
-                value = self._strings[text]
-            elif kind == "n":
-                value = int(text) if text.isdigit() else float(text)
-                if self._shown_as and (show := self._shown_as.get(cell.get("s", "0"))):
-                    value = show(value)
-            elif kind == "b":
-                value = text.strip() in ("1", "true")
-            if value != "":
-                row[letters] = value
+            kind = cell.get("t", "n")
+            text = _runs(cell[-1], space) if kind == "inlineStr" and len(cell) else cell.findtext(space + "v")
+            if text:
+                [value] = self._values([text], kind, cell.get("s", "0"))
+                if value != "":
+                    row[letters] = value
+            elif kind != "str" and cell.find(space + "f") is not None:
+                raise InputError(
+                    f"{place}, column {letters}: a formula that was never calculated; "
+                    "open the workbook in a spreadsheet program and save it"
+                )
         return row
+
+    def _values(self, texts: list[str], kind: str, style: str) -> list[Any]:
+        """What the stored texts of cells of one kind and style stand for."""
+        if kind == "s":
+            return list(map(self._strings.__getitem__, texts))
+        if kind == "b":
+            return [text.strip() in ("1", "true") for text in texts]
+        if kind != "n":
+            return list(map(_unescaped, texts))
+        numbers = [int(text) if text.isdigit() else float(text) for text in texts]
+        return list(map(self._shown_as[style], numbers)) if style in self._shown_as else numbers
 
     def _chunks(self, part: str) -> Iterator[bytes]:
         if part not in self._archive.NameToInfo:
@@ -105,9 +126,11 @@ class Workbook:
     def _parse(self, part: str) -> Element:
         return parse_xml(b"".join(self._chunks(part)), f"{self._name}, {part}")
 
-    def _finished(self, part: str, parent_path: str, merged: list[str]) -> Iterator[Element]:
+    def _finished(
+        self, chunks: Iterator[bytes], part: str, parent_path: str, merged: list[str]
+    ) -> Iterator[Element]:
         """The children of one element, each dropped once seen. `merged` gets the merged ranges."""
-        for root in grow_xml(self._chunks(part), f"{self._name}, {part}"):
+        for root in grow_xml(chunks, f"{self._name}, {part}"):
             parent = root.find(parent_path)
             if parent is not None:
                 yield from parent[:-1]
@@ -128,8 +151,10 @@ class Workbook:
         }
 
     def _shared_strings(self, part: str) -> dict[str, str]:
-        items = self._finished(part, ".", [])
-        return {str(at): _rich_text(item, item.tag.removesuffix("si")) for at, item in enumerate(items)}
+        items = self._finished(self._chunks(part), part, ".", [])
+        return {
+            str(at): _unescaped(_runs(item, item.tag.removesuffix("si"))) for at, item in enumerate(items)
+        }
 
     def _number_styles(self, part: str) -> dict[str, Callable[[float], Any]]:
         """The styles under which a number is something else to the user: a date, or an id such as 007."""
@@ -148,14 +173,13 @@ class Workbook:
         return shown_as
 
 
-def _rich_text(item: Element, space: str) -> str:
+def _runs(item: Element, space: str) -> str:
     """The text of a string, which may come in runs of several fonts. Phonetic guides are left out."""
-    text = item.findtext(space + "t") or "".join(
-        [run.findtext(space + "t") or "" for run in item.findall(space + "r")]
-    )
-    if "_x" in text:
-        text = _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
-    return text.strip()
+    return "".join(run.findtext(space + "t", "") for run in (item, *item.findall(space + "r")))
+
+
+def _unescaped(text: str) -> str:
+    return (_ESCAPE.sub(lambda match: chr(int(match[1], 16)), text) if "_x" in text else text).strip()
 
 
 def _as_date(days: float) -> str:
@@ -174,13 +198,14 @@ def _next_column(letters: str) -> str:
     return (stem[:-1] + chr(ord(stem[-1]) + 1) if stem else "A") + "A" * (len(letters) - len(stem))
 
 
-def _fill_merged(rows: list[Row], row_numbers: list[int], merged: list[str]) -> None:
+def _fill_merged(grid: Grid, letters: list[str], merged: list[str]) -> None:
     """A cell merged down a column stands for each of its rows, but only the first holds the value."""
     spans = (re.fullmatch(r"([A-Z]+)(\d{1,9}):\1(\d{1,9})", cells) for cells in merged)
-    done: dict[str, int] = {}  # by column, the last row filled: ranges that overlap are not filled twice
-    for letters, first, last in sorted((span[1], int(span[2]), int(span[3])) for span in spans if span):
-        if first > done.get(letters, 0):
-            done[letters] = last
-            covered = rows[bisect_left(row_numbers, first) : bisect_right(row_numbers, last)]
+    position = {name: at for at, name in enumerate(letters)}
+    done = dict.fromkeys(letters, 0)  # the last row filled, so that ranges which overlap cost nothing
+    for name, first, last in sorted((span[1], int(span[2]), int(span[3])) for span in spans if span):
+        if name in done and first > done[name]:
+            done[name] = last
+            covered = grid.rows[bisect_left(grid.row_numbers, first) : bisect_right(grid.row_numbers, last)]
             for row in covered[1:]:
-                row.setdefault(letters, covered[0].get(letters))
+                row[position[name]] = covered[0][position[name]]

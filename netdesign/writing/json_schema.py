@@ -4,7 +4,8 @@ import json
 import math
 from typing import Any
 
-from netdesign.registry import get_problem, problem_names
+from netdesign.reading.catalogue import instance_type
+from netdesign.registry import problem_names
 from netdesign_models.schema import FORMAT, Column, Kind, Schema, TableSchema
 from netdesign_models.validation.names import REMARKS
 from netdesign_models.validation.settings import NAME
@@ -32,7 +33,7 @@ def json_schema() -> dict[str, Any]:
 
     `read` takes more spellings than this, and checks more: that ids are unique and known, for one.
     """
-    schemas = [get_problem(problem).instance_type.schema for problem in problem_names()]
+    schemas = [instance_type(problem).schema for problem in problem_names()]
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"netdesign instance, format {FORMAT}",
@@ -80,7 +81,7 @@ def _column(column: Column) -> dict[str, Any]:
         rules["exclusiveMinimum"] = 0
     if column.within:
         rules["minimum"], rules["maximum"] = column.within
-    if column.default not in (None, math.inf):
+    if column.has_default and column.default != math.inf:
         rules["default"] = column.default
     if not column.required and "type" in rules:
         types = rules["type"]

@@ -90,6 +90,8 @@ def text(cell: Any) -> str | None:
         if cleaned in _SPREADSHEET_ERRORS:
             raise ValueError(f"{cleaned} is a spreadsheet's error value")
         return cleaned or None
+    if isinstance(cell, tuple):  # as the nodes of NetworkX's grids are
+        return str(cell)
     if (
         isinstance(cell, bool)
         or not isinstance(cell, int | float | np.integer | np.floating)

@@ -5,7 +5,14 @@ from typing import Any
 
 from netdesign_models.schema import Column, Kind, TableSchema
 from netdesign_models.validation.faults import Faults, listed, shown, warn
-from netdesign_models.validation.names import find_column, is_remark, misspells, paraphrases, period_number
+from netdesign_models.validation.names import (
+    find_column,
+    is_remark,
+    misspells,
+    paraphrases,
+    period_number,
+    plain,
+)
 from netdesign_models.validation.raw import RawTable, as_list, is_empty
 
 
@@ -46,22 +53,30 @@ def read_header(schema: TableSchema, table: RawTable, faults: Faults) -> Header:
 def _take_numbered_periods(periodic: Column, table: RawTable, header: Header, faults: Faults) -> None:
     if periodic.name in header.known:
         return
-    by_number: dict[int, int] = {}
+    families: dict[str, dict[int, int]] = {}  # by the word before the number, so that `p95` is no period 95
     for position in header.others:
-        number = period_number(table.header[position])
-        if number is not None and by_number.setdefault(number, position) != position:
-            faults.add(f"{table.place}: period {number} has two columns")
-    header.periods = [by_number[number] for number in sorted(by_number)]
-    taken = set(header.periods)
-    header.others = [position for position in header.others if position not in taken]
+        if (number := period_number(table.header[position])) is not None:
+            family = families.setdefault(_stem(table.header[position]), {})
+            if family.setdefault(number, position) != position:
+                faults.add(f"{table.place}: period {number} has two columns")
+    if families:
+        stem = max(families, key=lambda stem: (stem.startswith(("value", "period")), len(families[stem])))
+        _take(header, [position for _, position in sorted(families[stem].items())])
+
+
+def _stem(heading: str) -> str:
+    return plain(heading).rstrip("0123456789_")
+
+
+def _take(header: Header, periods: list[int]) -> None:
+    header.periods = periods
+    header.others = sorted(set(header.others) - set(periods))
 
 
 def _take_named_periods(table: RawTable, header: Header) -> None:
     """Periods may have any names, such as `morning` or dates, if no column is numbered."""
     named = [at for at in header.others if table.header[at].strip() and not is_remark(table.header[at])]
-    header.periods = [at for at in named if any(map(_starts_as_number, as_list(table.columns[at])))]
-    taken = set(header.periods)
-    header.others = [position for position in header.others if position not in taken]
+    _take(header, [at for at in named if any(map(_starts_as_number, as_list(table.columns[at])))])
     if header.periods:
         warn(f"{table.place}: {listed([table.header[at] for at in header.periods])} are read as the periods")
 
@@ -96,5 +111,8 @@ def _meant(schema: TableSchema, table: RawTable, header: Header, position: int) 
                 return column.name
     absent = [column for column in schema.columns if column.name not in header.known]
     if header.periods:
+        stem = _stem(table.header[header.periods[0]])
+        if misspells(_stem(name), stem):
+            return f"{stem}_{plain(name).removeprefix(_stem(name)).lstrip('_') or len(header.periods) + 1}"
         absent = [column for column in absent if column.kind is not Kind.PERIODS]
     return next((column.name for column in absent if paraphrases(name, column.name)), None)

@@ -48,10 +48,14 @@ def find_table(name: object, schema: Schema) -> TableSchema | None:
         if key == _key(table.name):
             return table
     for table in schema.tables:
-        held = [_key(table.matrix), *(["distance"] if table.matrix == "length" else [])]
-        if table.matrix and key.removesuffix("s") in (word.removesuffix("s") for word in held):
+        if table.matrix and key.removesuffix("s") in _words_for(table.column(table.matrix)):
             return table
     return None
+
+
+def _words_for(column: Column) -> list[str]:
+    synonyms = {"length": ["distance"], "value": ["traffic"], "values": ["traffic"]}.get(column.name, [])
+    return [_key(word).removesuffix("s") for word in (column.name, *column.aliases, *synonyms)]
 
 
 def period_number(name: object) -> int | None:

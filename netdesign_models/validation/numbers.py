@@ -18,7 +18,7 @@ from netdesign_models.validation.raw import Cells, Complain, as_list, is_empty
 def read_numbers(column: Column, cells: Cells, notation: Notation, complain: Complain) -> Floats:
     """The checked numbers of a column, with its default in the empty cells."""
     numbers, empty = parse_numbers(cells, notation, complain)
-    if isinstance(cells, np.ndarray) and column.default is None and not column.required:
+    if isinstance(cells, np.ndarray) and not column.has_default and not column.required:
         empty |= np.isnan(numbers)  # an array has no other way to leave a cell out
     check_numbers(column, numbers, ~empty, complain)
     if column.required:
