@@ -93,7 +93,8 @@ def read_traffic(
     """The traffic between `nodes`, leaving out pairs that never have any. `unit` is the network's, if known."""
     pairs = Pairs(nodes)
     if isinstance(source, str | os.PathLike):
-        name, path = str(source), Path(os.path.expanduser(source))  # noqa: PTH111 (Path's may raise)
+        name = str(source)
+        path = Path(os.path.expanduser(source))  # noqa: PTH111 (that of Path raises on an unknown user)
         if path.is_dir() or path.name.lower().endswith(_ARCHIVE_ENDINGS):
             traffic = _from_demand_files(members(path), name, pairs, unit, encoding)
         else:

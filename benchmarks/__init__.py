@@ -1,0 +1,1 @@
+"""The project's targets, measured by `python -m benchmarks`."""

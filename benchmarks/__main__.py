@@ -1,0 +1,108 @@
+"""Measures the targets, and prints each beside its figure: `python -m benchmarks [SUITE[:TARGET]...]`."""
+
+import argparse
+import inspect
+import json
+import sys
+import time
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+from pkgutil import iter_modules
+
+from benchmarks import suites
+from benchmarks.targets import SHARED, Bench, Figure, Target, Unavailable, holds
+from netdesign.files import write_atomically
+from netdesign.studies.machine import this_machine
+from netdesign_models.errors import InputError, NetdesignError, unknown
+
+
+def select(requests: list[str]) -> dict[str, Target]:
+    """The targets asked for, by `suite:target`; all of them if none is."""
+    suite_names = sorted(module.name for module in iter_modules(suites.__path__))
+    selected: dict[str, Target] = {}
+    for request in requests or suite_names:
+        suite, _, wanted = request.partition(":")
+        if suite not in suite_names:
+            raise InputError(unknown("suite", suite, suite_names))
+        targets = {target.__name__: target for target in import_module(f"{suites.__name__}.{suite}").TARGETS}
+        if wanted and wanted not in targets:
+            raise InputError(unknown(f"{suite} target", wanted, targets))
+        selected |= {f"{suite}:{name}": target for name, target in targets.items() if wanted in ("", name)}
+    return selected
+
+
+def work_of(target: Target) -> str:
+    return (inspect.getdoc(target) or target.__name__).splitlines()[0]
+
+
+def measure(target: Target, bench: Bench) -> list[Figure]:
+    """A target's figures, which are also kept in its folder. A run that fails makes it a miss."""
+    bench.folder.mkdir(parents=True, exist_ok=True)
+    began = time.monotonic()
+    try:
+        figures = list(target(bench))
+    except NetdesignError as error:
+        figures = [holds(f"it could be measured ({error})", False)]
+    figures += [holds(f"no run fails ({failure})", False) for failure in bench.failures]
+    kept = {
+        "work": work_of(target),
+        "figures": [asdict(figure) for figure in figures],
+        "seconds": round(time.monotonic() - began, 1),
+        "machine": this_machine(),
+    }
+    write_atomically(bench.folder / "figures.json", json.dumps(kept, indent=1) + "\n")
+    return figures
+
+
+def run(targets: dict[str, Target], output: Path, shared: Path, resume: bool) -> bool:
+    """Whether every target that could be measured is met."""
+    print(", ".join(f"{key} {value}" for key, value in this_machine().items() if key != "host"), flush=True)
+    missed, skipped = [], []
+    for name, target in targets.items():
+        print(f"\n{name}: {work_of(target)}", flush=True)
+        try:
+            figures = measure(target, Bench(output.joinpath(*name.split(":")), shared, resume))
+        except Unavailable as reason:
+            print(f"  skipped: {reason}")
+            skipped.append(name)
+            continue
+        for figure in figures:
+            verdict = {True: "met", False: "NOT MET", None: ""}[figure.met]
+            print(
+                f"  {figure.name:<56} {figure.value:>12}  {figure.target:<18} {verdict}".rstrip(), flush=True
+            )
+        if any(figure.met is False for figure in figures):
+            missed.append(name)
+    met = len(targets) - len(missed) - len(skipped)
+    print(f"\n{met} met, {len(missed)} not met, {len(skipped)} skipped. The studies are in {output}.")
+    for name in missed:
+        print(f"  not met: {name}")
+    return not missed
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("targets", nargs="*", metavar="SUITE[:TARGET]", help="by default, all")
+    parser.add_argument("--output", type=Path, default=Path("bench-results"), metavar="DIR")
+    parser.add_argument(
+        "--shared", type=Path, default=SHARED, metavar="DIR", help="the public benchmark files"
+    )
+    parser.add_argument("--resume", action="store_true", help="keep the runs that DIR already holds")
+    parser.add_argument("--list", action="store_true", help="name the targets and measure nothing")
+    options = parser.parse_args(arguments)
+    try:
+        targets = select(options.targets)
+        if options.list:
+            print("\n".join(f"{name:<40} {work_of(target)}" for name, target in targets.items()))
+            return 0
+        return 0 if run(targets, options.output, options.shared, options.resume) else 1
+    except InputError as error:
+        parser.error(str(error))
+    except KeyboardInterrupt:
+        print("\nInterrupted; --resume goes on from here.", file=sys.stderr)
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,98 @@
+"""Targets of the machinery itself: what a study, and starting the program, cost."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Mapping
+
+from benchmarks.targets import Bench, Figure, Unavailable, at_least, at_most, holds, measured
+
+NETDESIGN = (sys.executable, "-m", "netdesign")
+REPEATS = 5
+
+
+def overhead(bench: Bench) -> list[Figure]:
+    """200 small runs: the whole study's time, less the runs' own, with tables and report."""
+    small = {"generate": "concentrator", "terminals": 12, "sites": 4, "seed": range(50)}
+    began = time.monotonic()
+    runs = bench.compare(small, ["cold", "auto"], seeds=2, time_limit=10, fresh=True, report=True)
+    seconds = time.monotonic() - began
+    return [
+        measured("runs", len(runs)),
+        measured("the whole study", seconds, "s"),
+        at_most("overhead a run", (seconds - runs["seconds"].sum()) / len(runs), 0.5, "s"),
+    ]
+
+
+def two_jobs(bench: Bench) -> list[Figure]:
+    """The same 12 cold solves to proof, of several seconds each, with one job and with two."""
+    if (os.cpu_count() or 1) < 2:
+        raise Unavailable("this machine has one core")
+    # Solving to proof is a fixed amount of work; runs that end on the clock would halve on any machine.
+    instances = {"generate": "concentrator", "terminals": 100, "sites": 30, "seed": range(12)}
+    seconds = {}
+    for jobs in (1, 2):
+        began = time.monotonic()
+        runs = bench.compare(instances, ["cold"], time_limit=120, jobs=jobs, fresh=True)
+        seconds[jobs] = time.monotonic() - began
+    return [
+        measured("a run, on average", runs["seconds"].mean(), "s"),
+        *(measured(f"--jobs {jobs}", total, "s") for jobs, total in seconds.items()),
+        holds("every run is proved", (runs["status"] == "optimal").all()),
+        at_least("speed-up", seconds[1] / seconds[2], 1.7, "x"),
+    ]
+
+
+def help_screen(bench: Bench) -> list[Figure]:
+    """`netdesign --help`, whole process."""
+    return [at_most(f"median of {REPEATS}", _median_seconds("--help"), 0.4, "s")]
+
+
+def small_solve(bench: Bench) -> list[Figure]:
+    """A 50 x 20 concentrator solve, whole process, kernels already compiled."""
+    files = [bench.file(f"generated/concentrator-50-20-{capacity}.json") for capacity in (3, 5, 7)]
+    return [
+        at_most(
+            f"{file.stem}, median of {REPEATS}", _median_seconds("solve", str(file), "--threads", "1"), 4, "s"
+        )
+        for file in files
+    ]
+
+
+def first_use(bench: Bench) -> list[Figure]:
+    """The first concentrator solve, whole process, with an empty kernel cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        empty = {"NUMBA_CACHE_DIR": cache}
+        first, announcement = _timed("solve", "concentrator-small", "--threads", "1", environment=empty)
+        second, silence = _timed("solve", "concentrator-small", "--threads", "1", environment=empty)
+    return [
+        at_most("the first solve", first, 30, "s"),
+        measured("the second", second, "s"),
+        holds(
+            "compilation is announced, and happens once", "compil" in announcement and "compil" not in silence
+        ),
+    ]
+
+
+def _timed(*arguments: str, environment: Mapping[str, str] | None = None) -> tuple[float, str]:
+    """A command's seconds, and what it said on stderr."""
+    began = time.monotonic()
+    finished = subprocess.run(
+        [*NETDESIGN, *arguments],
+        check=True,
+        capture_output=True,
+        text=True,
+        env={**os.environ, **(environment or {})},
+    )
+    return time.monotonic() - began, finished.stderr
+
+
+def _median_seconds(*arguments: str) -> float:
+    _timed(*arguments)  # fills the caches of kernels, bytecode and files
+    return statistics.median(_timed(*arguments)[0] for _ in range(REPEATS))
+
+
+TARGETS = [overhead, two_jobs, help_screen, small_solve, first_use]

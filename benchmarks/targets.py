@@ -1,0 +1,108 @@
+"""What a suite is written with: a bench that runs studies, and figures that meet a target or do not."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from netdesign.studies.comparing import compare
+from netdesign.studies.reference import read_references
+
+SHARED = Path(__file__).resolve().parents[2] / "shared" / "benchmarks"
+
+
+class Unavailable(Exception):
+    """A target cannot be measured on this machine."""
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    value: str
+    target: str = ""
+    met: bool | None = None  # None where there is no target
+
+
+def measured(name: str, value: float, unit: str = "") -> Figure:
+    return Figure(name, _spell(value, unit))
+
+
+def at_most(name: str, value: float, limit: float, unit: str = "") -> Figure:
+    """With the unit `%`, both numbers are fractions. An unknown value, NaN, meets no target."""
+    return Figure(name, _spell(value, unit), f"at most {_spell(limit, unit)}", bool(value <= limit))
+
+
+def at_least(name: str, value: float, limit: float, unit: str = "") -> Figure:
+    return Figure(name, _spell(value, unit), f"at least {_spell(limit, unit)}", bool(value >= limit))
+
+
+def holds(name: str, truth: bool) -> Figure:
+    return Figure(name, "yes" if truth else "no", "yes", bool(truth))
+
+
+def _spell(value: float, unit: str) -> str:
+    if math.isnan(value):
+        return "unknown"
+    if unit == "%":
+        return f"{round(100 * value, 4):z.4g}%"
+    number = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{number} {unit}".rstrip()
+
+
+@dataclass
+class Bench:
+    """One target's access to the public benchmark files, and to studies in its own `folder`."""
+
+    folder: Path
+    shared: Path = SHARED
+    resume: bool = False
+    failures: list[str] = field(default_factory=list)
+    _studies: int = 0
+
+    def file(self, name: str) -> Path:
+        """A public benchmark file. Where it is absent, the target is skipped."""
+        if not (path := self.shared / name).exists():
+            raise Unavailable(
+                f"{path} is absent; most public benchmark files state no licence, so netdesign ships none"
+            )
+        return path
+
+    def cases(
+        self, pattern: str, where: Mapping[str, Any] | None = None, **options: Any
+    ) -> list[dict[str, Any]]:
+        """An instance for each row of reference.csv whose file and options match the patterns."""
+        cases = [
+            {"path": self.file(row.name), **row.options, **options}
+            for row in read_references(self.file("reference.csv"))
+            if fnmatchcase(row.name, pattern)
+            and all(
+                fnmatchcase(str(row.options.get(key)), str(value)) for key, value in (where or {}).items()
+            )
+        ]
+        if not cases:
+            raise Unavailable(f"reference.csv lists nothing like {pattern} {where or ''}")
+        return cases
+
+    def compare(self, instances: Any, methods: Any, **settings: Any) -> pd.DataFrame:
+        """`nd.compare`, against the reference values, in a folder of its own."""
+        self._studies += 1
+        reference = self.shared / "reference.csv"
+        defaults: dict[str, Any] = {
+            "output": self.folder / f"study-{self._studies}",
+            "reference": reference if reference.exists() else None,
+            "fresh": not self.resume,
+            "report": False,
+        }
+        runs = compare(instances, methods, **(defaults | settings))
+        if runs.attrs["missing"]:
+            raise KeyboardInterrupt
+        failed = runs[runs["status"] == "failed"]
+        self.failures += [f"{run.label} on {run.instance}: {run.message}" for run in failed.itertuples()]
+        return runs
+
+
+Target = Callable[[Bench], Sequence[Figure]]

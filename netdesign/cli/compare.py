@@ -1,0 +1,88 @@
+"""`netdesign compare`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from netdesign.cli import options
+from netdesign.cli.reading import with_reader_options
+from netdesign_models.errors import InputError
+
+_RUNNING = "Running"
+
+
+@with_reader_options
+def command(
+    instances: Annotated[
+        list[str],
+        Argument(
+            metavar="INSTANCE...", help="Files, folders, patterns and examples, or one TOML study file."
+        ),
+    ],
+    *,
+    methods: Annotated[str | None, Option(metavar="A,B", help="By default cold,auto.")] = None,
+    formulations: Annotated[
+        str | None, Option(metavar="F,G", help="By default one is chosen for each instance.")
+    ] = None,
+    edit: Annotated[
+        list[str] | None,
+        Option(metavar="FILE.py", help="An edit to run everything under, or none. May be repeated."),
+    ] = None,
+    seeds: Annotated[
+        int | None, Option(metavar="N", help="Use the seeds 0 to N - 1; by default one.")
+    ] = None,
+    time_limit: Annotated[float | None, Option(metavar="S", help="For each run; by default 60.")] = None,
+    gap: Annotated[float | None, Option(metavar="G", help="Stop each run at this gap; 0.01 is 1%.")] = None,
+    iterations: Annotated[int | None, Option(metavar="N", help="Limit the heuristics' main loops.")] = None,
+    threads: Annotated[int | None, Option(metavar="N", help="For each run; by default 1.")] = None,
+    reference: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Known values of the instances.")
+    ] = None,
+    plugin: options.PluginOption = None,
+    output: Annotated[
+        Path | None, Option(metavar="DIR", help="Where results are kept. The same command resumes.")
+    ] = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Runs at a time; by default 1.", rich_help_panel=_RUNNING)
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=_RUNNING)
+    ] = None,
+    memory_limit: Annotated[
+        str | None, Option(metavar="SIZE", help="For each run, such as 2G or 500M.", rich_help_panel=_RUNNING)
+    ] = None,
+    grace: Annotated[
+        float | None,
+        Option(
+            metavar="S",
+            help="A run this far past its limit is hung; by default 10.",
+            rich_help_panel=_RUNNING,
+        ),
+    ] = None,
+    fresh: Annotated[bool, Option("--fresh", help="Rerun everything.", rich_help_panel=_RUNNING)] = False,
+    retry_failed: Annotated[
+        bool, Option("--retry-failed", help="Rerun the runs that failed.", rich_help_panel=_RUNNING)
+    ] = False,
+    reader: dict[str, Any],
+) -> None:
+    """Run methods against each other on many instances, and say whether the warm start helped."""
+    arguments = {**locals(), "edits": edit or None, "plugins": plugin, "options": reader or None}
+    from rich.console import Console
+
+    from netdesign.studies.comparing import run_study, write_report
+    from netdesign.studies.rendering import print_summary
+    from netdesign.studies.settings import make_study
+    from netdesign.studies.summary import summarize_study
+
+    with options.users_code(None):
+        study = make_study(arguments)
+        if study.output is None:
+            raise InputError("a study needs --output DIR, where it keeps its results")
+        folder = run_study(study, study.output, fresh=fresh, retry_failed=retry_failed, progress=True)
+    print_summary(summarize_study(folder), Console())
+    if folder.missing:
+        print(f"\nInterrupted. {study.output} holds what is done; the same command resumes.")
+        raise Exit(options.INTERRUPTED)
+    write_report(folder)
+    print(f"\nWrote results.csv, summary.md, summary.tex and report.html in {study.output}")

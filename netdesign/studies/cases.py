@@ -1,0 +1,191 @@
+"""A study's instances: found, read once, named apart, and kept in its folder for workers and reports."""
+
+import glob
+import hashlib
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from netdesign import registry
+from netdesign.files import write_atomically
+from netdesign.generating import generate
+from netdesign.reading import examples, layouts, read
+from netdesign.reading.archives import is_hidden
+from netdesign.reading.text import reading
+from netdesign.studies.folder import MANIFEST, file_stem, instance_path
+from netdesign.studies.reference import SPELLING_OPTIONS, look_up, read_references
+from netdesign.studies.settings import Study, grid, spell
+from netdesign.writing import to_json
+from netdesign_models.errors import InputError
+from netdesign_models.instance import Instance
+from netdesign_models.validation.faults import shown
+
+PATH_OPTIONS = ("traffic",)  # in a study file, these too are relative to it
+_NO_INSTANCE = re.compile(r"(readme|licen[cs]e).*|.*\.(csv|html|ipynb|log|md|py|pyc|tex|toml)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where an instance comes from."""
+
+    what: Instance | Path | str  # text is an example, a `scheme:name`, or the problem to generate
+    options: Mapping[str, Any] = field(default_factory=dict)
+    generated: bool = False
+
+    @property
+    def file(self) -> Path | None:
+        return self.what if isinstance(self.what, Path) else None
+
+    def load(self) -> Instance:
+        if isinstance(self.what, Instance):
+            return self.what
+        return generate(str(self.what), **self.options) if self.generated else read(self.what, **self.options)
+
+    def names(self, title: str) -> list[str]:
+        """What to call it, from the shortest name to the most exact."""
+        plain = {
+            key: value for key, value in self.options.items() if isinstance(value, str | int | float | Path)
+        }
+        telling = {
+            key: value.name if isinstance(value, Path) else value
+            for key, value in plain.items()
+            if not self.generated and key not in SPELLING_OPTIONS
+            if str(value) not in (title, *title.split()) and f"{key}={value}" not in title
+        }
+        files = [self.file.stem, self.file.name, str(self.file)] if self.file else [title] * 3
+        names = [f"{name} {spell(telling)}" for name in (title, *files)] + [f"{files[-1]} {spell(plain)}"]
+        return [name.strip() for name in names]
+
+
+@dataclass(frozen=True)
+class Case:
+    """An instance as a study knows it. One that could not be read has a `fault` and no `problem`."""
+
+    title: str  # its own name
+    digest: str
+    name: str = ""  # unique in the study
+    problem: str | None = None
+    fault: str | None = None
+    default_formulation: str | None = None
+    refusals: Mapping[str, str | None] = field(default_factory=dict)  # by formulation
+    reference: float | None = None
+
+    @property
+    def stem(self) -> str:
+        return file_stem(self.digest, self.title)
+
+
+def gather_cases(study: Study, folder: Path) -> list[Case]:
+    references = read_references(study.reference) if study.reference else []
+    sources = [source for entry in study.instances for source in _sources(entry, study)]
+    distinct: dict[str, tuple[Source, Case]] = {}
+    for source in sources:
+        case = _read_case(source, folder)
+        distinct.setdefault(case.digest, (source, case))
+    names = _unique([source.names(case.title) for source, case in distinct.values()])
+    return [
+        replace(case, name=name, reference=look_up(references, name, case.title, source.file, source.options))
+        for name, (source, case) in zip(names, distinct.values(), strict=True)
+    ]
+
+
+def _sources(entry: Any, study: Study) -> Iterator[Source]:
+    if isinstance(entry, Instance):
+        yield Source(entry)
+        return
+    given = dict(entry) if isinstance(entry, Mapping) else {"path": entry}
+    if "generate" in given:
+        yield from (Source(str(options.pop("generate")), options, generated=True) for options in grid(given))
+        return
+    if "path" not in given:
+        raise InputError(f"instances: the entry {shown(entry)} needs the key path or generate")
+    for options in grid({**study.options, **given}):
+        pattern = options.pop("path")
+        if not isinstance(pattern, str | os.PathLike) or not os.fspath(pattern):
+            raise InputError(f"instances: expected an instance, a path or a pattern, not {shown(pattern)}")
+        for key in PATH_OPTIONS:
+            if isinstance(options.get(key), str):
+                options[key] = study.home / options[key]
+        with reading(pattern):
+            found = _find(os.fspath(pattern), study)
+        yield from (Source(what, options) for what in found)
+
+
+def _find(pattern: str, study: Study) -> list[Path | str]:
+    expanded = os.path.expanduser(pattern)  # noqa: PTH111 (that of Path raises on an unknown user)
+    if (path := study.home / expanded).exists():
+        found = _instances_in(path)
+    elif pattern in examples() or any(pattern.startswith(f"{layout.scheme}:") for layout in layouts()):
+        return [pattern]
+    else:
+        matches = glob.glob(expanded, root_dir=study.home, recursive=True)  # noqa: PTH207 (it may be absolute)
+        paths = [study.home / match for match in sorted(matches)]
+        found = [instance for path in paths if _may_be_instance(path) for instance in _instances_in(path)]
+    if not found:
+        raise InputError(f"{path}: no instance there, and no bundled example of that name")
+    return [*found]
+
+
+def _instances_in(path: Path) -> list[Path]:
+    """A folder stands for the instances in it, unless its CSV files are the tables of one."""
+    if not path.is_dir() or _holds_tables(path):
+        return [path]
+    inside = filter(_may_be_instance, sorted(path.iterdir()))
+    return [entry for entry in inside if not entry.is_dir() or _holds_tables(entry)]
+
+
+def _holds_tables(folder: Path) -> bool:
+    return any(file.stem.casefold() == "settings" for file in folder.iterdir())
+
+
+def _may_be_instance(path: Path) -> bool:
+    """Notes, scripts, tables and the output of a study may lie among the instances."""
+    in_a_study = any(
+        (folder / MANIFEST).is_file() and (folder / "records").is_dir()
+        for folder in (path, *path.parents[:2])
+    )
+    return not (is_hidden(path.name) or _NO_INSTANCE.fullmatch(path.name) or in_a_study)
+
+
+def _read_case(source: Source, folder: Path) -> Case:
+    """Its digest follows its content and its file's name, but not the folder that the file is in."""
+    file_name = source.file.name if source.file else ""
+    try:
+        instance = source.load()
+    except InputError as error:
+        if source.generated:  # the mistake is in the study itself
+            raise
+        title = source.file.stem if source.file else str(source.what)
+        return Case(title, _digest(str(source.what), str(error)), fault=str(error))
+    text = to_json(instance)
+    case = Case(
+        instance.name,
+        _digest(file_name, text),
+        problem=instance.problem,
+        default_formulation=registry.get_problem(instance.problem).default_formulation(instance),
+        refusals={
+            name: known.refusal(instance) for name, known in registry.formulations(instance.problem).items()
+        },
+    )
+    copy = instance_path(folder, case.stem)
+    content = text.encode(errors="backslashreplace")
+    if not copy.exists() or copy.read_bytes() != content:
+        write_atomically(copy, content)
+    return case
+
+
+def _digest(*texts: str) -> str:
+    return hashlib.sha256("\0".join(texts).encode(errors="backslashreplace")).hexdigest()
+
+
+def _unique(candidates: list[list[str]]) -> list[str]:
+    """For each instance, the first of its names that no other has; failing that, a numbered one."""
+    uses = Counter(name for names in candidates for name in set(names))
+    return [
+        next((name for name in names if uses[name] == 1), f"{names[0]} #{number}")
+        for number, names in enumerate(candidates, 1)
+    ]

@@ -1,0 +1,183 @@
+"""`compare`: plan a study, do the runs that its folder lacks, and write the tables."""
+
+import contextlib
+import math
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from netdesign.files import write_atomically
+from netdesign.plugins import load_plugin
+from netdesign.studies.cases import Case, gather_cases
+from netdesign.studies.executors import DaskExecutor, Executor, LocalExecutor, outcomes
+from netdesign.studies.folder import Record, StudyFolder, claimed
+from netdesign.studies.job import Outcome
+from netdesign.studies.plan import Run, plan_runs
+from netdesign.studies.progress import ProgressDisplay
+from netdesign.studies.rendering import to_latex, to_markdown
+from netdesign.studies.settings import Study, make_study
+from netdesign.studies.summary import summarize_study
+
+TABLE_SHARE = 0.02  # of the time, at most, goes to rewriting results.csv while runs finish
+
+
+def compare(
+    instances: Any,
+    methods: str | Iterable[str | Mapping[str, Any]] | None = None,
+    *,
+    formulations: str | Iterable[str] | None = None,
+    edits: Any = None,
+    seeds: int | Iterable[int] | None = None,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    iterations: int | None = None,
+    threads: int | None = None,
+    solver: str | None = None,
+    highs_options: Mapping[str, Any] | None = None,
+    memory_limit: str | float | None = None,
+    grace: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    reference: str | PathLike[str] | None = None,
+    output: str | PathLike[str] | None = None,
+    options: Mapping[str, Any] | None = None,
+    plugins: Iterable[str | PathLike[str]] | None = None,
+    title: str | None = None,
+    fresh: bool = False,
+    retry_failed: bool = False,
+    report: bool = True,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Solve instances x methods x formulations x edits x seeds, and return a row for each run.
+
+    `instances` holds instances, example names, files, folders, patterns and grids, or is one TOML study
+    file, whose settings the other arguments override. By default `cold` meets `auto` for 60 s on one thread
+    with one seed. With an `output` folder every result is kept, and the same call resumes; `fresh` reruns
+    everything, and `retry_failed` the runs that failed. After Ctrl-C it returns the runs that are done.
+
+    The table's `attrs` hold `summary` (Markdown), `skipped` and `missing`, the number of runs still to do.
+    docs/studies.md describes every argument and column.
+    """
+    study = make_study(locals())
+    with contextlib.ExitStack() as stack:
+        path = study.output or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="netdesign-")))
+        folder = run_study(study, path, fresh=fresh, retry_failed=retry_failed, progress=progress)
+        if report and study.output and not folder.missing:
+            write_report(folder)
+    table = folder.table
+    table.attrs = {
+        "summary": to_markdown(summarize_study(folder)),
+        "skipped": folder.skipped,
+        "missing": folder.missing,
+    }
+    return table
+
+
+def run_study(
+    study: Study, path: Path, *, fresh: bool, retry_failed: bool, progress: bool | None
+) -> StudyFolder:
+    """Runs are missing from the folder that it returns only if the user interrupted."""
+    for plugin in study.plugins:
+        load_plugin(plugin)
+    with claimed(path):
+        cases = gather_cases(study, path)
+        runs, skipped = plan_runs(study, cases)
+        columns = [run.columns() for run in runs]
+        folder = StudyFolder(path, study.title, _settings(study), columns, skipped, _remarks(study, cases))
+        folder.read_records()
+        for name, record in list(folder.records.items()):
+            if fresh or _is_stale(record, study.memory_limit, retry_failed):
+                folder.forget(name)
+        for run in runs:
+            if run.case.fault:
+                folder.add(run.name, Outcome(failure="bad_input", cause=run.case.fault), None)
+        pending = [run for run in runs if run.name not in folder.records]
+        folder.write_manifest()
+        try:
+            with contextlib.suppress(KeyboardInterrupt):  # `folder.missing` tells
+                _perform(study, pending, folder, progress)
+        finally:
+            _write_tables(folder)
+    return folder
+
+
+def write_report(folder: StudyFolder) -> None:
+    from netdesign.reports import write_study_report
+
+    write_study_report(folder.path)
+
+
+def _is_stale(record: Record, memory_limit: float | None, retry_failed: bool) -> bool:
+    """A new memory limit reruns only what it could have stopped, or let finish."""
+    columns = record["columns"]
+    if columns["status"] == "failed" and retry_failed:
+        return True
+    if record["memory_limit"] == memory_limit:
+        return False
+    over = (columns["peak_memory_mb"] or 0) * 1e6 > (memory_limit or math.inf)
+    return bool(over or columns["stop_reason"] == "memory")
+
+
+def _perform(study: Study, pending: list[Run], folder: StudyFolder, progress: bool | None) -> None:
+    jobs = [partial(run.job, study, folder.path) for run in pending]
+    with ProgressDisplay(pending, len(folder.records), progress) as display:
+        if not jobs:
+            return
+        with _executor(study) as executor:
+            table_is_behind, next_writing = True, 0.0
+            for finished in outcomes(executor, jobs):
+                if finished is None:
+                    display.tick(executor.slots())
+                else:
+                    run = pending[finished[0]]
+                    record = folder.add(run.name, finished[1], study.memory_limit)
+                    display.finish(run, record["columns"], executor.slots())
+                    table_is_behind = True
+                if table_is_behind and (began := time.monotonic()) >= next_writing:
+                    folder.write_table()
+                    table_is_behind, next_writing = False, began + (time.monotonic() - began) / TABLE_SHARE
+
+
+@contextlib.contextmanager
+def _executor(study: Study) -> Iterator[Executor]:
+    executor: Executor = DaskExecutor(study.scheduler) if study.scheduler else LocalExecutor(study.jobs)
+    with contextlib.closing(executor):
+        yield executor
+
+
+def _write_tables(folder: StudyFolder) -> None:
+    folder.write_table()
+    folder.write_manifest()
+    summary = summarize_study(folder)
+    write_atomically(folder.path / "summary.md", to_markdown(summary))
+    write_atomically(folder.path / "summary.tex", to_latex(summary))
+
+
+def _settings(study: Study) -> dict[str, Any]:
+    """For the reader of a report; resuming does not depend on it."""
+    return {
+        "methods": list(dict.fromkeys(variant.label or variant.method for variant in study.variants)),
+        "formulations": study.formulations,
+        "edits": [edit.name for edit in study.edits if edit.name],
+        "seeds": study.seeds,
+        **asdict(study.limits),
+        "memory_limit_mb": study.memory_limit and study.memory_limit / 1e6,
+        "jobs": None if study.scheduler else study.jobs,
+        "scheduler": study.scheduler,
+        "reference": study.reference and study.reference.name,
+    }
+
+
+def _remarks(study: Study, cases: list[Case]) -> list[str]:
+    unlisted = [case.name for case in cases if case.problem and case.reference is None]
+    if not study.reference or not unlisted:
+        return []
+    some = ", ".join(unlisted[:5]) + (f" and {len(unlisted) - 5} more" if len(unlisted) > 5 else "")
+    return [f"{study.reference.name} has no value for {some}; there the best design of any run stands in."]

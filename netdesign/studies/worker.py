@@ -1,0 +1,131 @@
+"""A study's worker process, which does one run after another. `supervisor.py` is the other side."""
+
+import contextlib
+import faulthandler
+import functools
+import os
+import pickle
+import queue
+import sys
+import threading
+import time
+import traceback
+import warnings
+from typing import Any, BinaryIO
+
+import numpy as np
+from scipy import sparse
+
+from netdesign import registry
+from netdesign.pipeline.request import parse_method
+from netdesign.pipeline.solve import solve
+from netdesign.pipeline.supervisor import work_lingers
+from netdesign.reading import example, from_json
+from netdesign.studies.job import Job, UserCode
+from netdesign_models.errors import InputError, InputWarning, NetdesignError
+from netdesign_solvers.deadline import Deadline, clock
+from netdesign_solvers.milp import Milp
+from netdesign_solvers.mip import solve_mip
+
+WARM_UP_SECONDS = 0.5
+REPORT_SECONDS = 0.25
+
+
+class Channel:
+    """The pipes to the supervisor, moved out of reach of a user's `print` and `input`."""
+
+    def __init__(self) -> None:
+        self._requests: BinaryIO = os.fdopen(os.dup(0), "rb")
+        self._answers: BinaryIO = os.fdopen(os.dup(1), "wb")
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.dup2(2, 1)
+        sys.stdout = sys.stderr
+        self._sending = threading.Lock()
+        self.jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+        for duty in (self._listen, self._report_compilation):
+            threading.Thread(target=duty, daemon=True).start()
+
+    def send(self, *message: Any) -> None:
+        with self._sending:
+            self._answers.write(pickle.dumps(message))
+            self._answers.flush()
+
+    def _listen(self) -> None:
+        with contextlib.suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                self.jobs.put(pickle.load(self._requests)[1])
+        os._exit(0)  # the study is gone, perhaps killed, so nobody waits for this run
+
+    def _report_compilation(self) -> None:
+        """The clock of a solve stands still while kernels compile, and so must the watch for a hang."""
+        reported = 0.0
+        while True:
+            time.sleep(REPORT_SECONDS)
+            if (paused := time.monotonic() - clock.now()) > reported + REPORT_SECONDS / 2:
+                self.send("compiled", paused - reported)
+                reported = paused
+
+
+@functools.cache
+def warm_up(problem: str, method: str, formulation: str | None) -> None:
+    """Load imports and kernels on the problem's small example, so that no run is charged for them."""
+    try:
+        small = example(f"{problem}-small")
+        solve(small, method=method, formulation=formulation, time_limit=WARM_UP_SECONDS, threads=1)
+    except InputError as refusal:
+        print(f"no warm-up for {method} on {problem}: {refusal}")
+
+
+def wake_highs() -> None:
+    """A run that ends on its deadline may take HiGHS's process along. The next must not pay for another."""
+    zero, one = np.zeros(1), np.ones(1)
+    solve_mip(Milp(one, sparse.csr_array([[1.0]]), zero, one, zero, one, np.ones(1, np.bool_)), Deadline())
+
+
+def prepare(problem: str, method: str, formulation: str | None, code: UserCode) -> None:
+    """A user's own code is not warmed up: it sees only the instances of the study."""
+    for registered, carried in (
+        (registry.user_heuristics, code.heuristics),
+        (registry.user_formulations, code.formulations),
+    ):
+        registered.clear()
+        registered.update(carried)
+    built_in = None if code.formulations else formulation
+    if not code.heuristics:
+        warm_up(problem, method, built_in)
+    if code.heuristics or code.edit or parse_method(problem, method, None).needs_model:
+        warm_up(problem, "cold", built_in)  # a heuristic may have settled the small example without a model
+        wake_highs()
+
+
+def perform(job: Job, channel: Channel) -> str:
+    code: UserCode = pickle.loads(job.user_code)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # given when it was first read
+        instance = from_json(job.instance)
+    prepare(instance.problem, job.arguments["method"], job.arguments["formulation"], code)
+    channel.send("started")
+    result = solve(instance, edit=code.edit, parameters=code.parameters, **job.arguments)
+    while result.design is None and work_lingers():  # if it never lets go, the supervisor calls it a hang
+        time.sleep(REPORT_SECONDS)
+    return result.to_json()
+
+
+def main() -> None:
+    faulthandler.enable()  # a crash in compiled code leaves its Python stack in the run's log
+    channel = Channel()
+    while True:
+        job = channel.jobs.get()
+        try:
+            answer: tuple[Any, ...] = ("done", perform(job, channel), work_lingers())
+        except InputError as error:
+            answer = ("failed", "bad_input", str(error))
+        except (Exception, SystemExit) as error:  # noqa: BLE001 (whatever a run raises becomes its row)
+            traceback.print_exc()
+            cause = str(error) if isinstance(error, NetdesignError) else f"{type(error).__name__}: {error}"
+            answer = ("failed", "memory" if isinstance(error, MemoryError) else "error", cause)
+        sys.stderr.flush()
+        channel.send(*answer)
+
+
+if __name__ == "__main__":
+    main()
