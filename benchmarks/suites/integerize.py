@@ -20,7 +20,7 @@ def miplib(bench: Bench) -> list[Figure]:
         # A study takes network instances, and these are plain programs.
         result = integerize(bench.file(case.name), time_limit=SECONDS)
         result.save(bench.folder / f"{result.instance}.json")
-        distance = math.nan if result.cost is None else (result.cost - case.value) / abs(case.value)
+        distance = math.nan if result.cost is None or not case.value else result.cost / case.value - 1
         distances.append(distance)
         by_pivoting += result.cost is not None and not result.used_fallback
         how = ", by the fallback" if result.used_fallback else ""
