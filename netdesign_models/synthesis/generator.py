@@ -1,10 +1,10 @@
 """Random synthesis instances."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from netdesign_models.errors import InputError, unknown
+from netdesign_models.errors import InputError
 from netdesign_models.synthesis.instance import MOST_NODES, SynthesisInstance
 
 SLOPES = {"linear": (), "concave": (1.0, 0.6, 0.3), "convex": (1.0, 1.5, 3.0)}
@@ -14,11 +14,11 @@ def generate(
     *,
     seed: int = 0,
     nodes: int = 15,
-    topology: str = "tree",
-    costs: str = "euclidean",
+    topology: Literal["tree", "mesh"] = "tree",
+    costs: Literal["euclidean", "random"] = "euclidean",
     density: float = 1.0,
     fixed_cost: float | None = None,
-    curve: str = "linear",
+    curve: Literal["linear", "concave", "convex"] = "linear",
     link_capacity: float | None = None,
     node_capacity: float | None = None,
     routes: int = 1,
@@ -33,10 +33,6 @@ def generate(
         raise InputError(f"nodes must be from 1 to {MOST_NODES:,}, not {nodes}")
     if not 0 <= density <= 1:
         raise InputError(f"density must be from 0 to 1, not {density}")
-    if costs not in ("euclidean", "random"):
-        raise InputError(unknown("kind of costs", costs, ["euclidean", "random"]))
-    if curve not in SLOPES:
-        raise InputError(unknown("curve", curve, SLOPES))
     if fixed_cost is None:
         fixed_cost = 200 if topology == "mesh" else 0
 

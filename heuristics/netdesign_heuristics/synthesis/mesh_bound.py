@@ -142,7 +142,8 @@ def _load_links(
                 reach = min(end, knots[curve, piece])
                 piece += reach == knots[curve, piece]
                 flow, income = reach, income + bids[place] * (reach - flow)
-                if (net := unit_cost * billed_flow(knots, slopes, curve, flow) - income) < best:
+                net = unit_cost * billed_flow(knots, slopes, curve, flow) - income
+                if net < best:
                     best_flow, best = flow, net
         values[link] = network.fixed_cost[link] + best - at_tail[1] - at_head[1]
 

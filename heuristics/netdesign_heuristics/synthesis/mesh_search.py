@@ -6,20 +6,24 @@ import numpy as np
 
 from netdesign_heuristics.search import Search
 from netdesign_heuristics.synthesis.network import Network, link_costs, typical_costs, typical_flow
+from netdesign_heuristics.synthesis.path_program import SplitRouting
 from netdesign_heuristics.synthesis.protection import protect
 from netdesign_heuristics.synthesis.router import Mesh, Router
-from netdesign_heuristics.synthesis.path_program import SplitRouting
 from netdesign_models.arrays import Bools, Floats, Ints
 from netdesign_models.synthesis.instance import SynthesisInstance
 
 SCALINGS = 12
 COOLING = 0.05  # the last temperature of a run, as a share of its first
 MOVES = ((0, 1), (0, 1), (1, 0), (1, 1), (1, 1), (1, 2))  # links added and dropped, drawn evenly
-OFFER_EVERY = 20  # nodes' worth of moves between offers, since checking a routing takes longer than a move
+MOVES_PER_OFFER = 200  # checking a routing takes far longer than a move
 
 
 class MeshSearch:
     """Runs of annealing on the set of built links."""
+
+    SWEEPS, TEMPERATURE = 20, 0.03
+    OPENING_RUNS = 1  # before work on the bound begins
+    PATIENCE = 2  # runs without a better mesh, for each node, before the search gives up
 
     def __init__(
         self, instance: SynthesisInstance, network: Network, search: Search, sweeps: int, temperature: float
@@ -124,7 +128,7 @@ class MeshSearch:
             if neighbour is not None and neighbour.cost <= ceiling:
                 mesh = neighbour
                 self._note(mesh)
-            if move % (OFFER_EVERY * nodes) == 0:
+            if move % MOVES_PER_OFFER == 0:
                 self._offer()
         self._offer()
         self.search.record(

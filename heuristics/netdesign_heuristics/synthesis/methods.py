@@ -4,7 +4,6 @@ An iteration is one run of annealing, or one round of the Lagrangian bound.
 """
 
 import math
-from collections import deque
 from itertools import islice
 
 from netdesign_heuristics.search import Search
@@ -18,11 +17,8 @@ from netdesign_models.arrays import Floats
 from netdesign_models.errors import InputError
 from netdesign_models.synthesis.instance import SynthesisInstance
 
-SWEEPS = 20
-TEMPERATURE = 0.1
-PATIENCE = 20  # runs without a better design, for each node, before the search gives up
-OPENING_RUNS = 3
-STALL_ROUNDS, STALL_GAIN = 10, 0.03  # the ascent ends once so many rounds close less than this of the gap
+MOST_SWEEPS, MOST_TEMPERATURE = 10_000, 1_000
+STALL_GAIN = 0.03  # an ascent ends once a few rounds close less than this share of the gap
 QUICK_SUBSETS = 13  # up to here, enumeration is quicker than any bound
 MOST_STORED = 100_000  # multipliers in a result
 
@@ -30,11 +26,16 @@ Searcher = TreeSearch | MeshSearch
 
 
 def exchange(
-    instance: SynthesisInstance, search: Search, *, sweeps: int = SWEEPS, temperature: float = TEMPERATURE
+    instance: SynthesisInstance,
+    search: Search,
+    *,
+    sweeps: int | None = None,
+    temperature: float | None = None,
 ) -> None:
     """Annealing with restarts: link exchange on a tree; slope scaling, then add and drop, on a mesh.
 
-    A run makes `sweeps` moves for each node. It starts near `temperature` times the mean cost of a link.
+    A run makes `sweeps` moves for each node: by default 40 on a tree and 20 on a mesh. It starts near
+    `temperature` times the mean cost of a built link: by default 0.25 on a tree and 0.03 on a mesh.
     """
     if searcher := _searcher(instance, search, sweeps, temperature):
         _restart_until_stale(searcher)
@@ -42,19 +43,23 @@ def exchange(
 
 def lagrangian(instance: SynthesisInstance, search: Search) -> None:
     """The Lagrangian bound, and designs by descent from the links that its relaxation builds."""
-    if searcher := _searcher(instance, search, SWEEPS, TEMPERATURE):
+    if searcher := _searcher(instance, search):
         _ascend(searcher, restarts=False)
 
 
 def best(
-    instance: SynthesisInstance, search: Search, *, sweeps: int = SWEEPS, temperature: float = TEMPERATURE
+    instance: SynthesisInstance,
+    search: Search,
+    *,
+    sweeps: int | None = None,
+    temperature: float | None = None,
 ) -> None:
     """`exchange` and `lagrangian` in turns, and for a small tree an exact dynamic program."""
     searcher = _searcher(instance, search, sweeps, temperature)
     if searcher is None:
         return
     nodes = len(instance.nodes)
-    for _ in islice(search.steps(), OPENING_RUNS):
+    for _ in islice(search.steps(), searcher.OPENING_RUNS):
         searcher.restart()
     if nodes <= QUICK_SUBSETS:
         _enumerate(searcher)
@@ -65,22 +70,25 @@ def best(
 
 
 def _searcher(
-    instance: SynthesisInstance, search: Search, sweeps: int, temperature: float
+    instance: SynthesisInstance, search: Search, sweeps: int | None = None, temperature: float | None = None
 ) -> Searcher | None:
     """A search that has offered its first design, or None where there is nothing to choose."""
-    if not 1 <= sweeps <= 10**5 or not 0 <= temperature < math.inf:
-        raise InputError("sweeps must be from 1 to 100,000, and temperature a finite number of at least 0")
+    kind = TreeSearch if instance.is_tree else MeshSearch
+    sweeps = kind.SWEEPS if sweeps is None else sweeps
+    temperature = kind.TEMPERATURE if temperature is None else temperature
+    if not 1 <= sweeps <= MOST_SWEEPS:
+        raise InputError(f"sweeps must be from 1 to {MOST_SWEEPS:,}, not {sweeps}")
+    if not 0 <= temperature <= MOST_TEMPERATURE:
+        raise InputError(f"temperature must be from 0 to {MOST_TEMPERATURE:,}, not {temperature}")
     if len(instance.nodes) == 1 or not (instance.is_tree or instance.total_demand):
         search.offer({"links": []})
         return None
-    return (TreeSearch if instance.is_tree else MeshSearch)(
-        instance, network_of(instance), search, sweeps, temperature
-    )
+    return kind(instance, network_of(instance), search, sweeps, temperature)
 
 
 def _restart_until_stale(searcher: Searcher) -> None:
     search, nodes = searcher.search, len(searcher.instance.nodes)
-    patience = PATIENCE * nodes if searcher.instance.is_tree else nodes
+    patience = searcher.PATIENCE * nodes
     if search.brief:
         patience //= 5
     for _ in search.steps():
@@ -105,14 +113,13 @@ def _ascend(searcher: Searcher, *, restarts: bool) -> None:
         if tree_bound.affordable(searcher.network):
             _ascend_on_trees(searcher, restarts)
     elif mesh_bound.affordable(searcher.network) and searcher.best is not None:
-        _ascend_on_meshes(searcher, restarts)
+        _ascend_on_meshes(searcher)
 
 
 def _ascend_on_trees(searcher: TreeSearch, restarts: bool) -> None:
     search, network = searcher.search, searcher.network
     anchor = searcher.best if searcher.best is not None else cheapest_tree(network, searcher.lengths)
-    ascent, progress = tree_bound.TreeAscent(searcher.instance, network, anchor), _Progress(search)
-    search.memo[WITH_LINK] = ascent.relaxation.with_link
+    ascent, progress = tree_bound.TreeAscent(searcher.instance, network, anchor), _Progress(search, 4)
     for _ in search.steps():
         bound = ascent.round(search.deadline)
         if bound == -math.inf:
@@ -129,17 +136,18 @@ def _ascend_on_trees(searcher: TreeSearch, restarts: bool) -> None:
             return
 
 
-def _ascend_on_meshes(searcher: MeshSearch, restarts: bool) -> None:
+def _ascend_on_meshes(searcher: MeshSearch) -> None:
     search = searcher.search
-    ascent, progress = mesh_bound.MeshAscent(searcher.instance, searcher.network), _Progress(search)
+    ascent, progress = (
+        mesh_bound.MeshAscent(searcher.instance, searcher.network),
+        _Progress(search, 2 if search.brief else 4),
+    )
     for round_number, _ in enumerate(search.steps(), 1):
         bound = ascent.round(searcher.cost, search.deadline)
         progress.note(bound, ascent.multipliers, links=int((ascent.shares > 0.01).sum()))
         search.memo[WITH_LINK] = ascent.with_link
-        if round_number % 4 == 0 and not search.stopped:
+        if round_number % 2 == 0 and not search.stopped:
             searcher.follow(ascent.shares)
-        elif round_number % 4 == 2 and restarts and not search.stopped:
-            searcher.restart()
         if progress.stalled:
             return
 
@@ -147,27 +155,27 @@ def _ascend_on_meshes(searcher: MeshSearch, restarts: bool) -> None:
 class _Progress:
     """Reports an ascent's bounds, and tells when they have stopped rising."""
 
-    def __init__(self, search: Search) -> None:
-        self.search = search
-        self.best = -math.inf
-        self.recent: deque[float] = deque(maxlen=2 * STALL_ROUNDS)
+    def __init__(self, search: Search, window: int) -> None:
+        self.search, self.window = search, window
+        self.bounds: list[float] = []
 
     def note(self, bound: float, multipliers: Floats, links: int) -> None:
         search = self.search
-        self.recent.append(bound)
-        if bound > self.best:
-            self.best = bound
+        if bound > max(self.bounds, default=-math.inf):
             small = multipliers.size <= MOST_STORED
             search.prove(bound, "Lagrangian", {"multipliers": multipliers.tolist()} if small else None)
+        self.bounds.append(bound)
         cost = search.cost if math.isfinite(search.cost) else None
         search.record(step="bound", iteration=search.iteration, bound=bound, links=links, best=cost)
 
     @property
     def stalled(self) -> bool:
-        """A tree's bound dips before it climbs, so compare the best of the last rounds and of those before."""
-        if len(self.recent) < 2 * STALL_ROUNDS:
+        """Whether the last rounds did about as well as those before. A tree's bound dips before it climbs."""
+        bounds, window = self.bounds, self.window
+        if len(bounds) < 2 * window:
             return False
-        bounds = list(self.recent)
-        earlier, later = max(bounds[:STALL_ROUNDS]), max(bounds[STALL_ROUNDS:])
+        if max(bounds[-4 * window :]) < max(bounds):
+            return True
+        earlier, later = max(bounds[-2 * window : -window]), max(bounds[-window:])
         target = self.search.cost if math.isfinite(self.search.cost) else 1.1 * abs(later)
-        return later - earlier <= STALL_GAIN * (target - earlier)
+        return abs(later - earlier) <= STALL_GAIN * (target - earlier)

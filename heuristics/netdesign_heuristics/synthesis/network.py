@@ -42,6 +42,8 @@ def network_of(instance: SynthesisInstance) -> Network:
 
     link_at = np.full(instance.demand.shape, -1, dtype=np.int64)
     link_at[instance.tail, instance.head] = link_at[instance.head, instance.tail] = range(len(instance.tail))
+    narrower_end = np.minimum(instance.node_capacity[instance.tail], instance.node_capacity[instance.head])
+    room = ROOM if instance.is_tree else 1.0  # a split flow would fill the extra room
     return Network(
         tail=instance.tail,
         head=instance.head,
@@ -49,11 +51,11 @@ def network_of(instance: SynthesisInstance) -> Network:
         fixed_cost=instance.fixed_cost + instance.unit_cost * at_zero[instance.curve],
         unit_cost=instance.unit_cost.copy(),  # the instance's may be read-only, another type to Numba
         least_rate=instance.unit_cost * least_slope[instance.curve],
-        capacity=instance.capacity * ROOM,
+        capacity=np.minimum(instance.capacity, narrower_end) * room,
         curve=instance.curve,
         knots=knots,
         slopes=slopes,
-        node_capacity=instance.node_capacity * ROOM,
+        node_capacity=instance.node_capacity * room,
         demand=instance.demand,
         traffic=instance.traffic,
     )

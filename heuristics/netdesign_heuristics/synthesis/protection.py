@@ -41,7 +41,8 @@ def _protect(
         if not _send(tail, head, nodes, links[:listed], prices, source, target, routes, heading):
             return False
         for place in range(count, listed):
-            if heading[link := links[place]]:
+            link = links[place]
+            if heading[link]:
                 built[link], prices[link] = True, 1.0
                 links[place], links[count] = links[count], link
                 count += 1

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from netdesign_heuristics.synthesis.network import Network, link_costs
+from netdesign_heuristics.synthesis.network import ROOM, Network, link_costs
 from netdesign_heuristics.synthesis.path_program import PathProgram, SplitRouting
 from netdesign_heuristics.synthesis.shortest_paths import Path, ShortestPaths, shortest_paths
 from netdesign_models.arrays import Floats, Ints
@@ -107,7 +107,10 @@ class Router:
             network.head[links], flows, nodes
         )
         throughput = (network.traffic + on_links) / 2
-        return bool((flows <= network.capacity[links]).all() and (throughput <= network.node_capacity).all())
+        return bool(
+            (flows <= ROOM * network.capacity[links]).all()
+            and (throughput <= ROOM * network.node_capacity).all()
+        )
 
     def design(self, mesh: Mesh) -> Design:
         """The mesh under the user's ids."""

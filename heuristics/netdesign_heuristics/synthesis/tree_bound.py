@@ -18,14 +18,16 @@ from netdesign_models.arrays import Bools, Floats, Ints
 from netdesign_models.synthesis.instance import SynthesisInstance
 from netdesign_solvers.deadline import Deadline
 
-STEPS_PER_ROUND = 200
+STEPS_PER_CALL, CALLS_PER_ROUND = 20, 10
+SLOW_GAIN = 0.003  # a round that moves the bound by less than this share of it is slow
+LONGEST_ROUND = 5  # times the first
 DUAL_PACE = 0.1  # dual step lengths over primal ones
 REWARD_PACE = 0.15  # the weight of the parent rows beside the pairs' rows
 NEAREST = 4  # links at each node in the first working set
 ENTERING, LEAVING = 0.01, 0.02  # a line's value at which it does so, as a share of a tree link's mean cost
 MOST_TENSIONS = 70_000_000  # of four bytes each, and held twice while the working set changes
 MOST_CUT_WORK = 2e10  # links times n²: about half a minute to price every link once
-WORK_PER_CALL = 30_000_000  # between looks at the clock
+WORK_PER_CALL = 3_000_000  # between looks at the clock
 
 
 def affordable(network: Network) -> bool:
@@ -113,6 +115,7 @@ class TreeAscent:
         matrix = np.where(network.link_at >= 0, lengths[network.link_at], np.inf)
         near = np.take_along_axis(network.link_at, np.argsort(matrix, axis=1)[:, :NEAREST], axis=1)
         self._first = np.isin(self.relaxation.lines.link, near)
+        self.last_bound, self.slow_rounds = -math.inf, 0
         self.working = np.empty(0, np.int64)
         self.point = self._fresh(self.working)
 
@@ -125,18 +128,30 @@ class TreeAscent:
     def round(self, stop: Deadline) -> float:
         """Improve the rewards, renew the working set, and return the bound of `relaxation.rewards`."""
         if len(self.working):
-            program = self._program()
-            per_call = max(20, 10 * WORK_PER_CALL // max(self.point.tension.size, self.point.side.size))
-            for done in range(0, STEPS_PER_ROUND, per_call):
-                if stop.expired:
-                    return -math.inf
-                iterate(program, self.point, min(per_call, STEPS_PER_ROUND - done))
+            self._iterate(stop)
             self.rewards = self.point.rewards.astype(float) * self.unit
         link_cost = self.unit / 2
         bound = self.relaxation.bound(self.rewards, LEAVING * link_cost, stop)
+        self.slow_rounds += abs(bound - self.last_bound) < SLOW_GAIN * abs(bound)
+        self.last_bound = bound
         if not stop.expired:
             self._renew(link_cost)
         return bound
+
+    def _iterate(self, stop: Deadline) -> None:
+        """Near the optimum the method circles it, so rounds then grow longer and end at their mean point."""
+        program, point = self._program(), self.point
+        averaging = self.slow_rounds > 0 and point.tension.size <= MOST_TENSIONS / 2
+        mean = [np.zeros_like(part) for part in point] if averaging else []
+        calls = CALLS_PER_ROUND * min(LONGEST_ROUND, 1 + self.slow_rounds)
+        for _ in range(calls):
+            if stop.expired:
+                return
+            iterate(program, point, STEPS_PER_CALL)
+            for total, part in zip(mean, point, strict=False):
+                total += part
+        if averaging:
+            self.point = Point(*(total / np.float32(calls) for total in mean))
 
     def _renew(self, link_cost: float) -> None:
         values = self.relaxation.values
@@ -191,7 +206,7 @@ class TreeAscent:
 
 
 def _parts(lines: Ints, work_each: int) -> list[Ints]:
-    return np.array_split(lines, 1 + len(lines) * work_each // (WORK_PER_CALL // 10))
+    return np.array_split(lines, 1 + len(lines) * work_each // WORK_PER_CALL)
 
 
 def _joined(old: Singles, stays: Bools, new: Singles) -> Singles:

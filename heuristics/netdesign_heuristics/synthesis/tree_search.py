@@ -20,6 +20,10 @@ PENALTY_RAISES = 4  # tenfold each, to push a run's last tree within its capacit
 class TreeSearch:
     """Runs of annealing, each from a new tree. A good tree has hubs, and one run seldom trades a hub."""
 
+    SWEEPS, TEMPERATURE = 40, 0.25
+    OPENING_RUNS = 3  # before work on the bound begins
+    PATIENCE = 20  # runs without a better tree, for each node, before the search gives up
+
     def __init__(
         self, instance: SynthesisInstance, network: Network, search: Search, sweeps: int, temperature: float
     ) -> None:

@@ -1,0 +1,52 @@
+"""What the failure of one link or one node does to a network."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import networkx as nx
+import numpy as np
+
+from netdesign_models.synthesis.instance import Link, SynthesisInstance
+from netdesign_models.verdict import amount
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A failure that leaves some demand with no route at all."""
+
+    kind: Literal["link", "node"]
+    nodes: list[str]  # the link's ends, or the node
+    traffic: float  # between nodes that are still up
+    share: float  # of all demand
+
+    def __str__(self) -> str:
+        return f"{self.kind} {'-'.join(self.nodes)} cuts {amount(self.traffic)} ({self.share:.1%} of all traffic)"
+
+
+def single_failures(instance: SynthesisInstance, links: Sequence[Link]) -> tuple[list[Link], list[Failure]]:
+    """The bridges of a connected network, and its failures that cut traffic, the worst first."""
+    graph = nx.Graph(links)
+    bridges = [
+        instance.links[link] for link in sorted(instance.link_index[ends] for ends in nx.bridges(graph))
+    ]
+    failures = [
+        _failure(instance, "link", [*link], nx.restricted_view(graph, [], [link])) for link in bridges
+    ]
+    failures += [
+        _failure(instance, "node", [node], nx.restricted_view(graph, [node], []))
+        for node in sorted(nx.articulation_points(graph), key=instance.node_index.__getitem__)
+    ]
+    harmful = [failure for failure in failures if failure.traffic > 0]
+    return bridges, sorted(harmful, key=lambda failure: -failure.traffic)
+
+
+def _failure(
+    instance: SynthesisInstance, kind: Literal["link", "node"], nodes: list[str], left: Any
+) -> Failure:
+    parts = [sorted(instance.node_index[node] for node in part) for part in nx.connected_components(left)]
+    traffic, earlier = 0.0, parts[0]
+    for part in parts[1:]:
+        traffic += float(instance.demand[np.ix_(earlier, part)].sum())
+        earlier += part
+    return Failure(kind, nodes, traffic, traffic / instance.total_demand if traffic else 0.0)
