@@ -36,9 +36,10 @@ def program():
     """Finds a program that the tests use. Without it they skip, except in CI, which installs it."""
 
     def find(name):
-        if path := shutil.which(name):
-            return path
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not on PATH")
+        path = shutil.which(name)
+        if path is None:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not on PATH")
+        return path
 
     return find
 
