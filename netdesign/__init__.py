@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from netdesign.reading import read as read
     from netdesign.reading.frames import from_tables as from_tables
     from netdesign.reading.graphs import from_networkx as from_networkx
+    from netdesign.redundancy import Redundancy as Redundancy
     from netdesign.redundancy import add_redundancy as add_redundancy
     from netdesign.registry import register_formulation as register_formulation
     from netdesign.registry import register_heuristic as register_heuristic
@@ -49,6 +50,7 @@ _HOMES = {
     "Instance": "netdesign_models.instance",
     "IntegerizeResult": "netdesign.integerizing",
     "NetdesignError": "netdesign_models.errors",
+    "Redundancy": "netdesign.redundancy",
     "Result": "netdesign.result",
     "Search": "netdesign_heuristics.search",
     "SolverError": "netdesign_models.errors",

@@ -18,9 +18,14 @@ _STOPS = {
 
 def summarize(result: Result) -> str:
     """What was run and what came of it, a line a fact."""
+    return "\n".join(f"{label:<11} {text}" for label, text in facts(result).items())
+
+
+def facts(result: Result) -> dict[str, str]:
+    """What there is to say of a result, by label."""
     method = result.method + (f", formulation {result.formulation}" if result.formulation else "")
     stop = _STOPS.get(result.stop_reason)
-    facts = {
+    texts = {
         "instance": f"{result.instance} ({result.problem})",
         "method": method + (", edited" if result.edited else ""),
         "status": f"{result.status} ({stop})" if stop else result.status,
@@ -34,7 +39,7 @@ def summarize(result: Result) -> str:
         "time": f"{result.seconds:.2f} s",
         "message": result.message,
     }
-    return "\n".join(f"{label:<11} {text}" for label, text in facts.items() if text)
+    return {label: str(text) for label, text in texts.items() if text}
 
 
 def design_text(result: Result) -> str:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import netdesign as nd
 from netdesign.cli import options
 from netdesign.cli.reading import with_reader_options
 from netdesign_models.errors import InputError
@@ -29,15 +30,13 @@ def command(
     reader: dict[str, Any],
 ) -> None:
     """Write the model as LP or MPS, and the heuristic's start."""
-    from netdesign.exporting import export
-    from netdesign.reading import read
-
     path = file or output
     if path is None or (file and output):
         raise InputError("name one model file to write, ending in .lp or .mps")
     with options.users_code(plugin):
-        written = export(
-            read(instance, **reader),
+        case = nd.read(instance, **reader)
+        written = nd.export(
+            case,
             path,
             formulation=formulation,
             edit=edit,

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+import netdesign as nd
 from netdesign.cli import options
 from netdesign.cli.reading import with_reader_options
 
@@ -53,16 +54,15 @@ def command(
     """Find a design and certify its gap."""
     from netdesign.files import check_writable
     from netdesign.keywords import parse_pairs
-    from netdesign.pipeline.solve import solve
-    from netdesign.reading import read
     from netdesign.summary import design_text
 
     for path in filter(None, (output, report)):
         check_writable(path)
         options.refuse_overwriting(path, instance, edit, *(plugin or ()))
     with options.users_code(plugin):
-        result = solve(
-            read(instance, **reader),
+        case = nd.read(instance, **reader)  # first, so that a bad file is refused before Pyomo loads
+        result = nd.solve(
+            case,
             method=method,
             formulation=formulation,
             edit=edit,

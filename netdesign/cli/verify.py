@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+import netdesign as nd
 from netdesign.cli import options
 from netdesign.cli.reading import with_reader_options
 
@@ -22,10 +23,8 @@ def command(
     reader: dict[str, Any],
 ) -> None:
     """Recheck a result's design, cost, gap and bound."""
-    from netdesign.reading import read
-    from netdesign.verification import verify
-
     with options.users_code(plugin):
-        verification = verify(read(instance, **reader), result, edit=edit)
+        case = nd.read(instance, **reader)
+        verification = nd.verify(case, result, edit=edit)
     print(json.dumps({"ok": verification.ok, **asdict(verification)}, indent=1) if as_json else verification)
     raise typer.Exit(0 if verification else options.NO_DESIGN)

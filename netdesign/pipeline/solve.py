@@ -63,6 +63,7 @@ def solve(
         InputError: For a mistake in the request or the model. An infeasible instance is a result.
     """
     instance = as_instance(instance)
+    clock = Deadline()  # loading the problem counts too
     request = Request(
         method=parse_method(instance.problem, method, parameters),
         time_limit=time_limit,
@@ -74,7 +75,7 @@ def solve(
         highs_options=highs_options or {},
         record=record,
     )
-    run = Run(instance, request, Deadline(time_limit))
+    run = Run(instance, request, clock.lasting(time_limit))
     stages = Stages(run, formulation, model, as_edit(edit), start)
     with live_progress(run, progress) as refresh:
         interrupted = supervise(stages, run.deadline, refresh)

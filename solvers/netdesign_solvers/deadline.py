@@ -63,6 +63,11 @@ class Deadline:
         """A deadline `seconds` from now, or this one if that is sooner."""
         return Deadline(seconds, within=self)
 
+    def lasting(self, seconds: float) -> "Deadline":
+        """This deadline, set to end `seconds` after it began."""
+        self._end = self._start + seconds
+        return self
+
     def share(self, fraction: float) -> "Deadline":
         """A deadline after that fraction of the time left."""
         return self.after(fraction * self.left)

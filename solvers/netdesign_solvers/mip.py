@@ -64,7 +64,7 @@ def solve_mip(
     `solver` names another of Pyomo's solvers, which reports only when it ends.
     """
     if not len(milp.cost):
-        return _solve_empty(milp)
+        return _solve_empty(milp, on_point)
     solution = MipSolution()
     if stop.expired:
         return solution
@@ -115,7 +115,10 @@ def solve_mip(
                 process.send("suggest", better)
 
 
-def _solve_empty(milp: Milp) -> MipSolution:
-    if milp.admits(np.empty(0)):
-        return MipSolution("optimal", np.empty(0), milp.offset, milp.offset)
-    return MipSolution("infeasible")
+def _solve_empty(milp: Milp, on_point: Callable[[Floats], object] | None) -> MipSolution:
+    point = np.empty(0)
+    if not milp.admits(point):
+        return MipSolution("infeasible")
+    if on_point:
+        on_point(point)
+    return MipSolution("optimal", point, milp.offset, milp.offset)
