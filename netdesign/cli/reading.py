@@ -18,7 +18,12 @@ _OPTIONS: dict[str, tuple[Any, str, str, str]] = {
     "capacities": (str, "--capacities", "KIND", "SNDlib link capacities: explicit or modular."),
     "traffic": (Path, "--traffic", "PATH", "Demands by period: a CSV file, or a folder or archive."),
     "diversification": (float, "--diversification", "SHARE", "The most of a demand that a failure may hit."),
-    "settings": (list[str], "--set", "KEY=VALUE", "Replace a setting of the instance. May be repeated."),
+    "settings": (
+        list[str],
+        "--set",
+        "KEY=VALUE",
+        "Replace a setting, or give a layout's option. Repeatable.",
+    ),
     "encoding": (str, "--encoding", "NAME", "The text's encoding, such as cp1250."),
     "decimal": (str, "--decimal", "MARK", "The decimal mark, point or comma: it settles 1,200."),
 }

@@ -1,7 +1,6 @@
 """Reading an instance, from whatever holds it."""
 
 import gc
-import inspect
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -11,6 +10,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from netdesign.keywords import checked_keywords, keywords_of, parse_value
 from netdesign.problem import FileFormat
 from netdesign.reading.assembling import Request, assemble, with_overrides, with_settings
 from netdesign.reading.bundled import example_files
@@ -21,6 +21,7 @@ from netdesign.registry import problem_names
 from netdesign_models.errors import InputError, unknown
 from netdesign_models.instance import Instance
 from netdesign_models.validation.faults import shown
+from netdesign_models.validation.names import plain
 from netdesign_models.validation.raw import Origin
 
 OWN_FORMATS = {
@@ -168,9 +169,11 @@ def _refuse(names: set[str], target: str) -> None:
     """Refuse options that the format does not take, unless they name a setting."""
 
     def fault(name: str) -> str:
-        owners = [layout.name for layout in layouts() if name in _options_of(layout)]
+        owners = [layout.name for layout in layouts() if name in keywords_of(layout.read)]
         if not owners:
-            return unknown("option", name, {option for layout in layouts() for option in _options_of(layout)})
+            return unknown(
+                "option", name, {option for layout in layouts() for option in keywords_of(layout.read)}
+            )
         return f"--{name} does not apply to {target}; it is for --format {' or '.join(owners)}"
 
     if names:
@@ -199,30 +202,24 @@ def _recognized_layout(text: str, path: Path) -> FileFormat:
     return recognized[0]
 
 
-def _options_of(layout: FileFormat) -> dict[str, inspect.Parameter]:
-    parameters = inspect.signature(layout.read).parameters
-    return {
-        name: parameter for name, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY
-    }
-
-
 def _read_layout(
     layout: FileFormat, text: str, source: str | Path, request: Request, options: dict[str, Any]
 ) -> Instance:
-    """A layout gets the options that it takes, even `encoding` and `decimal`. Others may be settings."""
-    taken = _options_of(layout)
-    shared = {"encoding": request.encoding, "decimal": request.decimal}
-    given = {
-        name: value for name, value in {**shared, **options}.items() if name in taken and value is not None
-    }
+    """A layout gets the options that it takes, however they were given. The others must be settings."""
+    taken = keywords_of(layout.read)
     _refuse(set(options) - set(taken), f"the format {layout.name}")
-    if missing := [
-        name for name, option in taken.items() if option.default is option.empty and name not in given
-    ]:
-        raise InputError(*(f"{source}: the format {layout.name} needs --{name}" for name in missing))
+    settings = {name: value for name, value in options.items() if name not in taken}
+    given = {"encoding": request.encoding, "decimal": request.decimal, **options}
+    for key, value in request.settings.items():
+        if (name := plain(key)) in taken:  # this is how the command line gives the rarer options
+            given[name] = parse_value(value) if isinstance(value, str) else value
+        else:
+            settings[key] = value
+    given = {name: value for name, value in given.items() if name in taken and value is not None}
 
-    instance = layout.read(text, str(source), **given)
-    overrides = {name: value for name, value in options.items() if name not in taken}
+    instance = layout.read(
+        text, str(source), **checked_keywords(layout.read, given, f"the {layout.name} option")
+    )
     if isinstance(source, Path) and str(source) in instance.name:
         instance.data = replace(instance.data, name=instance.name.replace(str(source), _stem(source)))
-    return with_settings(instance, replace(request, settings={**overrides, **request.settings}))
+    return with_settings(instance, replace(request, settings=settings))

@@ -73,4 +73,7 @@ def _by_statistics(words: list[bytes]) -> str | None:
 
     candidates = [*_EAST_ASIAN, *(f"cp{number}" for number in range(1250, 1258)), "cp850", "mac_roman"]
     best = from_bytes(b" ".join(words), cp_isolation=candidates).best()
+    if best and best.encoding == "cp949" and _decoded(words, "gb2312"):
+        # Korean and Chinese share their bytes, but Chinese read as Korean is not all Hangul.
+        return "cp949" if re.fullmatch(r"[\x00-\x7f\uac00-\ud7a3]*", str(best)) else "gbk"
     return best.encoding if best else None

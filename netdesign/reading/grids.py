@@ -1,6 +1,7 @@
 """Finding the table in the rows of a CSV file or a sheet: under its title, above its totals."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,12 +13,13 @@ from netdesign_models.errors import InputError
 from netdesign_models.limits import MOST_CELLS, MOST_COLUMNS, check_limit
 from netdesign_models.schema import TableSchema
 from netdesign_models.validation.faults import Faults, shown, warn
-from netdesign_models.validation.names import is_heading, plain
+from netdesign_models.validation.names import is_heading, is_total
 from netdesign_models.validation.numerals import Notation
 from netdesign_models.validation.raw import RawMatrix, RawTable, is_empty
 
 TITLE_ROWS = 30  # the header is looked for this far down
-_TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt", "somme", "totale", "suma", "totaal"}
+_NUMERAL = re.compile(r"[-+\d.,eE\s]*")
+_BRACKETED = re.compile(r"\s*[(\[]\D*[)\]]\s*")
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def as_columns(grid: Grid) -> RawTable:
     """The columns of a grid whose first row is the header."""
     header = ["" if cell is None else str(cell).strip() for cell in grid.rows[0]]
     named = max((at + 1 for at, name in enumerate(header) if name), default=0)
-    body = _rectangle(_without_totals(grid.from_row(1)), named, len(header))
+    body = _rectangle(_without_totals(_without_units(grid.from_row(1))), named, len(header))
     columns = [list(map(itemgetter(at), body.rows)) for at in range(len(header))]
     return RawTable(grid.place, header, columns, body.row_numbers, grid.semicolons)
 
@@ -62,7 +64,7 @@ def as_columns(grid: Grid) -> RawTable:
 def _as_matrix(grid: Grid) -> RawMatrix:
     filled = [sum(not is_empty(cell) for cell in row[1:]) for row in grid.rows[:TITLE_ROWS]]
     grid = grid.from_row(filled.index(max(filled)))
-    header, body = grid.rows[0], grid.from_row(1)
+    header, body = grid.rows[0], _without_units(grid.from_row(1))
     triangular = len(body.rows) == len(header) - 1 and all(len(a) < len(b) for a, b in pairwise(body.rows))
     body = _rectangle(body, 1 if triangular else len(header), len(header))
     used = [
@@ -109,10 +111,25 @@ def _rectangle(grid: Grid, least: int, width: int) -> Grid:
     return replace(grid, rows=[row[:width] + [None] * (width - len(row)) for row in grid.rows])
 
 
+def _without_units(grid: Grid) -> Grid:
+    """Drop a row of units under the header: words, in brackets or with no id, and only above numbers."""
+    if len(grid.rows) < 2:
+        return grid
+    first, second = grid.rows[:2]
+    filled = [at for at, cell in enumerate(first) if not is_empty(cell)]
+    words = all(isinstance(first[at], str) and not any(map(str.isdigit, first[at])) for at in filled)
+    over_numbers = all(at < len(second) and _NUMERAL.fullmatch(str(second[at] or "")) for at in filled)
+    nameless = any(not is_empty(cell) for cell in second[: min(filled, default=0)])
+    if not (words and over_numbers and (nameless or all(_BRACKETED.fullmatch(first[at]) for at in filled))):
+        return grid
+    warn(f"{grid.place}, row {grid.row_numbers[0]}: taken for a row of units, and left out")
+    return grid.from_row(1)
+
+
 def _without_totals(grid: Grid) -> Grid:
     """Drop a last row that is labelled as the total and is one. It would pass for a place with that id."""
     last = grid.rows[-1] if grid.rows else []
-    label = next((cell for cell in last if isinstance(cell, str) and plain(cell) in _TOTALS), None)
+    label = next((cell for cell in last if isinstance(cell, str) and is_total(cell)), None)
     if label is None:
         return grid
     place = f"{grid.place}, row {grid.row_numbers[-1]}"

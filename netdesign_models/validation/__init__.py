@@ -4,6 +4,7 @@ All readers end here, so a rule and its message are written once. The work is do
 """
 
 import math
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
@@ -14,9 +15,9 @@ import numpy as np
 from netdesign_models.errors import InputError, unknown
 from netdesign_models.schema import Kind, Schema, TableSchema
 from netdesign_models.tables import Table, Tables
-from netdesign_models.validation.cells import NUMERIC, absent_column, read_column
+from netdesign_models.validation.cells import NUMERIC, UNPRINTABLE, absent_column, read_column
 from netdesign_models.validation.faults import Faults, listed, shown, warn
-from netdesign_models.validation.headers import read_header
+from netdesign_models.validation.headers import Header, read_header, starts_as_number
 from netdesign_models.validation.matrices import unfold
 from netdesign_models.validation.names import find_column, find_table, is_remark, period_number, plain
 from netdesign_models.validation.numbers import read_numbers
@@ -178,7 +179,9 @@ class _Validation:
                 )
             else:
                 columns[column.name] = absent_column(column, len(table.row_numbers))
-        return Draft(schema, table, columns, _extras(table, header.others))
+        extras = _extras(table, header.others)
+        _warn_of_unused(schema, table.place, header, extras)
+        return Draft(schema, table, columns, extras)
 
     def _check_relations(self, draft: Draft) -> None:
         if "id" in draft.columns and any(column.kind is Kind.ID for column in draft.schema.columns):
@@ -229,9 +232,21 @@ def _extras(table: RawTable, positions: list[int]) -> dict[str, list[Any]]:
         if any(cell is not None for cell in cells):
             name = _kept(table.header[position]) or "unnamed"
             extras[name if name not in extras else f"{name} ({position + 1})"] = cells
-    if unused := [name for name in extras if not is_remark(name)]:
-        warn(f"{table.place}: the model does not use the column{'s' * (len(unused) > 1)} {listed(unused)}")
     return extras
+
+
+def _warn_of_unused(schema: TableSchema, place: str, header: Header, extras: Mapping[str, list[Any]]) -> None:
+    """Numbers under a heading such as `bandwidth` may have been meant as a limit, so say if there is none."""
+    unused = [name for name in extras if not is_remark(name)]
+    if not unused:
+        return
+    message = f"{place}: the model does not use the column{'s' * (len(unused) > 1)} {listed(unused)}"
+    if any(starts_as_number(cell) for name in unused for cell in extras[name]):
+        unlimited = [column.name for column in schema.columns if column.default == math.inf]
+        message += "".join(
+            f"; {name} is absent, so unlimited" for name in unlimited if name not in header.known
+        )
+    warn(message)
 
 
 def _kept(cell: Any) -> Any:
@@ -242,7 +257,5 @@ def _kept(cell: Any) -> Any:
         return None
     if isinstance(cell, bool | float) or (isinstance(cell, int) and abs(cell) < 2**53):
         return cell
-    return (
-        "".join(letter for letter in str(cell) if letter.isprintable() or letter in "\n\t\xa0").strip()
-        or None
-    )
+    text = unicodedata.normalize("NFC", str(cell)).replace("\xa0", " ")
+    return UNPRINTABLE.sub("", text).strip() or None

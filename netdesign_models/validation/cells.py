@@ -27,7 +27,7 @@ LIST_SEPARATOR = re.compile(r"[;,|\n]")
 _TRUE = ("true", "yes", "y", "t", "1", "1.0", "x", "wahr", "ja", "vrai", "oui", "verdadero", "vero", "sí")
 _FALSE = ("false", "no", "n", "f", "0", "0.0", "falsch", "nein", "faux", "non", "falso")
 _FLAGS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
-_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
 
 
@@ -84,23 +84,18 @@ def text(cell: Any) -> str | None:
     """An id or a name: trimmed, its accents composed. The number 7, or 7.0, is the text `7`."""
     if isinstance(cell, str):
         cleaned = unicodedata.normalize("NFC", cell.strip().strip("\0\ufeff\u200b").strip())
-        cleaned = cleaned.replace("\r\n", "\n")
-        if _UNPRINTABLE.search(cleaned):
+        cleaned = cleaned.replace("\r\n", "\n").replace("\xa0", " ")
+        if UNPRINTABLE.search(cleaned):
             raise ValueError(f"{shown(cell)} holds a control character")
         if cleaned in _SPREADSHEET_ERRORS:
             raise ValueError(f"{cleaned} is a spreadsheet's error value")
         return cleaned or None
     if isinstance(cell, tuple):  # as the nodes of NetworkX's grids are
         return str(cell)
-    if (
-        isinstance(cell, bool)
-        or not isinstance(cell, int | float | np.integer | np.floating)
-        or not abs(cell) < 1e30
-    ):
+    number = cell.item() if isinstance(cell, np.generic) else cell
+    if isinstance(number, bool) or not isinstance(number, int | float) or not abs(number) < 1e30:
         raise ValueError(f"expected text, found {shown(cell)}")
-    if isinstance(cell, int | np.integer):
-        return str(cell)
-    return str(int(float(cell))) if float(cell).is_integer() else repr(float(cell))
+    return str(int(number) if number == int(number) else number)
 
 
 def _choice(column: Column, cell: Any) -> str:

@@ -76,12 +76,12 @@ def _take(header: Header, periods: list[int]) -> None:
 def _take_named_periods(table: RawTable, header: Header) -> None:
     """Periods may have any names, such as `morning` or dates, if no column is numbered."""
     named = [at for at in header.others if table.header[at].strip() and not is_remark(table.header[at])]
-    _take(header, [at for at in named if any(map(_starts_as_number, as_list(table.columns[at])))])
+    _take(header, [at for at in named if any(map(starts_as_number, as_list(table.columns[at])))])
     if header.periods:
         warn(f"{table.place}: {listed([table.header[at] for at in header.periods])} are read as the periods")
 
 
-def _starts_as_number(cell: Any) -> bool:
+def starts_as_number(cell: Any) -> bool:
     return isinstance(cell, int | float) or (isinstance(cell, str) and cell.strip()[:1].isdigit())
 
 
@@ -102,17 +102,16 @@ def _refuse_misspellings(schema: TableSchema, table: RawTable, header: Header, f
 
 def _meant(schema: TableSchema, table: RawTable, header: Header, position: int) -> str | None:
     name = table.header[position]
-    for column in schema.columns:
+    stem = _stem(table.header[header.periods[0]]) if header.periods else ""
+    if misspells(_stem(name), stem):
+        return f"{stem}_{plain(name).removeprefix(_stem(name)).lstrip('_') or len(header.periods) + 1}"
+    columns = [column for column in schema.columns if not (header.periods and column.kind is Kind.PERIODS)]
+    for column in columns:
         if any(misspells(name, known) for known in (column.name, *column.aliases) if len(known) > 2):
             if column.name not in header.known:
                 return column.name
             both = (as_list(table.columns[at]) for at in (position, header.known[column.name]))
             if any(is_empty(proper) and not is_empty(stray) for stray, proper in zip(*both, strict=True)):
                 return column.name
-    absent = [column for column in schema.columns if column.name not in header.known]
-    if header.periods:
-        stem = _stem(table.header[header.periods[0]])
-        if misspells(_stem(name), stem):
-            return f"{stem}_{plain(name).removeprefix(_stem(name)).lstrip('_') or len(header.periods) + 1}"
-        absent = [column for column in absent if column.kind is not Kind.PERIODS]
-    return next((column.name for column in absent if paraphrases(name, column.name)), None)
+    absent = (column.name for column in columns if column.name not in header.known)
+    return next((known for known in absent if paraphrases(name, known)), None)

@@ -1,6 +1,7 @@
 """A labelled matrix, as a table of pairs."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from netdesign_models.errors import InputError
 from netdesign_models.schema import Column, Kind, TableSchema
 from netdesign_models.validation.cells import read_column
 from netdesign_models.validation.faults import Faults, listed, shown, warn
+from netdesign_models.validation.names import is_remark, is_total
 from netdesign_models.validation.numbers import check_numbers, parse_numbers
 from netdesign_models.validation.numerals import Notation
 from netdesign_models.validation.raw import RawMatrix, RawTable, as_list
@@ -26,6 +28,7 @@ def unfold(
     if schema.matrix is None:
         raise InputError(f"{matrix.place}: expected a list of records; this table cannot be a matrix")
     faults_before = len(faults)
+    matrix = _without_margins(schema, matrix, drafts)
     rows, columns, transposed = _labels(schema, matrix, drafts, faults)
     amounts = _amounts(schema.column(schema.matrix), matrix, columns, notation, faults)
     if len(faults) > faults_before:
@@ -49,6 +52,31 @@ def unfold(
     return RawTable(matrix.place, list(table), list(table.values()), row_numbers.tolist())
 
 
+def _without_margins(schema: TableSchema, matrix: RawMatrix, drafts: Mapping[str, Draft]) -> RawMatrix:
+    """Drop rows and columns of totals or remarks, unless they have the id of a place."""
+    if matrix.row_labels is None or matrix.column_labels is None:
+        return matrix
+    ids = {name for end in ("source", "target") for name in ids_of(schema.column(end), drafts)}
+    rows, columns = (
+        [
+            at
+            for at, label in enumerate(labels)
+            if str(label).strip() in ids or not (is_total(label) or is_remark(label))
+        ]
+        for labels in (matrix.row_labels, matrix.column_labels)
+    )
+    if len(rows) * len(columns) == len(matrix.cells):
+        return matrix
+    return replace(
+        matrix,
+        cells=[matrix.cells[row * matrix.width + column] for row in rows for column in columns],
+        row_numbers=[matrix.row_numbers[row] for row in rows],
+        width=len(columns),
+        row_labels=[matrix.row_labels[row] for row in rows],
+        column_labels=[matrix.column_labels[column] for column in columns],
+    )
+
+
 def _labels(
     schema: TableSchema, matrix: RawMatrix, drafts: Mapping[str, Draft], faults: Faults
 ) -> tuple[list[str], list[str], bool]:
@@ -64,18 +92,19 @@ def _labels(
             )
         return known[0], known[1], False
 
-    def read(labels: Sequence[Any], ids: list[str]) -> list[Any]:
-        names = read_column(_LABEL, list(labels), Notation(), lambda rows, say: None)  # None is blamed below
-        return restore_zeros(names, labels, ids)
-
-    def recognized(ids: list[list[str]]) -> int:
-        return sum(len(set(read(labels, side)) & set(side)) for labels, side in zip(given, ids, strict=True))
-
     given = [matrix.row_labels, matrix.column_labels]
+    names = [read_column(_LABEL, list(labels), Notation(), _leave_unsaid) for labels in given]
+
+    def recognized(known: list[list[str]]) -> int:
+        return sum(len(set(labels) & set(ids)) for labels, ids in zip(names, known, strict=True))
+
     if transposed := recognized(known[::-1]) > recognized(known):
         ends.reverse()
         known.reverse()
-    rows, columns = read(given[0], known[0]), read(given[1], known[1])
+    rows, columns = (
+        _restore_case(restore_zeros(labels, cells, ids), ids)
+        for labels, cells, ids in zip(names, given, known, strict=True)
+    )
     if not set(columns) & set(known[1]):
         raise InputError(
             f"{matrix.place}: expected the columns source and target, or a matrix headed by ids of "
@@ -86,6 +115,18 @@ def _labels(
     return rows, columns, transposed
 
 
+def _leave_unsaid(rows: Sequence[int], say: Callable[[int], str]) -> None:
+    """A label that cannot be read becomes None, which `_check_labels` reports."""
+
+
+def _restore_case(labels: list[Any], ids: list[str]) -> list[Any]:
+    """Labels are headings, which may be in another case, unless ids differ only in theirs."""
+    by_fold = {name.casefold(): name for name in ids}
+    if len(by_fold) < len(ids):
+        return labels
+    return [label and by_fold.get(label.casefold(), label) for label in labels]
+
+
 def _check_labels(
     labels: list[Any], end: Column, known: list[str], where: Callable[[int], str], faults: Faults
 ) -> None:
@@ -94,7 +135,7 @@ def _check_labels(
 
     def say(at: int) -> str:
         if labels[at] is None:
-            return f"{where(at)}: no label"
+            return f"{where(at)}: no label, or one that is not text"
         if labels[at] in ids:
             return f"{where(at)}: duplicate label {shown(labels[at])}"
         return f"{where(at)}: {unknown_id(labels[at], end, known)}"

@@ -7,7 +7,20 @@ from difflib import SequenceMatcher
 
 from netdesign_models.schema import Column, Kind, Schema, TableSchema
 
-REMARKS = {"name", "label", "note", "notes", "comment", "comments", "description", "readme", "schema"}
+REMARKS = {
+    "name",
+    "label",
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "remark",
+    "remarks",
+    "description",
+    "readme",
+    "schema",
+}
+_TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt", "somme", "totale", "suma", "totaal"}
 _UNIT = re.compile(r"(?<=\S)\s*(\([^()]*[^\d()][^()]*\)|\[[^\[\]]*[^\d\[\]][^\[\]]*\])\s*$")
 _PERIOD = re.compile(r"(?:values?|periods?|demand|traffic|hour|[tph])?_?([0-9]{1,9})")
 
@@ -26,6 +39,10 @@ def _key(name: object) -> str:
 def is_remark(name: object) -> bool:
     """Whether a column, key or sheet is plainly meant for people, so that nothing is said of it."""
     return str(name).lstrip().startswith(("#", "_")) or plain(name) in REMARKS
+
+
+def is_total(label: object) -> bool:
+    return plain(label) in _TOTALS
 
 
 def find_column(name: object, columns: Iterable[Column]) -> Column | None:

@@ -11,7 +11,7 @@ from netdesign_models.arrays import Bools, Floats
 from netdesign_models.limits import LARGEST_NUMBER
 from netdesign_models.schema import Column, Kind
 from netdesign_models.validation.faults import shown
-from netdesign_models.validation.numerals import Notation
+from netdesign_models.validation.numerals import CURRENCIES, Notation
 from netdesign_models.validation.raw import Cells, Complain, as_list, is_empty
 
 
@@ -53,7 +53,15 @@ def parse_numbers(cells: Cells, notation: Notation, complain: Complain) -> tuple
         except ValueError as mistake:
             mistakes[row] = str(mistake)
     complain(list(mistakes), mistakes.__getitem__)
+    _check_currency(cells, "".join(parsed), complain)
     return numbers, empty
+
+
+def _check_currency(cells: list[Any], texts: str, complain: Complain) -> None:
+    signs = sorted((sign for sign in CURRENCIES if sign in texts), key=texts.index)
+    if len(signs) > 1:
+        rows = [row for row, cell in enumerate(cells) if isinstance(cell, str) and signs[1] in cell]
+        complain(rows, lambda row: f"{shown(cells[row])} is in another currency than the {signs[0]} above")
 
 
 def _parse_plain(cells: list[Any], notation: Notation) -> Floats | None:

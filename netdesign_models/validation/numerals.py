@@ -11,6 +11,8 @@ from netdesign_models.validation.faults import shown
 _MARKS = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}
 _AMBIGUOUS = r"[1-9]\d{0,2}[.,]\d{3}"
+CURRENCIES = "$€£¥₹"
+_CURRENCY = re.compile(rf"(?:^|(?<=^[-(]))[{CURRENCIES}] ?| ?[{CURRENCIES}]$")
 _UNLIMITED = {"inf", "infinity", "unlimited", "∞"}
 
 
@@ -36,6 +38,12 @@ class Evidence:
 
     @classmethod
     def of(cls, text: str) -> "Evidence":
+        text = (
+            re.sub(rf"[ \xa0]?[{CURRENCIES}] ?", "", text)
+            if any(sign in text for sign in CURRENCIES)
+            else text
+        )
+
         def marks(pattern: Callable[[str], str]) -> frozenset[str]:
             return frozenset(
                 mark
@@ -77,6 +85,7 @@ class Notation:
     def parse(self, cell: str) -> float:
         """The number in a cell. The `ValueError` for any other text is a message for the user."""
         text = unicodedata.normalize("NFKC", cell).strip().replace("−", "-").replace("\u2019", "'")
+        text = _CURRENCY.sub("", text, count=1)
         sign = 1.0
         if text.startswith("(") and text.endswith(")"):
             sign, text = -1.0, text[1:-1]
