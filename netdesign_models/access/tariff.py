@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from netdesign_models.arrays import Floats
 from netdesign_models.errors import InputError
 
 MOST_MIXES = 50_000
@@ -45,9 +45,9 @@ class Tariff:
     are padded with repeats. The last level is the most that any link may carry.
     """
 
-    levels: NDArray[np.float64]
-    fixed_cost: NDArray[np.float64]
-    cost_per_length: NDArray[np.float64]
+    levels: Floats
+    fixed_cost: Floats
+    cost_per_length: Floats
 
 
 def build_tariff(
@@ -56,7 +56,7 @@ def build_tariff(
     *,
     heaviest: float,
     longest: float,
-    max_channels: int | None,
+    max_channels: float,
 ) -> Tariff:
     """Tabulate loads up to `heaviest` and lengths up to `longest`, from the single channels."""
     mixes = [
@@ -69,25 +69,24 @@ def build_tariff(
     return Tariff(np.array(levels), table[..., 1].copy(), table[..., 2].copy())
 
 
-def _useful_mixes(
-    channels: Sequence[Mix], heaviest: float, longest: float, max_channels: int | None
-) -> list[Mix]:
+def _useful_mixes(channels: Sequence[Mix], heaviest: float, longest: float, max_channels: float) -> list[Mix]:
     """Every mix that no other beats, largest first.
 
     Each type is offered in lots of 1, 2, 4, ... channels, which add up to any count.
     """
     mixes: list[Mix] = []
     nothing = Mix(0.0, 0.0, 0.0, 0)
-    allowed = math.inf if max_channels is None else max_channels
     for channel in sorted(channels, reverse=True):
         channel = channel._replace(capacity=min(channel.capacity, heaviest))
         lot = 1
-        while lot <= allowed and (lot == 1 or (lot - 1) * channel.capacity < heaviest):
+        while lot <= max_channels and (lot == 1 or (lot - 1) * channel.capacity < heaviest):
             grown = [mix.plus(channel, lot) for mix in [nothing, *mixes]]
             mixes += [
-                mix._replace(capacity=min(mix.capacity, heaviest)) for mix in grown if mix.channels <= allowed
+                mix._replace(capacity=min(mix.capacity, heaviest))
+                for mix in grown
+                if mix.channels <= max_channels
             ]
-            mixes = _undominated(mixes, longest, count_matters=max_channels is not None)
+            mixes = _undominated(mixes, longest, count_matters=max_channels < math.inf)
             if len(mixes) > MOST_MIXES:
                 raise InputError(
                     f"channels: more than {MOST_MIXES:,} mixes can be the cheapest for loads up to "

@@ -1,0 +1,143 @@
+"""A Lagrangian relaxation that says how far from optimal a tree can be.
+
+Follow each user's demand separately on its way to a port, and let `prices[node, user]` be what that demand
+is said to owe from that node on. With the conservation of these flows relaxed, each user chooses alone: its
+parent, a step of that link's cost, and whose demands to carry, for each of which it earns the drop in price
+along the link. That last choice is a 0-1 knapsack. Because demands are packed whole, the bound lies well
+above that of any linear flow model. A port's capacity is relaxed too: its prices are one rate times demand.
+
+Any prices give a bound, as long as the ports' rates are not negative.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netdesign_heuristics.kernel import kernel, lean_kernel
+from netdesign_heuristics.knapsack import Knapsack, empty_knapsack, pack
+from netdesign_models.access.network import Network
+from netdesign_models.access.steps import Steps, arc_starts
+from netdesign_models.arrays import Floats, Ints
+
+#: Before a knapsack is solved, it is bounded at these shares of its items' best profit per unit of demand.
+SHADOW_PRICES = (0.0, 0.04, 0.08, 0.14, 0.22, 0.33, 0.5, 0.75)
+
+
+class Relaxed(NamedTuple):
+    """The relaxation at some prices."""
+
+    bound: float
+    imbalance: Floats  # node by user: how often the user's demand enters the node, less how often it leaves
+    overload: Floats  # by port
+
+
+class Arcs(NamedTuple):
+    """User u has the arcs from `first_arc[u]` to `first_arc[u + 1]`; likewise `first_step` for an arc."""
+
+    first_arc: Ints
+    first_step: Ints
+    last_choice: Ints  # by user: the arc to try first
+
+
+class Relaxation:
+    """The relaxation over some steps. It bounds every tree that uses no others."""
+
+    def __init__(self, network: Network, steps: Steps) -> None:
+        self.network, self.steps = network, steps
+        users, first_step = network.users, arc_starts(steps)
+        first_arc = np.searchsorted(steps.user[first_step[:-1]], np.arange(users + 1))
+        self._arcs = Arcs(first_arc, first_step, first_arc[:-1].copy())
+        self._knapsack = empty_knapsack(users)
+        self._values = np.zeros(len(steps.cost))
+        self.demand = network.demand[:users]
+        self.port_capacity = np.minimum(network.capacity[users:], self.demand.sum())
+
+    def solve(self, prices: Floats, rates: Floats, margin: float = 0.0) -> Relaxed:
+        """The bound at these prices for users and these rates for ports."""
+        users = self.network.users
+        all_prices = np.vstack([prices, np.outer(rates, self.demand)])
+        imbalance = np.zeros_like(all_prices)
+        total = _choose_links(
+            self.demand, self.steps, self._arcs, all_prices, margin, self._knapsack, self._values, imbalance
+        )
+        overload = imbalance[users:] @ self.demand - self.port_capacity
+        return Relaxed(total - float(rates @ self.port_capacity), imbalance[:users], overload)
+
+    def bounds_by_step(self, prices: Floats, rates: Floats, cutoff: float) -> Floats:
+        """For each step, a bound on the trees that use it. Those beyond the cutoff may be understated."""
+        bound = self.solve(prices, rates).bound
+        self.solve(prices, rates, margin=max(0.0, cutoff - bound) * (1 + 1e-6))
+        cheapest = np.minimum.reduceat(self._values, self._arcs.first_step[self._arcs.first_arc[:-1]])
+        return bound + self._values - cheapest[self.steps.user]
+
+
+@kernel
+def _choose_links(
+    demand: Floats,
+    steps: Steps,
+    arcs: Arcs,
+    prices: Floats,
+    margin: float,
+    knapsack: Knapsack,
+    values: Floats,
+    imbalance: Floats,
+) -> float:
+    """Let each user choose; return the sum of their net costs, and add up the flows in `imbalance`.
+
+    `values` gets each step's net cost, or a lower bound on it if that is `margin` above the user's best.
+    """
+    users = len(demand)
+    owner, carried = np.empty(users, np.int64), np.empty(users, np.int64)
+    surplus = np.empty(len(SHADOW_PRICES), np.float64)
+    total = 0.0
+    for user in range(users):
+        best, best_parent, carrying, first_try = np.inf, user, 0, arcs.last_choice[user]
+        for turn in range(arcs.first_arc[user], arcs.first_arc[user + 1]):
+            arc = first_try if turn == arcs.first_arc[user] else turn - (turn <= first_try)
+            parent = steps.node[arcs.first_step[arc]]
+            items, best_ratio = _collect_items(demand, prices, user, parent, knapsack, owner, surplus)
+            for step in range(arcs.first_step[arc], arcs.first_step[arc + 1]):
+                room = max(0.0, steps.most[step] * (1 + 1e-12) - demand[user])
+                profit = np.inf
+                for trial in range(len(surplus)):
+                    profit = min(profit, surplus[trial] + SHADOW_PRICES[trial] * best_ratio * room)
+                gross = steps.cost[step] + prices[parent, user]
+                if gross - profit < best + margin:
+                    profit = pack(knapsack, items, room)[0]
+                    if gross - profit < best:
+                        best, best_parent, carrying, arcs.last_choice[user] = gross - profit, parent, 0, arc
+                        for item in range(items):
+                            carried[carrying] = owner[item]
+                            carrying += knapsack.taken[item]
+                values[step] = gross - profit
+        total += best
+        imbalance[best_parent, user] += 1
+        for item in range(carrying):
+            imbalance[user, carried[item]] -= 1
+            imbalance[best_parent, carried[item]] += 1
+    return total
+
+
+@lean_kernel
+def _collect_items(
+    demand: Floats, prices: Floats, user: int, parent: int, knapsack: Knapsack, owner: Ints, surplus: Floats
+) -> tuple[int, float]:
+    """Put the demands that pay on a link into the knapsack; return their number and best ratio.
+
+    `surplus` gets what they pay beyond each shadow price.
+    """
+    items, best_ratio = 0, 0.0
+    for other in range(len(demand)):
+        profit = prices[user, other] - prices[parent, other]
+        owner[items], knapsack.profit[items], knapsack.weight[items] = other, profit, demand[other]
+        items += (profit > 0) & (other != user) & (other != parent)
+    for item in range(items):
+        if knapsack.weight[item] > 0 and knapsack.profit[item] > best_ratio * knapsack.weight[item]:
+            best_ratio = knapsack.profit[item] / knapsack.weight[item]
+    for trial in range(len(surplus)):
+        paid, price = 0.0, SHADOW_PRICES[trial] * best_ratio
+        for item in range(items):
+            gain = knapsack.profit[item] - price * knapsack.weight[item]
+            paid += gain if gain > 0 else 0.0
+        surplus[trial] = paid
+    return items, best_ratio

@@ -1,0 +1,47 @@
+"""Access trees, wired together."""
+
+from functools import partial
+
+from netdesign.formats.capmst import CAPMST
+from netdesign.problem import Problem
+from netdesign_heuristics.access.ascent import recompute_bound, reduce
+from netdesign_heuristics.access.construction import esau_williams, kruskal
+from netdesign_heuristics.access.cuts import RoundingCuts
+from netdesign_heuristics.access.first_bound import first_bound
+from netdesign_heuristics.access.heuristic import heuristic
+from netdesign_heuristics.access.tabu import tabu, tabu_diversified, tabu_simple
+from netdesign_models.access.checker import check
+from netdesign_models.access.description import DRAWING, describe
+from netdesign_models.access.diagnosis import diagnose
+from netdesign_models.access.formulations import FLOW, LOAD, STRONG, default_formulation
+from netdesign_models.access.generator import generate
+from netdesign_models.access.instance import AccessInstance
+
+#: With more links than this, HiGHS does not get past the Lagrangian bound within minutes.
+MOST_ARCS_FOR_HIGHS = 15_000
+
+PROBLEM = Problem(
+    summary="hang users from switch ports in trees, on the cheapest mix of channels",
+    instance_type=AccessInstance,
+    check=check,
+    diagnose=diagnose,
+    describe=describe,
+    drawing=DRAWING,
+    generate=generate,
+    formulations=(STRONG, LOAD, FLOW),
+    default_formulation=default_formulation,
+    heuristics={
+        "heuristic": heuristic,
+        "kruskal": kruskal,
+        "esau-williams": esau_williams,
+        "tabu-simple": tabu_simple,
+        "tabu": tabu,
+        "tabu-diversified": tabu_diversified,
+    },
+    first_bound=first_bound,
+    formats=(CAPMST,),
+    recompute_bound=recompute_bound,
+    heuristic_share=lambda instance: 0.25 if instance.arcs <= MOST_ARCS_FOR_HIGHS else 1.0,
+    reduce=reduce,
+    cuts={"strong": partial(RoundingCuts, by_load=False), "load": partial(RoundingCuts, by_load=True)},
+)

@@ -1,0 +1,1 @@
+"""Access trees: hang every user from a port, on the cheapest channels."""

@@ -1,0 +1,66 @@
+"""An access tree as tables."""
+
+import math
+from collections import Counter
+
+import networkx as nx
+
+from netdesign_models.access.checker import equip
+from netdesign_models.access.instance import AccessInstance
+from netdesign_models.drawing import Drawing
+from netdesign_models.places import place
+from netdesign_models.verdict import Description, Design
+
+DRAWING = Drawing(
+    hubs=("port",),
+    idle=("unused port",),
+    node_size="demand",
+    link_colour="port",
+    link_width="load",
+    link_style="channels",
+    bars="ports",
+)
+
+
+def describe(instance: AccessInstance, design: Design) -> Description:
+    """Places, links and ports of a checked design."""
+    parent, loads = design["parent"], design["loads"]
+    tree = nx.DiGraph([(node, user) for user, node in parent.items()])
+    port_of = {user: port for port in instance.ports if port in tree for user in nx.descendants(tree, port)}
+    served = Counter(port_of.values())
+    nodes = [
+        {"id": user, "kind": "user", **place(instance.data["users"], row), "demand": demand}
+        for row, (user, demand) in enumerate(zip(instance.users, instance.demand.tolist(), strict=True))
+    ] + [
+        {"id": port, "kind": "port" if served[port] else "unused port", **place(instance.port_places, row)}
+        for row, port in enumerate(instance.ports)
+    ]
+    links = []
+    for user, node in parent.items():
+        cost, channels = equip(instance, user, node, loads[user])
+        links.append(
+            {
+                "source": user,
+                "target": node,
+                "port": port_of.get(user),
+                "length": float(instance.length[instance.node_index[user], instance.node_index[node]]),
+                "load": loads[user],
+                "channels": " + ".join(
+                    name if count == 1 else f"{count} x {name}" for name, count in channels.items()
+                ),
+                "cost": cost if channels else None,
+            }
+        )
+    ports = [
+        {
+            "id": port,
+            "switch": instance.data["ports"]["switch"][row],
+            "load": loads[port],
+            "capacity": capacity if math.isfinite(capacity) else None,
+            "users": served[port],
+        }
+        for row, (port, capacity) in enumerate(
+            zip(instance.ports, instance.port_capacity.tolist(), strict=True)
+        )
+    ]
+    return {"nodes": nodes, "links": links, "ports": ports}

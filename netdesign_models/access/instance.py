@@ -1,0 +1,170 @@
+"""The data of an access tree problem."""
+
+import copy
+import math
+import warnings
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from netdesign_models.access.network import Network, make_network, usable_arcs
+from netdesign_models.access.steps import Steps, arc_starts, cost_steps, load_steps, load_unit
+from netdesign_models.access.tariff import Mix, build_tariff
+from netdesign_models.arrays import Bools, Floats, Ints, all_whole
+from netdesign_models.errors import InputError, InputWarning
+from netdesign_models.instance import Instance
+from netdesign_models.places import distances, place
+from netdesign_models.schema import CAPACITY, ID, PLACE, Column, Kind, Schema, TableSchema, ends
+from netdesign_models.tables import Table, Tables
+from netdesign_models.verdict import Design
+
+SCHEMA = Schema(
+    "access",
+    tables=(
+        TableSchema("users", (ID, Column("demand", Kind.AMOUNT, "its traffic", required=True), *PLACE)),
+        TableSchema(
+            "ports",
+            (ID, CAPACITY, Column("switch", Kind.TEXT, "ports of one switch share a place"), *PLACE),
+            distinct_from=("users",),
+        ),
+        TableSchema(
+            "channels",
+            (
+                ID,
+                Column("capacity", Kind.AMOUNT, "unlimited if absent", default=math.inf, positive=True),
+                Column("fixed_cost", Kind.AMOUNT, "of one channel, whatever its length", default=0.0),
+                Column("cost_per_length", Kind.AMOUNT, "of one channel", default=0.0),
+                Column("port_cost", Kind.AMOUNT, "added where the link ends at a port", default=0.0),
+            ),
+        ),
+        TableSchema(
+            "links",
+            (*ends(("users", "ports")), Column("length", Kind.AMOUNT, "in either direction", required=True)),
+            required=False,
+            matrix="length",
+        ),
+    ),
+    settings=(
+        Column(
+            "max_channels", Kind.COUNT, "on one link; unlimited if absent", default=math.inf, positive=True
+        ),
+    ),
+)
+
+
+class AccessInstance(Instance):
+    """Users, ports, channels, and `length[user, node]`, which is infinite where there is no link.
+
+    `nodes` lists the users and then the ports; arrays go by position in it.
+    """
+
+    schema = SCHEMA
+
+    def __init__(self, data: Tables) -> None:
+        super().__init__(data)
+        self.users: list[str] = data["users"]["id"]
+        self.demand: Floats = data["users"]["demand"]
+        self.ports: list[str] = data["ports"]["id"]
+        self.port_capacity: Floats = data["ports"]["capacity"]
+        self.port_places = _placed_ports(data["ports"])
+        self.channels = data["channels"]
+        self.max_channels: float = data.settings["max_channels"]
+        self.nodes = self.users + self.ports
+        self.node_index = {node: index for index, node in enumerate(self.nodes)}
+        self.length = self._lengths()
+
+    def _lengths(self) -> Floats:
+        if "links" in self.data:
+            links = self.data["links"]
+            source, target = links.positions("source", self.nodes), links.positions("target", self.nodes)
+            if unused := int((np.minimum(source, target) >= len(self.users)).sum()):
+                message = f"table links: {unused:,} of them join two ports, and an access tree uses none"
+                warnings.warn(message, InputWarning, stacklevel=2)
+            length = np.full((len(self.users), len(self.nodes)), np.inf)
+            for user, node in ((source, target), (target, source)):
+                from_user = user < len(self.users)
+                length[user[from_user], node[from_user]] = links["length"][from_user]
+        else:
+            users = self.data["users"]
+            length = np.hstack([distances(users, users), distances(users, self.port_places)])
+        np.fill_diagonal(length, np.inf)
+        return length
+
+    @cached_property
+    def network(self) -> Network:
+        """The instance as arrays, with its tariff."""
+        columns = (self.channels[name].tolist() for name in ("capacity", "fixed_cost", "cost_per_length"))
+        between_users = [Mix(*channel, channels=1) for channel in zip(*columns, strict=True)]
+        at_ports = [
+            channel._replace(fixed_cost=channel.fixed_cost + port_cost)
+            for channel, port_cost in zip(between_users, self.channels["port_cost"].tolist(), strict=True)
+        ]
+        tariff = build_tariff(
+            between_users,
+            at_ports,
+            heaviest=float(min(self.demand.sum(), self.port_capacity.max())) or 1.0,
+            longest=float(self.length.max(where=np.isfinite(self.length), initial=0.0)),
+            max_channels=self.max_channels,
+        )
+        return make_network(self.demand, self.port_capacity, self.length, tariff)
+
+    @cached_property
+    def arcs(self) -> int:
+        """How many links there are to choose from, each direction counted."""
+        return int(usable_arcs(self.network).sum())
+
+    @cached_property
+    def unit(self) -> float:
+        """The amount of which every load is a multiple, or 0 if there is none."""
+        return load_unit(self.demand)
+
+    @cached_property
+    def steps(self) -> Steps:
+        """The steps of each arc's cost."""
+        return cost_steps(self.network, self.unit)
+
+    @cached_property
+    def loads(self) -> Steps:
+        """The same steps, split into single loads. It needs a `unit`."""
+        return load_steps(self.steps, self.unit)
+
+    def with_steps(self, keep: Bools) -> Self:
+        """A copy whose formulations offer only these of its `steps`."""
+        reduced = copy.copy(self)
+        reduced.steps = Steps(*(column[keep] for column in self.steps))
+        reduced.arcs = len(arc_starts(reduced.steps)) - 1
+        vars(reduced).pop("loads", None)
+        return reduced
+
+    def design(self, parent: Ints) -> Design:
+        """The design in which each user has the parent at that position."""
+        return {"parent": {user: self.nodes[parent[index]] for index, user in enumerate(self.users)}}
+
+    def parents(self, design: Design) -> Ints:
+        """The position of each user's parent in a checked design."""
+        return np.array([self.node_index[design["parent"][user]] for user in self.users], np.int64)
+
+    def links_of(self, design: Design) -> tuple[Ints, Floats]:
+        """Each user's parent and load in a checked design."""
+        return self.parents(design), np.array([design["loads"][user] for user in self.users])
+
+    @cached_property
+    def whole_costs(self) -> bool:
+        prices = (self.channels[name] for name in ("fixed_cost", "cost_per_length", "port_cost"))
+        return all_whole(self.length, *prices)
+
+
+def _placed_ports(ports: Table) -> Table:
+    """The ports, each with the coordinates that any port of its switch has."""
+    located: dict[str, int] = {}
+    for row, switch in enumerate(ports["switch"]):
+        if switch is not None and place(ports, row):
+            first = located.setdefault(switch, row)
+            if place(ports, first) != place(ports, row):
+                raise InputError(
+                    f"table ports: {ports['id'][first]!r} and {ports['id'][row]!r} belong to the switch "
+                    f"{switch!r}, but have different coordinates"
+                )
+    rows = [located.get(switch, row) for row, switch in enumerate(ports["switch"])]
+    return Table(ports.name, {**ports.columns, **{axis.name: ports[axis.name][rows] for axis in PLACE}})
