@@ -90,7 +90,7 @@ def read_traffic(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Traffic:
-    """The traffic between `nodes`, leaving out pairs that never have any. `unit` is the network's, if known."""
+    """The traffic between `nodes`, leaving out pairs that never have any. `unit` is the network's."""
     pairs = Pairs(nodes)
     if isinstance(source, str | os.PathLike):
         name = str(source)

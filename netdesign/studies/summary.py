@@ -60,8 +60,8 @@ def _warm_start_table(contests: list[Duel]) -> SummaryTable:
         "Warm against cold",
         "A pair shares its instance, formulation, edit, seed and time limit, and the warm run is charged its "
         f"heuristic. A run wins by finishing alone or {MARGIN:.0%} sooner; if neither finishes, by its cost, "
-        "then by its gap. Seconds, first design and primal integral are ratios of cold over warm; above 1 "
-        f"the warm start helped: geometric means over the pairs, with {NOISE_SECONDS:g} s added to each side.",
+        "then by its gap. Seconds, first design and primal integral are geometric means of cold over warm, "
+        f"with {NOISE_SECONDS:g} s added to each side: above 1, the warm start helped.",
         ["problem", "warm", "cold", "wins", "ties", "losses", "seconds", "first", "integral"],
         [
             [

@@ -83,19 +83,15 @@ def wake_highs() -> None:
 
 
 def prepare(problem: str, method: str, formulation: str | None, code: UserCode) -> None:
-    """A user's own code is not warmed up: it sees only the instances of the study."""
-    for registered, carried in (
-        (registry.user_heuristics, code.heuristics),
-        (registry.user_formulations, code.formulations),
-    ):
-        registered.clear()
-        registered.update(carried)
+    """A user's own code sees only the instances of the study, so built-in code warms up in its place."""
     built_in = None if code.formulations else formulation
-    if not code.heuristics:
-        warm_up(problem, method, built_in)
-    if code.heuristics or code.edit or parse_method(problem, method, None).needs_model:
+    registry.user_heuristics.update(dict.fromkeys(code.heuristics, lambda instance, search: None))
+    warm_up(problem, method, built_in)
+    if code.edit or parse_method(problem, method, None).needs_model:
         warm_up(problem, "cold", built_in)  # a heuristic may have settled the small example without a model
         wake_highs()
+    registry.user_heuristics.update(code.heuristics)
+    registry.user_formulations.update(code.formulations)
 
 
 def perform(job: Job, channel: Channel) -> str:

@@ -1,0 +1,59 @@
+"""The machinery behind `make bench`."""
+
+import json
+import math
+
+import pytest
+
+from benchmarks.__main__ import main, run, select
+from benchmarks.targets import Bench, at_least, at_most, measured
+
+
+def test_every_suite_lists_targets_that_say_what_they_measure():
+    targets = select([])
+    assert {"studies:overhead", "studies:two_jobs"} <= set(targets)
+    assert all(target.__doc__ for target in targets.values())
+    assert list(select(["studies:overhead"])) == ["studies:overhead"]
+
+
+def test_a_misspelt_target_is_a_usage_error(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["studies:overheat"])
+    assert "did you mean 'overhead'" in capsys.readouterr().err
+
+
+def test_each_figure_stands_beside_its_target_and_absent_files_are_explained(tmp_path, capsys):
+    targets = {
+        "s:good": lambda bench: [at_most("gap", 0.0009, 0.001, "%"), measured("runs", 3)],
+        "s:bad": lambda bench: [at_least("speed-up", 1.2, 1.7, "x")],
+        "s:unknown": lambda bench: [at_most("distance", math.nan, 1)],
+        "s:absent": lambda bench: bench.cases("holmberg/*"),
+    }
+    assert not run(targets, tmp_path, tmp_path / "nowhere", resume=False)
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert "gap 0.09% at most 0.1% met" in lines
+    assert "speed-up 1.2 x at least 1.7 x NOT MET" in lines
+    assert "distance unknown at most 1 NOT MET" in lines
+    assert any(line.startswith("skipped:") and "is absent" in line for line in lines)
+    assert any(line.startswith("1 met, 2 not met, 1 skipped") for line in lines)
+    assert json.loads((tmp_path / "s" / "bad" / "figures.json").read_text())["figures"][0]["met"] is False
+
+
+def test_a_failed_run_misses_the_target(tmp_path, capsys):
+    (tmp_path / "broken.json").write_text("{")
+
+    def target(bench):
+        return [at_least("runs", len(bench.compare(tmp_path / "broken.json", ["cold"])), 1)]
+
+    assert not run({"s:t": target}, tmp_path, tmp_path, resume=False)
+    assert "no run fails (cold on broken" in capsys.readouterr().out
+
+
+def test_cases_come_from_the_reference_file_with_their_options(tmp_path):
+    (tmp_path / "a.txt").touch()
+    (tmp_path / "reference.csv").write_text(
+        "file,options,value\na.txt,instance=x1;capacity=5,1\na.txt,instance=y1;capacity=5,2\nb.txt,,3\n"
+    )
+    assert Bench(tmp_path, tmp_path).cases("a.*", where={"instance": "x*"}, format="capmst") == [
+        {"path": tmp_path / "a.txt", "instance": "x1", "capacity": 5, "format": "capmst"}
+    ]
