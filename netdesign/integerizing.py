@@ -74,7 +74,7 @@ def integerize(
         work = _Work(str(getattr(model, "name", "")), model, request, fallback)
     interrupted = supervise(work, work.deadline, lambda: None)
     if work.compiled is not None and work.point is not None:
-        work.compiled.store(work.point)
+        work.compiled.store(work.point, model)
     return work.result(interrupted)
 
 

@@ -13,11 +13,7 @@ from netdesign.reports.pages import Cell, Table, inline_svg, render
 from netdesign.reports.scene import Record, Scene
 from netdesign.reports.style import house_style, percent, printable, spell, words
 from netdesign.result import Result
-
-
-def facts(result):  # SHIM
-    return {line[:11].strip(): line[12:] for line in str(result).splitlines()}
-
+from netdesign.summary import facts
 
 DESIGN_WIDTH = 520.0  # points
 PAD = 4.0

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -15,7 +16,8 @@ from netdesign.files import replacing
 from netdesign.reports.charts import log_axis, tick_width, time_axis, trace_arrays, value_axis, value_window
 from netdesign.reports.figure import bare_figure
 from netdesign.reports.network import add_axes
-from netdesign.reports.style import DASHES, MARKERS, PALETTE, percent, short
+from netdesign.reports.pages import inline_svg
+from netdesign.reports.style import DASHES, MARKERS, PALETTE, house_style, percent, short, text_width
 from netdesign.studies.measures import Trace
 from netdesign_models.arrays import Floats
 
@@ -39,13 +41,12 @@ def method_looks(labels: Sequence[str]) -> dict[str, Look]:
     }
 
 
-def sample_figure(look: Look) -> Figure:
+def sample_svg(look: Look) -> Markup:
     """A method's line, for a legend that is set in HTML and so wraps with the page."""
-    figure = bare_figure(34, 10)
-    axes = add_axes(figure, (0, 0, 34, 10))
-    axes.plot([0, 0.5, 1], [0, 0, 0], markevery=[1], **look)
-    axes.set_axis_off()
-    return figure
+    with house_style():
+        figure = bare_figure(34, 10)
+        figure.add_artist(Line2D([0, 0.5, 1], [0.5] * 3, markevery=[1], **look))
+        return inline_svg(figure, "line")
 
 
 def performance_ratios(runs: pd.DataFrame, measure: str) -> dict[str, Floats]:
@@ -114,14 +115,20 @@ def save_with_legend(figure: Figure, title: str, looks: Mapping[str, Look], path
     """Save a chart so that it can stand alone in a paper."""
     axes = figure.axes[0]
     axes.set_title(title)
+    names = [short(label, 60) for label in looks]
+    # Room for the title and the legend; a tight bounding box would have the figure drawn twice.
+    size = np.array([WIDTH + 45 + max(text_width(name, 8) for name in names), HEIGHT + 16])
+    box = np.array(axes.get_position().bounds) * np.tile((WIDTH, HEIGHT) / size, 2)
+    figure.set_size_inches(*size / 72)
+    axes.set_position(tuple(box))
     lines = [Line2D([], [], **look) for look in looks.values()]
     legend = axes.legend(
         lines, ["method"] * len(lines), loc="center left", bbox_to_anchor=(1, 0.5), handlelength=3
     )
-    for text, label in zip(legend.get_texts(), looks, strict=True):
-        text.set_text(short(label, 60))  # given directly, a label that starts with _ could be dropped
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(name)  # given directly, a label that starts with _ could be dropped
     with replacing(path) as draft:
-        figure.savefig(draft, bbox_inches="tight")
+        figure.savefig(draft)
 
 
 def primal_gaps(trace: Trace, best: float, moments: Floats) -> Floats:

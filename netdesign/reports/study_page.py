@@ -18,7 +18,6 @@ from netdesign.studies.folder import StudyFolder, load_study
 from netdesign.studies.summary import QUESTION, SummaryTable, summarize_study
 from netdesign_models.errors import InputError
 
-
 PAGE = "report.html"
 DESIGNS = "designs"
 FIGURES = "figures"
@@ -54,7 +53,6 @@ def write_study_page(folder: str | Path, all_designs: bool) -> Path:
     pages = _write_designs(study, all_designs)
     looks = study_charts.method_looks(list(runs["label"].unique()))
     with house_style():
-        legend = {label: inline_svg(study_charts.sample_figure(look), "") for label, look in looks.items()}
         profiles, curves = _profiles(study, runs, looks), _curves(study, runs, looks, pages)
     page = render(
         "study.html",
@@ -62,7 +60,8 @@ def write_study_page(folder: str | Path, all_designs: bool) -> Path:
         question=QUESTION,
         summary=summary,
         summary_tables=[_summary_table(table) for table in summary.tables],
-        legend=legend,
+        looks=looks,
+        sample=study_charts.sample_svg,
         profiles=profiles,
         curves=curves,
         models=len(runs.groupby(MODEL)),

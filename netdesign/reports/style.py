@@ -51,7 +51,6 @@ def house_style() -> AbstractContextManager[None]:
         "axes.titlelocation": "left",
         "axes.axisbelow": True,
         "grid.color": RULE,
-        "pdf.fonttype": 42,
         "svg.fonttype": "none",
         "svg.hashsalt": "netdesign",
     }

@@ -8,10 +8,8 @@ import warnings
 
 import pyomo.environ as pyo
 import pytest
-from typer.testing import CliRunner
 
 import netdesign as nd
-from netdesign.cli.app import app
 from netdesign.formats.mps import read_program
 
 PLAN = """\
@@ -106,12 +104,14 @@ def test_mistakes_are_input_errors():
         nd.integerize(7)
 
 
-@pytest.mark.parametrize("problem", ["concentrator", "access", "synthesis", "backbone"])
-def test_the_method_gives_a_verified_design_of_every_problem(problem):
-    instance = nd.example(f"{problem}-small")
-    result = nd.solve(instance, method="integerize", iterations=2, threads=1)
-    assert result.design is not None and result.bound <= result.cost
-    assert nd.verify(instance, result)
+def test_the_method_honours_an_edit_of_a_network_model():
+    instance = nd.example("concentrator-small")
+    site = next(iter(nd.solve(instance, method="heuristic", iterations=5).design["assignment"].values()))
+    model = nd.build_model(instance)
+    model.spared = pyo.Constraint(expr=sum(model.assign[:, site]) <= 1)
+    result = nd.solve(instance, model=model, method="integerize", iterations=2, threads=1)
+    assert result.edited and list(result.design["assignment"].values()).count(site) <= 1
+    assert nd.verify(instance, result, model=model)
 
 
 def test_files_keep_their_sense_and_constant(plan, tmp_path):
@@ -161,24 +161,24 @@ def test_mutated_files_give_a_program_or_an_input_error(plan):
     assert 100 < refused < 300
 
 
-def test_the_command_prints_a_results_keys_and_saves_them(plan, tmp_path):
+def test_the_command_prints_a_results_keys_and_saves_them(cli, plan, tmp_path):
     saved = tmp_path / "point.json"
-    run = CliRunner().invoke(app, ["integerize", str(plan), "--json", "--output", str(saved)])
+    run = cli("integerize", plan, "--json", "--output", saved)
     content = json.loads(run.stdout)
     assert run.exit_code == 0 and content == json.loads(saved.read_text())
     assert (content["cost"], content["used_fallback"], content["design"]) == (140, False, {"tables": 5})
     assert nd.Result.load(saved).cost == 140
 
 
-def test_the_command_shows_the_steps(plan):
-    run = CliRunner().invoke(app, ["integerize", str(plan), "--record", "--iterations", "0"])
+def test_the_command_shows_the_steps(cli, plan):
+    run = cli("integerize", plan, "--record", "--iterations", "0")
     assert run.exit_code == 0 and "hold" in run.stdout and "141.25" in run.stdout
 
 
-def test_the_commands_exit_codes(plan):
-    assert CliRunner().invoke(app, ["integerize", str(plan.with_name("absent.mps"))]).exit_code == 2
+def test_the_commands_exit_codes(cli, plan):
+    assert cli("integerize", plan.with_name("absent.mps")).exit_code == 2
     plan.write_text(PLAN.replace(" L  wood", " E  wood").replace("wood  45", "wood  7"))
-    run = CliRunner().invoke(app, ["integerize", str(plan)])
+    run = cli("integerize", plan)
     assert run.exit_code == 1 and "no integer point" in run.stdout
 
 

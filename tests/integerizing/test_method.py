@@ -119,8 +119,8 @@ def test_the_first_step_matches_a_tableau_worked_by_hand():
     # With slacks, x = 2.15 - 2.25 s0 + 0.25 s1 and the objective is 41.55 - 1.25 s0 - 0.75 s1.
     assert steps[0]["point"] == pytest.approx({"column 0": 2.15, "column 1": 3.85})
     hold = next(step for step in steps if step["action"] == "hold")
-    ratio = {"column 0": 1.25 / 2.25, "column 1": 1.25 / 1.25}[hold["variable"]]
-    assert hold["entering"] == "row 0"
+    ratio = 1.25 / 2.25
+    assert (hold["variable"], hold["target"], hold["entering"]) == ("column 0", 2, "row 0")
     assert hold["ratio"] == pytest.approx(ratio)
     assert hold["objective"] == pytest.approx(-41.55 + 0.15 * ratio)
 

@@ -38,5 +38,5 @@ def closest(variables: Ints, point: Floats, rounding: Rounding) -> tuple[int, fl
     """The variable that is closest to its target, and that target."""
     values = point[variables]
     targets = rounding(variables, values)
-    choice = np.argmin(np.abs(targets - values))
+    choice = np.argmin(np.abs(targets - values).round(9))  # a tie goes to the first, whatever the noise
     return int(variables[choice]), float(targets[choice]) + 0.0
