@@ -14,6 +14,8 @@ from typing import Any
 
 from netdesign_models.errors import InputError
 
+CSV_ENDINGS = (".csv", ".tsv", ".txt")
+
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 

@@ -1,12 +1,15 @@
 """Targets of reading: a million rows, and refusing what is past the limits."""
 
 import gzip
+import os
+import re
 import subprocess
 import sys
 import time
 import zipfile
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import chain, repeat
 from pathlib import Path
 
@@ -19,55 +22,68 @@ from netdesign.writing import write
 from netdesign_models import limits
 from netdesign_models.instance import Instance
 
+ROWS = 1_000_000
 SITES = 200
 READ = "import sys, netdesign as nd; assert len(nd.read(sys.argv[1]).data['links']) == int(sys.argv[2])"
 SHEET = '<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData>'
 MEGABYTE = b" " * 1_000_000
 
 
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    processor_seconds: float  # well below `seconds` only if the machine is busy
+    megabytes: float
+    exit_code: int
+    message: str
+
+
 def million_rows(bench: Bench) -> list[Figure]:
     """A million link rows and a tenth of that; the whole process."""
     figures = []
-    for rows in (100_000, 1_000_000):
-        for kind, path in _saved_in_each_format(bench.folder / str(rows), rows).items():
-            seconds, megabytes, code, _ = _run("-c", READ, str(path), str(rows))
-            name = f"{kind}, {rows:,} rows"
-            seconds = seconds if code == 0 else float("nan")
-            figures.append(
-                at_most(name, seconds, 10, "s") if rows == 1_000_000 else measured(name, seconds, "s")
-            )
-            if rows == 1_000_000:
-                figures.append(measured(f"{kind}, peak memory", megabytes, "MB"))
+    tenths = _saved_in_each_format(bench.folder / "tenth", ROWS // 10)
+    for kind, path in _saved_in_each_format(bench.folder / "million", ROWS).items():
+        tenth, run = _run("-c", READ, tenths[kind], ROWS // 10), _run("-c", READ, path, ROWS)
+        figures += [
+            holds(f"{kind}: every row read", tenth.exit_code == run.exit_code == 0),
+            measured(f"{kind}: a tenth", tenth.seconds, "s"),
+            at_most(f"{kind}: a million", run.seconds, 10, "s"),
+            measured(f"{kind}: a million, processor time", run.processor_seconds, "s"),
+            measured(f"{kind}: a million, memory", run.megabytes, "MB"),
+        ]
     return figures
 
 
 def refusals(bench: Bench) -> list[Figure]:
     """`netdesign solve` on a file past each limit; the whole process."""
     bench.folder.mkdir(parents=True, exist_ok=True)
-    figures = []
+    runs = {}
     for name, make in _PAST_THE_LIMITS.items():
         path, *options = make(bench.folder)
-        seconds, megabytes, code, message = _run("-m", "netdesign", "solve", str(path), *map(str, options))
-        figures += [
-            holds(f"{name}: refused", code == 2 and ("limit" in message or "DOCTYPE" in message)),
-            at_most(f"{name}: time", seconds, 2, "s"),
-            at_most(f"{name}: memory", megabytes, 500, "MB"),
-        ]
+        runs[name] = _run("-m", "netdesign", "solve", path, *options)
         if Path(path).is_file():
             Path(path).unlink()
-    return figures
+    refused = (run.exit_code == 2 and re.search("limit|DOCTYPE", run.message) for run in runs.values())
+    return [
+        holds("each refused for its limit", all(refused)),
+        *(at_most(name, run.seconds, 2, "s") for name, run in runs.items()),
+        measured("most processor time", max(run.processor_seconds for run in runs.values()), "s"),
+        at_most("most memory", max(run.megabytes for run in runs.values()), 500, "MB"),
+    ]
 
 
-def _run(*arguments: str) -> tuple[float, float, int, str]:
-    """The seconds, peak megabytes, exit code and stderr of a new Python process."""
-    start, peak = time.perf_counter(), 0
-    with subprocess.Popen([sys.executable, *arguments], stderr=subprocess.PIPE, text=True) as child:
+def _run(*arguments: object) -> Run:
+    """Measure a new Python process."""
+    before, start, peak = os.times(), time.perf_counter(), 0
+    with subprocess.Popen([sys.executable, *map(str, arguments)], stderr=subprocess.PIPE, text=True) as child:
         watched = psutil.Process(child.pid)
         while child.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 peak = max(peak, watched.memory_info().rss)
             time.sleep(0.005)
-        return time.perf_counter() - start, peak / 1e6, child.returncode, child.communicate()[1]
+        seconds, after = time.perf_counter() - start, os.times()
+        used = after.children_user + after.children_system - before.children_user - before.children_system
+        return Run(seconds, used, peak / 1e6, child.returncode, child.communicate()[1])
 
 
 def _instance(rows: int) -> Instance:

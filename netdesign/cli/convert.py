@@ -50,7 +50,8 @@ def command(
         typer.echo(to_json(read(instance, **reader)).encode(), nl=False)
     else:
         format = output_format(path, to)
-        options.refuse_overwriting(Path(path), instance)
+        if Path(path).resolve() == Path(instance).resolve() and Path(path).exists():
+            raise InputError(f"cannot write {path}: it is the input of this command")
         case = read(instance, **reader)
         write(case, path, format=format)
         typer.echo(f"wrote {repr(case).strip('<>')} to {path}", err=True)

@@ -53,7 +53,7 @@ def csv_grid(text: str, place: str, schema: TableSchema) -> Grid:
     row_numbers.pop()
     if "'" in text:
         rows = [list(map(unprotect, row)) for row in rows]
-    return Grid(place, rows, row_numbers, semicolons=separator == ";")
+    return Grid(place, rows, row_numbers, separator)
 
 
 def _rows(text: str, separator: str) -> Iterator[list[str]]:

@@ -29,7 +29,7 @@ class Grid:
     place: str
     rows: list[list[Any]]
     row_numbers: list[int]
-    semicolons: bool = False
+    separator: str = ""
 
     def from_row(self, first: int) -> "Grid":
         return replace(self, rows=self.rows[first:], row_numbers=self.row_numbers[first:])
@@ -58,7 +58,7 @@ def as_columns(grid: Grid) -> RawTable:
     named = max((at + 1 for at, name in enumerate(header) if name), default=0)
     body = _rectangle(_without_totals(_without_units(grid.from_row(1))), named, len(header))
     columns = [list(map(itemgetter(at), body.rows)) for at in range(len(header))]
-    return RawTable(grid.place, header, columns, body.row_numbers, grid.semicolons)
+    return RawTable(grid.place, header, columns, body.row_numbers, grid.separator)
 
 
 def _as_matrix(grid: Grid) -> RawMatrix:
@@ -77,7 +77,7 @@ def _as_matrix(grid: Grid) -> RawMatrix:
     row_labels = [row[labels] for row in body.rows]
     column_labels = [header[at] for at in columns]
     return RawMatrix(
-        grid.place, cells, body.row_numbers, len(columns), row_labels, column_labels, grid.semicolons
+        grid.place, cells, body.row_numbers, len(columns), row_labels, column_labels, grid.separator
     )
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, Protocol
 
+from netdesign.files import CSV_ENDINGS
 from netdesign.reading.archives import is_hidden, open_zip, zip_chunks
 from netdesign.reading.assembling import Request, named_schema, with_overrides
 from netdesign.reading.code_pages import guess_code_page
@@ -34,7 +35,6 @@ SETTINGS = TableSchema(
         Column("value", Kind.TEXT),
     ),
 )
-CSV_ENDINGS = (".csv", ".tsv", ".txt")
 
 
 class Sheets(Protocol):
@@ -126,6 +126,8 @@ def _open(path: Path, content: bytes | None, encoding: str | None) -> Sheets:
             }
         return _CsvFiles(path, files, encoding)
     archive = open_zip(content, str(path))
+    if {"content.xml", "xl/workbook.bin"} & set(archive.namelist()):
+        raise InputError(f"{path}: this kind of workbook is not read; save it as .xlsx")
     if "_rels/.rels" in archive.namelist():
         return _WorkbookSheets(path, Workbook(archive, str(path)))
 

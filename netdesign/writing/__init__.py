@@ -5,7 +5,14 @@ import os
 from pathlib import Path
 from typing import Any
 
-from netdesign.files import check_writable, csv_text, names_folder, write_atomically, write_folder
+from netdesign.files import (
+    CSV_ENDINGS,
+    check_writable,
+    csv_text,
+    names_folder,
+    write_atomically,
+    write_folder,
+)
 from netdesign_models.errors import InputError, unknown
 from netdesign_models.instance import Instance
 from netdesign_models.plain import sheets
@@ -62,7 +69,8 @@ def to_json(instance: Instance) -> str:
 
 def _stale_tables(folder: Path, instance: Instance, files: dict[str, str]) -> list[str]:
     """Tables of an earlier instance in the folder, which would be read as part of this one."""
-    tables = [file.name for file in folder.glob("*.csv") if find_table(file.stem, instance.schema)]
+    texts = (file for file in folder.glob("*") if file.suffix.lower() in CSV_ENDINGS)
+    tables = [file.name for file in texts if find_table(file.stem, instance.schema)]
     stale = [name for name in tables if name not in files]
     if (
         stale and not (folder / "settings.csv").exists()

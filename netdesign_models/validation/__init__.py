@@ -3,8 +3,6 @@
 All readers end here, so a rule and its message are written once. The work is done a column at a time.
 """
 
-import math
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
@@ -15,14 +13,15 @@ import numpy as np
 from netdesign_models.errors import InputError, unknown
 from netdesign_models.schema import Kind, Schema, TableSchema
 from netdesign_models.tables import Table, Tables
-from netdesign_models.validation.cells import NUMERIC, UNPRINTABLE, absent_column, read_column
-from netdesign_models.validation.faults import Faults, listed, shown, warn
-from netdesign_models.validation.headers import Header, read_header, starts_as_number
+from netdesign_models.validation.cells import NUMERIC, absent_column, read_column
+from netdesign_models.validation.extras import kept, read_extras, warn_of_unused
+from netdesign_models.validation.faults import Faults, shown
+from netdesign_models.validation.headers import read_header
 from netdesign_models.validation.matrices import unfold
 from netdesign_models.validation.names import find_column, find_table, is_remark, period_number, plain
 from netdesign_models.validation.numbers import read_numbers
 from netdesign_models.validation.numerals import Evidence, Notation
-from netdesign_models.validation.raw import Complain, Origin, RawMatrix, RawTable, as_list, as_raw, is_empty
+from netdesign_models.validation.raw import Complain, Origin, RawMatrix, RawTable, as_list, as_raw
 from netdesign_models.validation.relations import (
     Draft,
     check_ids,
@@ -94,12 +93,14 @@ class _Validation:
             except InputError as error:
                 self._give_up(table, error)
         elif is_remark(key):
-            self.notes[str(key)] = _kept(value)
+            self.notes[str(key)] = kept(value)
         else:
             names = [column.name for column in (*COMMON, *self.schema.settings)]
             tables = [] if place else [table.name for table in self.schema.tables]
             kind = "table" if isinstance(value, list | dict | RawTable) else "setting"
             message = unknown(kind, str(key)[:60], names + tables)
+            if "did you mean" not in message and place != "--set":
+                message += ". If it is only a note, begin its name with #"
             self.faults.add(f"{place or self.origin.file}: {message}".removeprefix(": "))
 
     def _setting_place(self, name: str) -> str:
@@ -179,8 +180,8 @@ class _Validation:
                 )
             else:
                 columns[column.name] = absent_column(column, len(table.row_numbers))
-        extras = _extras(table, header.others)
-        _warn_of_unused(schema, table.place, header, extras)
+        extras = read_extras(table, header.others, notation)
+        warn_of_unused(schema, table.place, header, extras)
         return Draft(schema, table, columns, extras)
 
     def _check_relations(self, draft: Draft) -> None:
@@ -206,7 +207,7 @@ class _Validation:
             )
 
         return Notation(
-            self.origin.decimal, table is not None and self.given_tables[table].semicolons, evidence
+            self.origin.decimal, table is not None and self.given_tables[table].separator == ";", evidence
         )
 
     def _evidence(self, name: str) -> Evidence:
@@ -222,40 +223,3 @@ class _Validation:
             ]
         texts = (cell for cells in columns for cell in as_list(cells) if isinstance(cell, str))
         return Evidence.of("\n".join(texts))
-
-
-def _extras(table: RawTable, positions: list[int]) -> dict[str, list[Any]]:
-    """Columns that the model does not use. They are kept, for edits and so that converting loses nothing."""
-    extras: dict[str, list[Any]] = {}
-    for position in positions:
-        cells = list(map(_kept, as_list(table.columns[position])))
-        if any(cell is not None for cell in cells):
-            name = _kept(table.header[position]) or "unnamed"
-            extras[name if name not in extras else f"{name} ({position + 1})"] = cells
-    return extras
-
-
-def _warn_of_unused(schema: TableSchema, place: str, header: Header, extras: Mapping[str, list[Any]]) -> None:
-    """Numbers under a heading such as `bandwidth` may have been meant as a limit, so say if there is none."""
-    unused = [name for name in extras if not is_remark(name)]
-    if not unused:
-        return
-    message = f"{place}: the model does not use the column{'s' * (len(unused) > 1)} {listed(unused)}"
-    if any(starts_as_number(cell) for name in unused for cell in extras[name]):
-        unlimited = [column.name for column in schema.columns if column.default == math.inf]
-        message += "".join(
-            f"; {name} is absent, so unlimited" for name in unlimited if name not in header.known
-        )
-    warn(message)
-
-
-def _kept(cell: Any) -> Any:
-    """A cell that is only carried along, as a value that every format can hold."""
-    if isinstance(cell, np.generic):
-        cell = cell.item()
-    if is_empty(cell) or (isinstance(cell, float) and not math.isfinite(cell)):
-        return None
-    if isinstance(cell, bool | float) or (isinstance(cell, int) and abs(cell) < 2**53):
-        return cell
-    text = unicodedata.normalize("NFC", str(cell)).replace("\xa0", " ")
-    return UNPRINTABLE.sub("", text).strip() or None

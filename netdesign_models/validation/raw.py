@@ -36,7 +36,11 @@ class RawTable:
     header: Sequence[str]
     columns: Sequence[Cells]
     row_numbers: Sequence[int]  # as the user's editor shows them
-    semicolons: bool = False  # between cells: a hint that the comma is the decimal mark
+    separator: str = ""  # between the cells of a CSV file; a semicolon hints at decimal commas
+
+    @property
+    def semicolons(self) -> bool:
+        return self.separator == ";"
 
     def where(self, row: int, column: str | None = None) -> str:
         return f"{self.place}, row {self.row_numbers[row]}" + (f", column {column}" if column else "")
@@ -52,7 +56,7 @@ class RawMatrix:
     width: int
     row_labels: Sequence[Any] | None = None
     column_labels: Sequence[Any] | None = None
-    semicolons: bool = False
+    separator: str = ""
 
 
 def is_empty(cell: object) -> bool:
