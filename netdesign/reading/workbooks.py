@@ -19,6 +19,7 @@ from netdesign.reading.uniform_rows import UniformRows, sift
 from netdesign.reading.xml_files import grow_xml, parse_xml
 from netdesign_models.errors import InputError
 from netdesign_models.limits import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, check_limit
+from netdesign_models.validation.raw import is_empty
 
 _DATE_FORMATS = {str(number) for number in (*range(14, 23), *range(27, 37), 45, 46, 47, *range(50, 59))}
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
@@ -62,8 +63,9 @@ class Workbook:
         for block_numbers, block in blocks:
             empty = [None] * len(block_numbers)
             rows += map(list, zip(*(block.get(name, empty) for name in letters), strict=True))
-        order = sorted(range(len(numbers)), key=numbers.__getitem__)
-        grid = Grid(place, list(map(rows.__getitem__, order)), sorted(numbers))
+        filled = (at for at, row in enumerate(rows) if row[0] or not all(map(is_empty, row)))
+        order = sorted(filled, key=numbers.__getitem__)
+        grid = Grid(place, [rows[at] for at in order], [numbers[at] for at in order])
         _fill_merged(grid, letters, merged)
         return grid
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import SequenceMatcher
+from functools import lru_cache
 
 from netdesign_models.schema import Column, Kind, Schema, TableSchema
 
@@ -27,7 +28,12 @@ _PERIOD = re.compile(r"(?:values?|periods?|demand|traffic|hour|[tph])?_?([0-9]{1
 
 def plain(name: object) -> str:
     """`Fixed Cost (EUR)`, `fixed-cost` and `fixedCost` are all `fixed_cost`."""
-    text = unicodedata.normalize("NFKC", str(name)[:100]).strip()
+    return _plain_text(str(name)[:100])
+
+
+@lru_cache(maxsize=1024)
+def _plain_text(name: str) -> str:
+    text = unicodedata.normalize("NFKC", name).strip()
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", _UNIT.sub("", text))
     return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
 
@@ -94,6 +100,8 @@ def misspells(name: object, known: str) -> bool:
     typed, meant = _key(name), _key(known)
     if min(len(typed), len(meant)) < 2:
         return False
+    if 2 * sum(letter in meant for letter in typed) < 0.75 * (len(typed) + len(meant)):
+        return False  # the ratio below cannot reach 0.75, and is slow over thousands of periods
     likeness = SequenceMatcher(None, typed, meant).ratio()
     return likeness >= 0.85 or (typed[0] == meant[0] and (likeness >= 0.75 or sorted(typed) == sorted(meant)))
 
