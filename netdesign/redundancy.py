@@ -132,7 +132,7 @@ def _finished_tree(
     if isinstance(instance, Result):
         if instance.source is None or tree is not None:
             raise InputError("give the instance first, and then the tree")
-        instance, tree = instance.source, instance
+        return _finished_tree(instance.source, instance)
     network = as_instance(instance)
     if not isinstance(network, SynthesisInstance):
         raise InputError(

@@ -3,8 +3,9 @@
 import math
 import sys
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeGuard
 
 import networkx as nx
 import numpy as np
@@ -202,7 +203,7 @@ def _records(listed: Any, key: str, violations: list[str]) -> list[dict[str, Any
     return sound
 
 
-def _is_path(entry: Any) -> bool:
+def _is_path(entry: Any) -> TypeGuard[Sequence[str]]:
     return isinstance(entry, list | tuple) and len(entry) >= 2 and all(isinstance(end, str) for end in entry)
 
 

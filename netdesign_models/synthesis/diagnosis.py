@@ -98,8 +98,9 @@ def _narrow_cut(instance: SynthesisInstance) -> str | None:
         traffic = instance.demand[inside][:, ~inside].sum()
         capacity = instance.capacity[inside[instance.tail] != inside[instance.head]].sum()
         if exceeds(traffic, capacity):
+            names = ", ".join(instance.nodes[node] for node in sorted(side))
             return (
-                f"nodes {', '.join(instance.nodes[node] for node in sorted(side))} exchange {amount(traffic)} "
+                f"nodes {names} exchange {amount(traffic)} "
                 f"with the others, but the candidate links that leave them hold {amount(capacity)}"
             )
     return None

@@ -21,7 +21,7 @@ class Failure:
     share: float  # of all demand
 
     def __str__(self) -> str:
-        return f"{self.kind} {'-'.join(self.nodes)} cuts {amount(self.traffic)} ({self.share:.1%} of all traffic)"
+        return f"{self.kind} {'-'.join(self.nodes)} cuts {amount(self.traffic)} ({self.share:.1%} of all)"
 
 
 def single_failures(instance: SynthesisInstance, links: Sequence[Link]) -> tuple[list[Link], list[Failure]]:

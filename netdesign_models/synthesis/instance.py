@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from netdesign_models.arrays import Bools, Floats, Ints, all_whole
 from netdesign_models.errors import InputError, unknown
@@ -163,6 +162,8 @@ class SynthesisInstance(Instance):
     @cached_property
     def key_pairs(self) -> list[Link]:
         """A spanning forest of the pairs. Links that give these `routes` disjoint routes do so for all."""
+        from scipy.cluster.hierarchy import DisjointSet  # slow to import, and reading does not need it
+
         joined = DisjointSet(self.nodes)
         return [pair for pair in self.pairs if joined.merge(*pair)]
 

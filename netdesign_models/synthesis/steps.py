@@ -194,7 +194,7 @@ def spanning_tree(model: Model, instance: SynthesisInstance) -> None:
 
 
 def disjoint_routes(model: Model, instance: SynthesisInstance) -> None:
-    """Each key pair can send `routes` units with at most one on a link, so it has that many disjoint routes."""
+    """Each key pair can send `routes` units with at most one on a link: that many disjoint routes."""
     if instance.routes == 1:
         return
     model.key_pairs = pyo.Set(initialize=instance.key_pairs, dimen=2)

@@ -1,4 +1,4 @@
-"""Brute force and random cases for synthesis. It works on plain dicts, and shares no code with the product."""
+"""Brute force and random cases for synthesis. They work on plain dicts, apart from the product."""
 
 import math
 from itertools import combinations, pairwise, product
@@ -22,7 +22,7 @@ def instance_of(case):
 
 
 def case_of(nodes, links, demands, topology="tree", **more):
-    """Links and demands as {"ab": ...} over one-letter nodes. A link's value is its unit cost or its columns."""
+    """Links and demands as {"ab": ...} over one-letter nodes. A link has its unit cost, or its columns."""
     capacities = nodes if isinstance(nodes, dict) else {}
     return {
         "topology": topology,

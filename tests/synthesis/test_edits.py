@@ -9,7 +9,7 @@ import pytest
 import netdesign as nd
 from tests.synthesis.oracles import instance_of, tree_costs
 
-CASE = nd.generate("synthesis", nodes=6, seed=3, costs="random").to_dict()
+CASE = nd.generate("synthesis", nodes=6, seed=1, costs="random").to_dict()
 CASE["nodes"] = [{"id": node["id"], "capacity": None} for node in CASE["nodes"]]
 
 

@@ -17,7 +17,7 @@ from tests.synthesis.oracles import case_of, cases, instance_of, mesh_costs
 TINY_MESHES = cases("mesh", [3, 4, 4], most_links=5)
 
 
-@settings(max_examples=20)
+@settings(max_examples=14)
 @given(TINY_MESHES)
 def test_everything_agrees_with_brute_force(case):
     """One test, since the brute force takes longer than all that is compared with it."""

@@ -24,7 +24,7 @@ def test_the_papers_rule_leaves_a_bridge_and_says_what_it_cuts():
     assert (report.added, report.added_cost, report.bridges) == ([["a", "b"], ["e", "f"]], 4, [["c", "d"]])
     cuts = [(failure.kind, failure.nodes, failure.traffic) for failure in report.failures]
     assert cuts == [("link", ["c", "d"], 6), ("node", ["c"], 5), ("node", ["d"], 5)]
-    assert "link c-d cuts 6 (75.0% of all traffic)" in str(report)
+    assert "link c-d cuts 6 (75.0% of all)" in str(report)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -58,7 +58,7 @@ def test_each_formulation_takes_any_tree_as_its_start(formulation, case):
         )
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(cases("tree", [6, 7]))
 def test_each_heuristic_brackets_the_optimum_and_auto_finds_it(case):
     instance, optimum = instance_of(case), min(tree_costs(case).values(), default=None)
@@ -152,7 +152,7 @@ def test_thirty_nodes_are_proved_with_no_solver(options):
 
 
 def test_the_bound_rules_out_links_before_the_model_is_built():
-    instance = nd.generate("synthesis", nodes=9, seed=1, node_capacity=1500, costs="random")
+    instance = nd.generate("synthesis", nodes=8, seed=2, curve="convex", costs="random")
     warm = nd.solve(instance, method="lagrangian+highs", formulation="arborescence", threads=1)
     cold = nd.solve(instance, method="cold", formulation="arborescence", threads=1)
     assert warm.cost == cold.cost

@@ -9,12 +9,14 @@ from netdesign_heuristics.synthesis.network import Network, link_costs, typical_
 from netdesign_heuristics.synthesis.path_program import SplitRouting
 from netdesign_heuristics.synthesis.protection import protect
 from netdesign_heuristics.synthesis.router import Mesh, Router
-from netdesign_models.arrays import Bools, Floats, Ints
+from netdesign_models.arrays import Bools, Floats
 from netdesign_models.synthesis.instance import SynthesisInstance
 
 SCALINGS = 12
 COOLING = 0.05  # the last temperature of a run, as a share of its first
-MOVES = ((0, 1), (0, 1), (1, 0), (1, 1), (1, 1), (1, 2))  # links added and dropped, drawn evenly
+HEATS = (1, 0.3, 10, 3, 1)  # runs take turns: a dense mesh needs a cool run, and a ring a hot one
+DROP_SHARE = 0.3  # of all moves, those that add no link of their own
+MENDING_NOISE = 1.5  # the most by which a link's price is raised when routes are mended
 MOVES_PER_OFFER = 200  # checking a routing takes far longer than a move
 
 
@@ -22,7 +24,7 @@ class MeshSearch:
     """Runs of annealing on the set of built links."""
 
     SWEEPS, TEMPERATURE = 20, 0.03
-    OPENING_RUNS = 1  # before work on the bound begins
+    OPENING_RUNS = 0  # before work on the bound begins, whose relaxation gives the best starts
     PATIENCE = 2  # runs without a better mesh, for each node, before the search gives up
 
     def __init__(
@@ -32,7 +34,7 @@ class MeshSearch:
         self.sweeps, self.temperature = sweeps, temperature
         self.router = Router(instance, network, search.deadline)
         self.all_links = np.arange(len(network.tail))
-        self.prices = typical_costs(network)
+        self.prices, self.typical_flow = typical_costs(network), typical_flow(network)
         self.pairs = np.array([[instance.node_index[end] for end in pair] for pair in instance.key_pairs])
         by_price = np.argsort(np.where(network.link_at >= 0, self.prices[network.link_at], np.inf), axis=1)
         self.nearest = np.take_along_axis(
@@ -43,9 +45,9 @@ class MeshSearch:
         self.runs = 0
         self.runs_to_best = 0
 
-        flows = np.full(len(self.all_links), typical_flow(network))
+        flows = np.full(len(self.all_links), self.typical_flow)
         if first := self.router.route_at(self.all_links, self._spread_rates(flows), split=False):
-            self._note(self._protected(first))
+            self._note(self._protected(first, self.prices))
             self._offer()
         if search.design is not None:
             given = {
@@ -53,7 +55,7 @@ class MeshSearch:
                 for row in search.design["flows"]
             }
             self._note(self.router.route(np.array(list(given), np.int64), np.array(list(given.values()))))
-        self._note(self._scale_slopes(flows))
+        self._note(self._scale_slopes(flows, self.prices))
         self._offer()
 
     @property
@@ -72,14 +74,17 @@ class MeshSearch:
         if self.best is not None and self.runs % 2:
             self._anneal(self.best, "best")
         else:
-            flows = typical_flow(self.network) * rng.lognormal(0, 1, len(self.all_links))
-            self._anneal(self._scale_slopes(flows), "slope scaling")
+            self._start_from(rng.lognormal(0, 1, len(self.all_links)), "slope scaling")
 
     def follow(self, shares: Floats) -> None:
         """One run from slope scaling that favours the links which a relaxation builds."""
-        self._anneal(self._scale_slopes(typical_flow(self.network) * (2 * shares + 1e-3)), "relaxation")
+        self.runs += 1
+        self._start_from(2 * shares + 1e-3, "relaxation")
 
-    def _scale_slopes(self, flows: Floats) -> Mesh | None:
+    def _start_from(self, favour: Floats, origin: str) -> None:
+        self._anneal(self._scale_slopes(self.typical_flow * favour, self.prices / favour), origin)
+
+    def _scale_slopes(self, flows: Floats, prices: Floats) -> Mesh | None:
         """Spread each link's whole cost over the flow that it last had, reroute, and repeat."""
         best: Mesh | None = None
         for _ in range(SCALINGS):
@@ -90,7 +95,7 @@ class MeshSearch:
             settled = np.allclose(flows[mesh.links[used]], mesh.flows[used])
             flows = flows.copy()
             flows[mesh.links[used]] = mesh.flows[used]
-            mesh = self._protected(mesh)
+            mesh = self._protected(mesh, prices)
             if mesh is not None and (best is None or mesh.cost < best.cost):
                 best = mesh
             if settled or self.search.stopped:
@@ -98,19 +103,19 @@ class MeshSearch:
         return best and (self.router.route(best.links, best.flows) or best)
 
     def _spread_rates(self, flows: Floats) -> Floats:
-        flows = np.maximum(np.minimum(flows, self.network.capacity), 1e-9 * typical_flow(self.network))
+        flows = np.maximum(np.minimum(flows, self.network.capacity), 1e-9 * self.typical_flow)
         rates = self.router.rates(self.all_links, flows)
         average = link_costs(self.network, self.all_links, flows) / flows
         spread = np.maximum(self.network.fixed_cost / flows, average - rates[:, -1])
         return np.asarray(rates + spread[:, None])
 
-    def _protected(self, mesh: Mesh) -> Mesh | None:
+    def _protected(self, mesh: Mesh, prices: Floats) -> Mesh | None:
         """The links that carry flow, and the cheapest more that give each demand its routes."""
         if self.instance.routes == 1:
             return mesh
         built, flows = np.zeros(len(self.all_links), bool), np.zeros(len(self.all_links))
         built[mesh.links], flows[mesh.links] = mesh.flows > 0, mesh.flows
-        if not protect(self.network, self.pairs, self.instance.routes, built, self.prices):
+        if not protect(self.network, self.pairs, self.instance.routes, built, prices):
             return None
         return self.router.route(np.flatnonzero(built), flows[built])
 
@@ -119,7 +124,8 @@ class MeshSearch:
             return
         rng, nodes = self.search.rng, len(self.instance.nodes)
         self._note(mesh)
-        hottest = self.temperature * mesh.cost / max(1, len(mesh.links)) * rng.lognormal(0, 0.7)
+        heat = HEATS[self.runs % len(HEATS)] * rng.lognormal(0, 0.3)
+        hottest = heat * self.temperature * mesh.cost / len(mesh.links)
         for move, temperature in enumerate(hottest * np.geomspace(1, COOLING, self.sweeps * nodes), 1):
             if self.search.stopped:
                 break
@@ -141,38 +147,43 @@ class MeshSearch:
         )
 
     def _neighbour(self, mesh: Mesh, ceiling: float) -> Mesh | None:
-        """Add a link, drop some, or both; mend the routes that this breaks; and reroute."""
+        """Add links, drop links, or both; mend the routes that this breaks; and reroute."""
         rng, network = self.search.rng, self.network
-        built, expected = np.zeros(len(self.all_links), bool), np.zeros(len(self.all_links))
+        built = np.zeros(len(self.all_links), bool)
         built[mesh.links] = True
-        expected += typical_flow(network) * rng.lognormal(0, 1)
-        expected[mesh.links] = mesh.flows
-
-        adds, drops = MOVES[rng.integers(len(MOVES))]
-        if adds:
-            added = self._unbuilt_link(built)
-            if added is None:
+        added, dropped = self._move(mesh, built)
+        built[added], built[dropped] = True, False
+        if dropped:
+            prices = self.prices * rng.uniform(1, MENDING_NOISE, len(self.prices))
+            prices[dropped] = np.inf
+            if not protect(network, self.pairs, self.instance.routes, built, prices):
                 return None
-            ends = rng.permutation([network.tail[added], network.head[added]])[:drops]
-            choices = [
-                mesh.links[(network.tail[mesh.links] == end) | (network.head[mesh.links] == end)]
-                for end in ends
-            ]
-            built[added] = True
-        else:
-            choices = [mesh.links]
-        dropped = [links[rng.integers(len(links))] for links in choices if len(links)]
-        if dropped and not self._drop(built, np.array(dropped)):
+        elif not added:
             return None
+
         links = np.flatnonzero(built)
         if self.router.estimate(links, mesh) > ceiling:
             return None
+        expected = np.full(len(built), self.typical_flow * rng.lognormal(0, 1))
+        expected[mesh.links] = mesh.flows
         return self.router.route(links, expected[links])
 
-    def _drop(self, built: Bools, dropped: Ints) -> bool:
-        prices = self.prices.copy()
-        built[dropped], prices[dropped] = False, np.inf
-        return protect(self.network, self.pairs, self.instance.routes, built, prices)
+    def _move(self, mesh: Mesh, built: Bools) -> tuple[list[int], list[int]]:
+        """Drop a link; or add one, and drop a link at none, one or both of its ends."""
+        rng, tail, head = self.search.rng, self.network.tail, self.network.head
+        link = self._unbuilt_link(built) if rng.random() > DROP_SHARE else None
+        if link is None:
+            return [], [int(mesh.links[rng.integers(len(mesh.links))])]
+        added, dropped, loose_ends = [link], [], []
+        for end in rng.permutation([tail[link], head[link]])[: rng.integers(3)]:
+            at_end = mesh.links[(tail[mesh.links] == end) | (head[mesh.links] == end)]
+            if len(at_end):
+                dropped.append(int(at_end[rng.integers(len(at_end))]))
+                loose_ends.append(tail[dropped[-1]] + head[dropped[-1]] - end)
+        if len(loose_ends) == 2 and rng.random() < 0.5:  # join them too, as 2-opt does: no degree changes
+            closing = int(self.network.link_at[loose_ends[0], loose_ends[1]])
+            added += [closing] if closing >= 0 else []
+        return added, dropped
 
     def _unbuilt_link(self, built: Bools) -> int | None:
         """A link at a random node; the cheaper, the likelier."""

@@ -35,7 +35,8 @@ class PathProgram:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.source, self.target = np.nonzero(np.triu(network.demand))
-        self.pair = {ends: row for row, ends in enumerate(zip(self.source, self.target, strict=True))}
+        pairs = zip(self.source.tolist(), self.target.tolist(), strict=True)
+        self.pair = {ends: row for row, ends in enumerate(pairs)}
         self.unit = float(network.demand[self.source, self.target].mean())
         self.pairs, self.links = len(self.source), len(network.tail)
         knots = np.minimum(network.knots[network.curve], network.capacity[:, None])

@@ -29,7 +29,7 @@ class Mesh:
 
 
 class Router:
-    """Shortest paths where they will do, and a linear program where capacities or convex costs split flows."""
+    """Shortest paths where they will do; a linear program where capacities or convex costs split flows."""
 
     def __init__(self, instance: SynthesisInstance, network: Network, stop: Deadline) -> None:
         self.instance, self.network, self.stop = instance, network, stop

@@ -19,7 +19,7 @@ def shortest_path_tree(network: Network, lengths: Floats, root: int) -> Ints:
     graph = graph_of(network, np.arange(len(lengths)), lengths)
     _, parent = csgraph.dijkstra(graph, directed=False, indices=root, return_predecessors=True)
     reached = np.flatnonzero(parent >= 0)
-    return network.link_at[reached, parent[reached]]
+    return np.asarray(network.link_at[reached, parent[reached]])
 
 
 def distances(network: Network, lengths: Floats) -> Floats:

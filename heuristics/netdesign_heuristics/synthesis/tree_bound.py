@@ -117,7 +117,7 @@ class TreeAscent:
         self._first = np.isin(self.relaxation.lines.link, near)
         self.last_bound, self.slow_rounds = -math.inf, 0
         self.working = np.empty(0, np.int64)
-        self.point = self._fresh(self.working)
+        self.point = self._fresh(self.working, Deadline())
 
     @property
     def shares(self) -> Floats:
@@ -135,7 +135,7 @@ class TreeAscent:
         self.slow_rounds += abs(bound - self.last_bound) < SLOW_GAIN * abs(bound)
         self.last_bound = bound
         if not stop.expired:
-            self._renew(link_cost)
+            self._renew(link_cost, stop)
         return bound
 
     def _iterate(self, stop: Deadline) -> None:
@@ -153,7 +153,7 @@ class TreeAscent:
         if averaging:
             self.point = Point(*(total / np.float32(calls) for total in mean))
 
-    def _renew(self, link_cost: float) -> None:
+    def _renew(self, link_cost: float, stop: Deadline) -> None:
         values = self.relaxation.values
         anchored: Bools = np.isin(self.relaxation.lines.link, self.tree)  # so that the set holds a tree
         stays = (self.point.share > 0) | (values[self.working] < LEAVING * link_cost) | anchored[self.working]
@@ -166,17 +166,17 @@ class TreeAscent:
         wanted = wanted[: max(0, self.most_lines - stays.sum())]
         entering = np.union1d(wanted, outside[anchored[outside]])
 
-        old, new = self.point, self._fresh(entering)
+        old, new = self.point, self._fresh(entering, stop)
         self.working = np.concatenate([self.working[stays], entering])
         share, side, tension = (_joined(old[part], stays, new[part]) for part in range(3))
         self.point = Point(share, side, tension, new.rewards)
 
-    def _fresh(self, lines: Ints) -> Point:
+    def _fresh(self, lines: Ints, stop: Deadline) -> Point:
         """Unbuilt lines, under the tensions of their maximum flows."""
         tension = np.zeros((len(lines), len(self.source)), np.float32)
         demand = self.network.demand[self.source, self.target]
         for row, rate in enumerate(self.relaxation.lines.rate[lines]):
-            if rate > 0:
+            if rate > 0 and not stop.expired:
                 self.relaxation.price(lines[row : row + 1])
                 tension[row] = -self.relaxation.room.flow[self.source, self.target] / (rate * demand)
         share, side = np.zeros(len(lines), np.float32), np.zeros((self.nodes, len(lines)), np.float32)
@@ -184,7 +184,7 @@ class TreeAscent:
 
     def _program(self) -> Program:
         """Step lengths by Pock and Chambolle's rule: each is the inverse of its row's or column's sum."""
-        lines, network = Lines(*(column[self.working] for column in self.relaxation.lines)), self.network
+        lines, network = Lines._make(column[self.working] for column in self.relaxation.lines), self.network
         flow_unit = typical_flow(network)
         rate, weight = lines.rate * flow_unit / self.unit, REWARD_PACE * self.stakes
         inertia = DUAL_PACE * (np.outer(network.traffic / flow_unit, rate) / 2 + 1.5 * weight[:, None])

@@ -1,0 +1,122 @@
+"""Targets of network synthesis."""
+
+from typing import Any
+
+import numpy as np
+
+from benchmarks.targets import Bench, Figure, at_least, at_most, holds, measured
+
+BASELINE = {"method": "cold", "formulation": "flow", "label": "baseline"}
+TOLERANCE = 1e-6
+
+
+def ocst_heuristic(bench: Bench) -> list[Figure]:
+    """All of ocst, heuristic, 5 s (10 s at 100 nodes), 5 seeds."""
+    cases = bench.cases("ocst/*", format="ocst")
+    large = [case for case in cases if case["path"].name.startswith("Raidl_100")]
+    small = [case for case in cases if case not in large]
+    studies = [
+        bench.compare(small, ["heuristic"], time_limit=5, seeds=5),
+        bench.compare(large, ["heuristic"], time_limit=10, seeds=5),
+    ]
+    reached = sum((runs.distance <= TOLERANCE).sum() for runs in studies)
+    return [
+        at_least("runs at the reference value", reached, 5 * len(cases)),
+        measured("runs also proved optimal", sum((runs.status == "optimal").sum() for runs in studies)),
+        measured("slowest to the reference", max(runs.time_to_best.max() for runs in studies), "s"),
+        measured("slowest run", max(runs.seconds.max() for runs in studies), "s"),
+    ]
+
+
+def proofs(bench: Bench) -> list[Figure]:
+    """Berry_35, Palmer_12 and Raidl_20, auto against the baseline."""
+    cases = [_ocst(bench, name) for name in ("Berry_35", "Palmer_12", "Raidl_20")]
+    strong = {"method": "cold", "formulation": "arborescence", "label": "arborescence"}
+    runs = bench.compare(cases, ["auto", BASELINE, strong], time_limit=60)
+    seconds = runs.pivot(index="instance", columns="label", values="seconds")
+    return [
+        holds("all proved", (runs[runs.label == "auto"].status == "optimal").all()),
+        at_least(
+            "sooner than the baseline, geometric mean", _mean(seconds["baseline"] / seconds["auto"]), 5, "x"
+        ),
+        measured(
+            "the same for cold on arborescence", _mean(seconds["baseline"] / seconds["arborescence"]), "x"
+        ),
+        *(
+            measured(f"{run.instance}, {run.label}, {run.status}", run.seconds, "s")
+            for run in runs.itertuples()
+        ),
+    ]
+
+
+def fifteen_nodes(bench: Bench) -> list[Figure]:
+    """synthesis-15 and five others of its shape, auto, 60 s."""
+    others = {"generate": "synthesis", "nodes": 15, "seed": [2, 3, 4, 5, 6]}
+    runs = bench.compare([bench.file("generated/synthesis-15.json"), others], ["auto"], time_limit=60)
+    given = runs[runs.instance == "synthesis-15"].iloc[0]
+    return [
+        at_least("proved", (runs.status == "optimal").sum(), len(runs)),
+        measured("slowest proof", runs.seconds.max(), "s"),
+        measured("cost of synthesis-15", given.cost),
+    ]
+
+
+def certified_gaps(bench: Bench) -> list[Figure]:
+    """Raidl_50, Raidl_60a and synthesis-35, auto, 60 s."""
+    limits = {"Raidl_50": 0.10, "Raidl_60a": 0.10, "synthesis-35": 0.17}
+    cases = [_ocst(bench, "Raidl_50"), _ocst(bench, "Raidl_60a"), bench.file("generated/synthesis-35.json")]
+    runs = bench.compare(cases, ["auto"], time_limit=60)
+    others = bench.compare(
+        [
+            {"generate": "synthesis", "nodes": 35, "seed": [2, 3, 4]},
+            {"generate": "synthesis", "nodes": 60, "costs": "random", "density": [0.5, 1.0], "seed": [2, 3]},
+        ],
+        ["auto"],
+        time_limit=60,
+    )
+    return [
+        *(
+            at_most(f"{run.instance}, certified gap", run.gap, limits[run.instance], "%")
+            for run in runs.itertuples()
+        ),
+        measured("slowest of the three", runs.seconds.max(), "s"),
+        measured("seven others of their shapes, worst gap", others.gap.max(skipna=False), "%"),
+        measured("slowest of the seven", others.seconds.max(), "s"),
+    ]
+
+
+def three_hundred_nodes(bench: Bench) -> list[Figure]:
+    """300 nodes, heuristic, 60 s."""
+    run = bench.compare([{"generate": "synthesis", "nodes": 300}], ["heuristic"], time_limit=60).iloc[0]
+    return [
+        holds("a tree and a bound", bool(np.isfinite([run.cost, run.bound]).all())),
+        at_most("peak memory", run.peak_memory_mb, 2000, "MB"),
+        measured("certified gap", run.gap, "%"),
+    ]
+
+
+def meshes(bench: Bench) -> list[Figure]:
+    """Meshes of 20 nodes, heuristic against the baseline, 10 s each."""
+    kinds: dict[str, dict[str, Any]] = {
+        "fixed costs": {},
+        "two routes": {"routes": 2, "fixed_cost": 2000},
+        "concave": {"curve": "concave"},
+        "link capacities": {"link_capacity": 900},
+    }
+    figures = []
+    for kind, options in kinds.items():
+        case = {"generate": "synthesis", "topology": "mesh", "nodes": 20, **options}
+        for run in bench.compare([case], ["heuristic", BASELINE], time_limit=10).itertuples():
+            figures.append(measured(f"{kind}, {run.label}, certified gap", run.gap, "%"))
+    return figures
+
+
+def _ocst(bench: Bench, name: str) -> dict[str, Any]:
+    return {"path": bench.file(f"ocst/{name}.txt"), "format": "ocst"}
+
+
+def _mean(ratios: Any) -> float:
+    return float(np.exp(np.log(ratios).mean(skipna=False)))
+
+
+TARGETS = [ocst_heuristic, proofs, fifteen_nodes, certified_gaps, three_hundred_nodes, meshes]
