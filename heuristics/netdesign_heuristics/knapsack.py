@@ -14,6 +14,7 @@ from netdesign_models.arrays import Bools, Floats, Ints
 
 #: Packings tried before a knapsack settles for its linear bound, which is weaker but valid.
 MOST_PACKINGS = 4000
+FEW_ITEMS = 200
 
 
 class Knapsack(NamedTuple):
@@ -50,7 +51,18 @@ def empty_knapsack(items: int) -> Knapsack:
 
 @lean_kernel
 def rank(key: Floats, order: Ints, items: int) -> None:
-    """Fill `order` with the first `items` positions by falling key (Shell's sort, in place)."""
+    """Fill `order` with the first `items` positions by falling key.
+
+    For few items, counting those ahead of each beats sorting, since it has no branches to mispredict.
+    Many items take Shell's sort.
+    """
+    if items <= FEW_ITEMS:
+        for item in range(items):
+            ahead, own = 0, key[item]
+            for other in range(items):
+                ahead += (key[other] > own) | ((key[other] == own) & (other < item))
+            order[ahead] = item
+        return
     for item in range(items):
         order[item] = item
     stride = 1

@@ -1,6 +1,8 @@
 """A concentrator design as tables."""
 
 import math
+from collections import Counter
+from typing import Any
 
 from netdesign_models.concentrator.instance import ConcentratorInstance
 from netdesign_models.drawing import Drawing
@@ -38,15 +40,26 @@ def describe(instance: ConcentratorInstance, design: Design) -> Description:
         }
         for terminal, site in design["assignment"].items()
     ]
-    open_sites = []
-    for site, load in loads.items():
-        capacity = float(instance.capacity[instance.site_index[site]])
-        open_sites.append(
-            {
-                "id": site,
-                "load": load,
-                "capacity": capacity if math.isfinite(capacity) else None,
-                "terminals": sum(link["target"] == site for link in links),
-            }
-        )
+    members = Counter(design["assignment"].values())
+    open_sites = [_open_site(instance, design, site, members[site]) for site in loads]
     return {"nodes": terminals + sites, "links": links, "sites": open_sites}
+
+
+def _open_site(instance: ConcentratorInstance, design: Design, site: str, terminals: int) -> dict[str, Any]:
+    """Its capacity and cost are those of the site with the type that it takes."""
+    column, kind = instance.site_index[site], design.get("site_types", {}).get(site)
+    capacity, cost = float(instance.capacity[column]), float(instance.fixed_cost[column])
+    if kind is not None:
+        row = instance.site_types.index(kind)
+        capacity, cost = (
+            min(capacity, float(instance.type_capacity[row])),
+            cost + float(instance.type_cost[row]),
+        )
+    return {
+        "id": site,
+        **({"type": kind} if instance.site_types else {}),
+        "load": design["loads"][site],
+        "capacity": capacity if math.isfinite(capacity) else None,
+        "terminals": terminals,
+        "cost": cost,
+    }

@@ -91,9 +91,10 @@ def _local_shortfall(instance: ConcentratorInstance, usable: Bools, room: Floats
     demand = instance.demand[crowded].sum()
     if not exceeds(demand, room[within_reach].sum()):
         return None
+    group = _listed("terminal", [instance.terminals[row] for row in crowded])
+    choices = _listed("site", [instance.sites[column] for column in within_reach])
     return (
-        f"{_listed('terminal', [instance.terminals[row] for row in crowded])} demand {amount(demand)} in all, "
-        f"but can join only {_listed('site', [instance.sites[column] for column in within_reach])}, "
+        f"{group} demand {amount(demand)} in all, but can join only {choices}, "
         f"with room for {_held(instance.room[within_reach], room[within_reach])}"
     )
 

@@ -7,6 +7,8 @@ import numpy as np
 from netdesign_models.arrays import Floats
 from netdesign_models.concentrator.instance import ConcentratorInstance
 from netdesign_models.errors import InputError
+from netdesign_models.limits import check_limit
+from netdesign_models.places import MOST_PAIRS
 
 SIDE = 1000
 MOST_LISTED_LINKS = 250_000
@@ -33,6 +35,7 @@ def generate(
     """
     if min(terminals, sites) < 1 or towns < 0 or not 0 < capacity < np.inf:
         raise InputError("terminals and sites must be at least 1, towns at least 0, and capacity above 0")
+    check_limit("generate", "pairs of terminals and sites", terminals * (sites + center), MOST_PAIRS)
     rng = np.random.default_rng(seed)
     town_places = rng.uniform(0.12 * SIDE, 0.88 * SIDE, (towns, 2))
     terminal_places = _scatter(rng, terminals, town_places)

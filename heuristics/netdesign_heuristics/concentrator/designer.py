@@ -30,6 +30,8 @@ class Designer:
         self.links = sorted_links(network)
         self.site_of = np.full(len(network.demand), UNASSIGNED, np.int64)
         self.cost = np.inf
+        dearest_links = self.links.cost[self.links.start[1:] - 1].sum() if len(self.links.cost) else 0.0
+        self.ceiling = 1.001 * float(dearest_links + network.step_cost[:, -1].sum())  # above any design
         self.counting = network.step_cost.shape[1] == 1 and bool(np.all(network.demand == 1))
         self.tried: Counter[bytes] = Counter()  # how often each set of sites was assigned
 
@@ -37,7 +39,7 @@ class Designer:
     def cutoff(self) -> float:
         """The most that a design may cost if it is to count as better than the best."""
         if self.cost == np.inf:
-            return float(np.finfo(np.float64).max)
+            return self.ceiling
         noise = 1e-9 * self.cost
         return self.cost - max(noise, 1 - 1e-6 - noise if self.whole_costs else 0.0)
 

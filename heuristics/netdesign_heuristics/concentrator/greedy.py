@@ -6,6 +6,8 @@ from netdesign_heuristics.concentrator.network import UNASSIGNED, Links, Network
 from netdesign_heuristics.kernel import kernel
 from netdesign_models.arrays import Ints
 
+BLOCK = 2000  # terminals that compete at a time, so that the work does not grow with their square
+
 
 @kernel
 def assign_by_regret(network: Network, links: Links, site_of: Ints) -> bool:
@@ -19,9 +21,9 @@ def assign_by_regret(network: Network, links: Links, site_of: Ints) -> bool:
     for terminal in range(terminals):
         site_of[terminal] = UNASSIGNED
         first[terminal] = second[terminal] = links.start[terminal]
-    for _ in range(terminals):
-        chooser, greatest = 0, -1.0
-        for terminal in range(terminals):
+    for turn in range(terminals):
+        chooser, greatest, block = 0, -1.0, turn - turn % BLOCK
+        for terminal in range(block, min(block + BLOCK, terminals)):
             if site_of[terminal] != UNASSIGNED:
                 continue
             end, size = links.start[terminal + 1], demand[terminal]

@@ -1,14 +1,16 @@
 """The best heuristic: a strong Lagrangian bound, and four kinds of search that it guides."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from netdesign_heuristics.concentrator import reporting
 from netdesign_heuristics.concentrator.designer import Designer
+from netdesign_heuristics.concentrator.diving import dive
 from netdesign_heuristics.concentrator.greedy import assign_by_regret
-from netdesign_heuristics.concentrator.network import network_of, used_sites
-from netdesign_heuristics.concentrator.regions import SMALLEST, R, Regions
+from netdesign_heuristics.concentrator.network import network_of
+from netdesign_heuristics.concentrator.regions import SMALLEST, Regions
 from netdesign_heuristics.concentrator.relaxation import whole_space, workspace
 from netdesign_heuristics.concentrator.site_moves import move_a_site
 from netdesign_heuristics.concentrator.tree import Tree
@@ -16,8 +18,10 @@ from netdesign_heuristics.concentrator.volume import Pace, ascend, first_multipl
 from netdesign_heuristics.search import Search
 from netdesign_models.concentrator.instance import ConcentratorInstance
 
-ROUNDS, STEPS, PATIENCE = 24, 25, 10  # of the volume algorithm on the whole problem
-SWINGS = 30
+ROUNDS, STEPS, PATIENCE = 40, 25, 5  # of the volume algorithm on the whole problem
+SETTLED = 1e-6  # a round that lifts the bound by less than this share is the last
+SWINGS = 10
+SITE_MOVE_EFFORT = 10_000_000  # each move reads every link, so large networks leave it to regions
 HEAD_START = 10_000_000  # the tree's effort before regions begin; it settles most small instances
 STALL = 50  # iterations without a better design, after which a warm start may hand over
 LARGE = 50_000  # links; HiGHS makes little headway on more, so a warm start is in no hurry
@@ -71,10 +75,10 @@ class Run:
         return phase is not None
 
     def _all_phases(self) -> Iterator[str]:
-        yield from self._tune_multipliers()
+        yield from self._bound_and_dive()
         if self.bound == np.inf:
             return
-        yield from self._move_sites()
+        yield from islice(self._move_sites(), SITE_MOVE_EFFORT // self.network.cost.size)
         yield from self._branch_and_redesign()
 
     def _first_design(self) -> None:
@@ -84,25 +88,29 @@ class Run:
         else:
             designer.assign(np.ones(len(self.price), np.bool_), site_of, self.price, SWINGS)
 
-    def _tune_multipliers(self) -> Iterator[str]:
-        """Raise the bound, and round the averaged relaxed solution once it has begun to settle."""
+    def _bound_and_dive(self) -> Iterator[str]:
+        """Raise the bound until it settles, then round the averaged relaxed solution."""
         network, designer = self.network, self.designer
         branch, work = whole_space(network, designer.links), workspace(network)
-        ascent, stride = start_ascent(network, branch, self.multipliers), 0.1
+        ascent, stride = start_ascent(network, branch, self.multipliers), 0.05
         self.multipliers, self.price = ascent.multipliers, work.relaxed.price
         guess = float(self.multipliers.sum())
         for turn in range(ROUNDS):
-            target = 1.05 * max(self.bound, guess) + 1e-3 * (
-                min(designer.cost, float(network.step_cost.max()))
-            )
-            pace = Pace(target, np.inf, 0.1 * 0.9**turn, STEPS, PATIENCE)
-            self.bound, stride = ascend(network, branch, work, ascent, pace, self.bound, stride)
+            before = self.bound
+            level = max(before, guess)
+            target = level + 0.05 * max(level, designer.cutoff - level)
+            pace = Pace(target, np.inf, max(0.02, 0.4 * 0.85**turn), STEPS, PATIENCE)
+            self.bound, stride = ascend(network, branch, work, ascent, pace, before, stride)
             if self.bound == np.inf:
                 return
-            if turn % 3 == 2:
-                usable = designer.rounded_sites(branch, ascent, designer.rng.uniform(0.3, 0.6))
-                designer.round(branch, ascent, usable, self.price, SWINGS)
+            if turn % 4 == 3:
+                designer.round(branch, ascent, designer.rounded_sites(branch, ascent), self.price, SWINGS)
             yield "multipliers"
+            if turn >= 10 and 0 <= self.bound - before <= SETTLED * self.bound and stride < 1e-3:
+                break
+        self.price = self.price.copy()
+        for _ in dive(designer, branch, ascent, work, self.bound):
+            yield "diving"
 
     def _move_sites(self) -> Iterator[str]:
         """Open, close and swap sites while that pays."""
@@ -119,17 +127,18 @@ class Run:
         designer = self.designer
         self.tree = tree = Tree(designer, self.multipliers, self.bound)
         regions = Regions(designer, self.multipliers)
-        allowance, failures = float(HEAD_START), 0
+        batch = (
+            1 + len(self.multipliers) // 500
+        )  # so that checking a large design is a small part of the work
+        allowance = float(HEAD_START)
         while not tree.exhausted:
             can_redesign = designer.cost < np.inf and len(self.multipliers) >= 2 * SMALLEST
             if not tree.full and (tree.effort < allowance or not can_redesign):
                 tree.step()
                 yield "branching"
             elif can_redesign:
-                before, effort = designer.cost, regions.step()
-                failures = 0 if designer.cost < before else failures + 1
-                sweeps = failures / used_sites(self.network, designer.site_of).sum()
-                allowance += effort * min(R["max"], (0.3 + R["k"] * sweeps) ** 2)
+                effort = sum(regions.step() for _ in range(batch))
+                allowance += effort * min(10.0, (0.3 + regions.idle_sweeps) ** 2)
                 yield "region"
             else:
                 return

@@ -13,6 +13,7 @@ from netdesign_heuristics.kernel import kernel
 from netdesign_models.arrays import Floats, Ints
 
 NOBODY = -1
+MOST_SWEEPS = 50  # with costs of very different sizes, rounding can make a circle of moves look like a gain
 
 
 @kernel
@@ -107,8 +108,7 @@ def descend(
     for site in range(sites):
         charged[site] = charge(site, load[site])
 
-    improved = True
-    while improved:
+    for _ in range(MOST_SWEEPS):
         improved = False
         for terminal in range(len(site_of)):
             home, size = site_of[terminal], demand[terminal]
@@ -148,4 +148,6 @@ def descend(
                 if best_ejected != NOBODY:
                     move(best_ejected, best_refuge)
                 improved = True
+        if not improved:
+            break
     return clock

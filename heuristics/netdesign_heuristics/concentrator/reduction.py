@@ -21,11 +21,11 @@ def reduce(instance: ConcentratorInstance, search: Search) -> ConcentratorInstan
     After `heuristic`, its tree is searched further, since each branch that it closes rules out more.
     After a heuristic that left only multipliers, they alone decide.
     """
-    run, multipliers = search.memo.get("run"), search.memo.get("multipliers")
-    if multipliers is None:
-        return instance
+    run = search.memo.get("run")
     alive = _branch(run, search) if run is not None else None
     if alive is None:
+        if (multipliers := search.memo.get("multipliers")) is None:
+            return instance
         alive = _fix_by_multipliers(instance, search, multipliers)
     site_of = reporting.best_assignment(instance, search)
     alive[np.arange(len(alive)), site_of] = True

@@ -17,6 +17,7 @@ from netdesign_heuristics.knapsack import Knapsack, empty_knapsack, pack
 from netdesign_models.arrays import Bools, Floats, Ints
 
 CLOSED, FREE, OPEN = 0, 1, 2
+ROUNDING = 1e-13  # large values cancel in the cover, and what rounding leaves must not lift the bound
 
 
 class Branch(NamedTuple):
@@ -164,7 +165,7 @@ def cover(
         opened[site] = state[site] != CLOSED
         if opened[site]:
             spare += network.capacity[site]
-            total += value[site]
+            total += value[site] - ROUNDING * abs(value[site])
             if state[site] == FREE and value[site] > 0:
                 knapsack.profit[items], knapsack.weight[items] = value[site], network.capacity[site]
                 items += 1

@@ -21,6 +21,7 @@ from netdesign_heuristics.concentrator.relaxation import (
     OPEN,
     Branch,
     links_of,
+    relaxed_assignment,
     whole_space,
     workspace,
 )
@@ -30,7 +31,7 @@ from netdesign_models.arrays import Bools, Floats
 MOST_STORED = 12_000_000  # links and multipliers in waiting branches; beyond it, search depth first
 ROUNDS, STEPS, PATIENCE = 3, 40, 3  # of the volume algorithm in one branch
 DIVE = 0.15  # dive on while the bound is within this share of the gap from the lowest bound
-DOUBTFUL = 0.1  # a site that is open less or more often than this is not branched on
+DOUBTFUL = 0.02  # a site is branched on if it is open, and shut, at least this often
 SHRUNK = 0.4  # a branch left with this share of its links is bounded again before it is split
 SWINGS = 10
 OVERHEAD = 15_000  # a branch's bookkeeping takes about as long as handling this many bids
@@ -77,9 +78,11 @@ class Tree:
     @property
     def bound(self) -> float:
         """No design costs less than this."""
-        bounds = [node.bound for node in self.waiting[:1] + self.diving]
-        designer = self.designer
-        return min([designer.cost if designer.whole_costs else designer.cutoff, *bounds])
+        cost, cutoff = self.designer.cost, self.designer.cutoff
+        lowest = min((node.bound for node in self.waiting[:1] + self.diving), default=np.inf)
+        if lowest <= cutoff:
+            return lowest
+        return cost if self.designer.whole_costs and cost - cutoff < 1 else cutoff
 
     @property
     def exhausted(self) -> bool:
@@ -145,7 +148,9 @@ class Tree:
     def _ascend(self, branch: Branch, node: Node) -> tuple[Ascent, float]:
         """Re-tune the multipliers, for as long as the bound is on course to pass the cutoff."""
         cost, cutoff = self.designer.cost, self.designer.cutoff
-        target = 1.0001 * cost + 0.3 * (cost - node.bound) if cost < np.inf else 1.1 * abs(node.bound) + 1
+        target = node.bound + 0.1 * (1.1 * cutoff - node.bound)
+        if cost < np.inf:
+            target = 1.0001 * cost + min(0.3 * (cost - node.bound), 0.01 * cost)
         pace = Pace(target, cutoff, weight=0.1, steps=STEPS, patience=PATIENCE)
         ascent, bound, stride = start_ascent(self.network, branch, node.multipliers), -np.inf, 0.1
         for _ in range(ROUNDS):
@@ -167,6 +172,8 @@ class Tree:
     def _look_for_design(self, branch: Branch, ascent: Ascent) -> None:
         """Round, unless these sites have had their share of attempts."""
         designer = self.designer
+        if not self.work.subgradient.any():  # the relaxed solution serves everyone once
+            designer.consider(np.maximum(branch.pinned, relaxed_assignment(self.work.relaxed)))
         usable = designer.rounded_sites(branch, ascent)
         tried = designer.tried[usable.tobytes()]
         if not tried or (not designer.counting and self.nodes % (4 * tried) == 0):

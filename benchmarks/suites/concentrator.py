@@ -1,0 +1,121 @@
+"""Targets of concentrator location."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.targets import Bench, Figure, at_least, at_most, holds, measured
+
+BASELINE = {"method": "cold", "formulation": "strong", "label": "baseline"}
+MEMORY_MB = 2000
+
+
+def holmberg_heuristic(bench: Bench) -> list[Figure]:
+    """Holmberg, all 71, heuristic, 2 s each."""
+    runs = bench.compare(bench.cases("holmberg/*", format="holmberg"), ["heuristic"], time_limit=2)
+    return [
+        at_most("mean over the optimum", runs.distance.mean(skipna=False), 0.001, "%"),
+        measured("mean certified gap", runs.gap.mean(skipna=False), "%"),
+        measured("mean time", runs.seconds.mean(), "s"),
+    ]
+
+
+def holmberg_proofs(bench: Bench) -> list[Figure]:
+    """Holmberg, all 71, auto, 60 s each."""
+    runs = bench.compare(bench.cases("holmberg/*", format="holmberg"), ["auto"], time_limit=60)
+    proved = runs[runs.status == "optimal"]
+    return [
+        at_least("proved", len(proved), 69),
+        holds("each at the published optimum", (proved.distance.abs() <= 1e-6).all()),
+        measured("longest", runs.seconds.max(), "s"),
+    ]
+
+
+def orlib_large(bench: Bench) -> list[Figure]:
+    """capa, capb, capc, 12 cases, auto, 30 s each."""
+    runs = bench.compare(bench.cases("orlib-cap/cap[abc].txt", format="orlib"), ["auto"], time_limit=30)
+    return [
+        at_most("mean over the optimum", runs.distance.mean(skipna=False), 0.002, "%"),
+        at_most("mean certified gap", runs.gap.mean(skipna=False), 0.01, "%"),
+        at_most("peak memory", runs.peak_memory_mb.max(), MEMORY_MB, "MB"),
+        measured("proved", (runs.status == "optimal").sum()),
+        measured("longest", runs.seconds.max(), "s"),
+    ]
+
+
+def tbed(bench: Bench) -> list[Figure]:
+    """tbed, auto, 30 s each."""
+    runs = bench.compare(bench.cases("tbed/*", format="tbed"), ["auto"], time_limit=30)
+    return [
+        at_most("worst over the best known", runs.distance.max(skipna=False), 0.02, "%"),
+        at_most("worst certified gap", runs.gap.max(skipna=False), 0.03, "%"),
+    ]
+
+
+def sooner_than_the_baseline(bench: Bench) -> list[Figure]:
+    """concentrator-200-60-7 and three others of its shape, auto against the baseline, 60 s each."""
+    others = {"generate": "concentrator", "terminals": 200, "sites": 60, "capacity": 7, "seed": [11, 12, 13]}
+    instances = [bench.file("generated/concentrator-200-60-7.json"), others]
+    runs = bench.compare(instances, ["auto", BASELINE], time_limit=60)
+    ours, baseline = (runs[runs.method == method].set_index("instance") for method in ("auto", "cold"))
+    # A baseline that ran out of time would have taken longer still, so its ratio is understated.
+    ratios = baseline.seconds / ours.time_to_proof
+    return [
+        *(at_least(f"{name}: proved sooner by", ratio, 10, "x") for name, ratio in ratios.items()),
+        measured("mean time of auto", ours.seconds.mean(), "s"),
+        measured("mean time of the baseline", baseline.seconds.mean(), "s"),
+        measured("left unproved by the baseline", (baseline.status != "optimal").sum()),
+    ]
+
+
+def five_thousand_terminals(bench: Bench) -> list[Figure]:
+    """5,000 terminals, 500 sites, unit demands, capacities 12, 20 and 50, auto, 30 s each."""
+    shape = {
+        "generate": "concentrator",
+        "terminals": 5000,
+        "sites": 500,
+        "capacity": [12, 20, 50],
+        "seed": 11,
+    }
+    runs = bench.compare([shape], ["auto"], time_limit=30)
+    return [
+        at_most("worst certified gap", runs.gap.max(skipna=False), 0.01, "%"),
+        at_most("peak memory", runs.peak_memory_mb.max(), MEMORY_MB, "MB"),
+    ]
+
+
+def command_line(bench: Bench) -> list[Figure]:
+    """Whole processes: netdesign --help, and a 50 x 20 solve with and without compiled kernels."""
+    solve = ["solve", str(bench.file("generated/concentrator-50-20-5.json")), "--threads", "1"]
+    cache = bench.folder / f"kernels-{time.time_ns()}"
+    first, announcement = _run(solve, cache)
+    return [
+        at_most("--help", float(np.median([_run(["--help"], cache)[0] for _ in range(5)])), 0.4, "s"),
+        at_most("solve", float(np.median([_run(solve, cache)[0] for _ in range(3)])), 4, "s"),
+        at_most("first solve, which compiles", first, 30, "s"),
+        holds("compilation is announced", "compiling" in announcement),
+    ]
+
+
+def _run(arguments: list[str], kernel_cache: Path) -> tuple[float, str]:
+    """The seconds that a command takes, and what it writes to stderr."""
+    command = [sys.executable, "-c", "from netdesign.cli.app import main; main()", *arguments]
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(kernel_cache)}
+    began = time.perf_counter()
+    done = subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
+    return time.perf_counter() - began, done.stderr
+
+
+TARGETS = [
+    holmberg_heuristic,
+    holmberg_proofs,
+    orlib_large,
+    tbed,
+    sooner_than_the_baseline,
+    five_thousand_terminals,
+    command_line,
+]

@@ -1,0 +1,157 @@
+"""The parts of the heuristic, each against an independent answer."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
+
+import netdesign as nd
+from netdesign_heuristics.concentrator.designer import Designer
+from netdesign_heuristics.concentrator.fixing import narrow
+from netdesign_heuristics.concentrator.greedy import assign_by_regret
+from netdesign_heuristics.concentrator.network import design_cost, network_of, sorted_links
+from netdesign_heuristics.concentrator.regions import Regions, cut_out
+from netdesign_heuristics.concentrator.relaxation import links_of, relax, whole_space, workspace
+from netdesign_heuristics.concentrator.site_moves import move_a_site
+from netdesign_heuristics.concentrator.transportation import transport
+from netdesign_heuristics.concentrator.tree import Tree
+from netdesign_heuristics.concentrator.volume import Pace, ascend, first_multipliers, start_ascent
+from netdesign_heuristics.knapsack import empty_knapsack, pack
+from netdesign_models.concentrator.certificate import best_profit, recompute_bound
+from tests.concentrator.oracle import all_designs, build, random_instance
+
+seeds = st.integers(0, 10**6)
+
+
+def packed(profit, weight, capacity):
+    knapsack = empty_knapsack(len(profit))
+    knapsack.profit[:], knapsack.weight[:] = profit, weight
+    return *pack(knapsack, len(profit), float(capacity)), knapsack.taken
+
+
+def designer_of(instance):
+    return Designer(network_of(instance), np.random.default_rng(0), whole_costs=instance.whole_costs)
+
+
+def greedy_start(instance):
+    designer = designer_of(instance)
+    site_of = designer.site_of.copy()
+    assert assign_by_regret(designer.network, designer.links, site_of)
+    return designer, designer.consider(site_of)
+
+
+@settings(max_examples=200)
+@given(seeds, st.booleans(), st.booleans())
+def test_both_knapsacks_find_the_best_subset(seed, whole, correlated):
+    rng = np.random.default_rng(seed)
+    weight = rng.integers(0, 12, 10) * 1.0 if whole else rng.uniform(0, 12, 10)
+    profit = weight + rng.uniform(0.01, 0.1, 10) if correlated else rng.uniform(0.1, 9, 10)
+    capacity = rng.integers(0, 70)
+    subsets = np.array(list(itertools.product([0, 1], repeat=10)))
+    best = (subsets @ profit)[subsets @ weight <= capacity].max()
+    value, linear, _, taken = packed(profit, weight, capacity)
+    assert value == pytest.approx(best) == profit[taken].sum()
+    assert weight[taken].sum() <= capacity
+    assert linear >= best - 1e-9
+    assert best_profit(profit, weight, capacity) == pytest.approx(best)
+
+
+def test_a_knapsack_that_is_too_hard_gives_a_bound_and_a_packing_that_fits():
+    weight = np.random.default_rng(0).uniform(1, 2, 60)
+    value, linear, _, taken = packed(weight, weight, 40)
+    assert weight[taken].sum() <= 40 == pytest.approx(value) == linear
+    assert weight[taken].sum() <= best_profit(weight, weight, 40) <= 40 + 1e-9
+
+
+@settings(max_examples=100)
+@given(seeds)
+def test_any_multipliers_give_a_valid_bound_which_the_certificate_confirms(seed):
+    instance = random_instance(seed)
+    best = all_designs(instance)[1].min()
+    assume(best < math.inf)
+    network = network_of(instance)
+    branch, work = whole_space(network, sorted_links(network)), workspace(network)
+    for multipliers in np.random.default_rng(seed).uniform(-0.2, 1, (3, len(network.demand))) * best:
+        bound = relax(network, branch, multipliers, work)
+        certificate = {"multipliers": dict(zip(instance.terminals, multipliers.tolist(), strict=True))}
+        assert bound == pytest.approx(
+            recompute_bound(instance, certificate), rel=1e-8, abs=1e-8 * best + 1e-10
+        )
+        assert bound <= best * (1 + 1e-12)
+
+
+def test_fixing_and_branching_keep_every_cheaper_design_and_drop_much_else():
+    dropped = []
+    for seed in range(120):
+        instance = random_instance(seed, terminals=7, sites=4)
+        choices, costs = all_designs(instance)
+        rival = np.argsort(costs)[12]
+        if math.isinf(costs[rival]):
+            continue
+        cheaper = choices[costs < costs[rival] * (1 - 1e-8)]
+        designer = designer_of(instance)
+        network, branch = designer.network, whole_space(designer.network, designer.links)
+        assert designer.consider(choices[rival]) == pytest.approx(costs[rival])
+        work, ascent = workspace(network), start_ascent(network, branch, first_multipliers(network))
+        bound, _ = ascend(
+            network, branch, work, ascent, Pace(costs[rival], np.inf, 0.2, 100, 5), -np.inf, 0.1
+        )
+        narrowed = narrow(network, branch, work, ascent.multipliers, designer.cutoff)
+        alive = links_of(network, [] if narrowed is None else [narrowed])
+        assert alive[np.arange(7), cheaper].all()
+        dropped.append(1 - alive.sum() / len(designer.links.site))
+
+        designer.consider = lambda site_of: math.inf  # the tree must keep what it is not allowed to find
+        tree = Tree(designer, ascent.multipliers, bound)
+        for _ in range(3):
+            if not tree.exhausted and all(
+                len(node.parent.links.site) > 4 for node in tree.waiting + tree.diving
+            ):
+                tree.step()
+                assert tree.surviving_links()[np.arange(7), cheaper].all()
+                assert tree.bound <= costs.min() * (1 + 1e-9)
+    assert np.mean(dropped) > 0.15
+
+
+@given(seeds)
+def test_transportation_matches_an_assignment_of_terminals_to_seats(seed):
+    rng = np.random.default_rng(seed)
+    seats, cost = rng.integers(3, 8, 8), rng.integers(0, 20, (24, 8))
+    network = network_of(build([1] * 24, seats.tolist(), [0] * 8, cost.tolist()))
+    site_of, by_seat = np.empty(24, np.int64), np.repeat(cost, seats, axis=1)
+    assert transport(sorted_links(network), network.cost, seats, site_of, np.empty(8))
+    assert design_cost(network, site_of) == by_seat[linear_sum_assignment(by_seat)].sum()
+    assert not transport(sorted_links(network), network.cost, np.full(8, 2), site_of, np.empty(8))
+
+
+def test_reassignment_swaps_between_full_sites():
+    designer = designer_of(build([2, 3, 2, 3], [5, 5], [0, 0], [[9, 1], [1, 9], [1, 9], [9, 1]]))
+    assert designer.assign(np.ones(2, np.bool_), np.array([0, 0, 1, 1]), np.full(2, 100.0), 1) == 4
+
+
+def test_a_site_move_swaps_a_dear_site_for_a_cheap_one():
+    designer, before = greedy_start(build([1, 1], [2, 2], [50, 5], [[1, 2], [1, 2]]))
+    assert next(move_a_site(designer, np.zeros(2)))
+    assert (before, designer.cost) == (52, 9)
+
+
+@pytest.mark.parametrize("shape", [{}, {"weighted": True}, {"site_types": True}])
+def test_regions_improve_a_design_and_price_their_changes_as_the_whole_does(shape):
+    designer, before = greedy_start(nd.generate("concentrator", terminals=150, sites=50, capacity=7, **shape))
+    network, start, multipliers = designer.network, designer.site_of, first_multipliers(designer.network)
+    freed = np.arange(150) < 60
+    region, sites = cut_out(network, start, freed, multipliers)
+    local, changed = np.empty(60, np.int64), start.copy()
+    assert assign_by_regret(region, sorted_links(region), local)
+    changed[freed] = sites[local]
+    saving = design_cost(region, np.searchsorted(sites, start[freed])) - design_cost(region, local)
+    assert before - design_cost(network, changed) == saving
+
+    regions = Regions(designer, multipliers)
+    for _ in range(10):
+        regions.step()
+    assert designer.cost < 0.95 * before
