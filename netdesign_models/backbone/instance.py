@@ -43,6 +43,7 @@ SCHEMA = Schema(
             ),
             may_be_empty=True,
             repeats=True,
+            matrix="length",
         ),
         TableSchema(
             "node_designs",
@@ -88,6 +89,7 @@ SCHEMA = Schema(
             ),
             may_be_empty=True,
             repeats=True,
+            matrix="values",
         ),
         TableSchema(
             "risk_groups",

@@ -1,0 +1,1 @@
+"""Heuristics, bounds and cuts for survivable backbones."""

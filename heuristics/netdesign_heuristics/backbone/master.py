@@ -1,0 +1,35 @@
+"""The way between the levels of the links and the columns of a compiled hardware model."""
+
+import numpy as np
+
+from netdesign_heuristics.backbone.inequalities import Inequality
+from netdesign_heuristics.backbone.network import Network
+from netdesign_models.arrays import Floats, Ints
+from netdesign_solvers.compiled import CompiledModel
+from netdesign_solvers.milp import Cut
+
+TINY_GAIN = 1e-7  # smaller coefficients are raised to this, since a solver would drop them
+
+
+class Master:
+    """`column[link, level]` is that of `link_design`, and -1 at level 0 and beyond the last level."""
+
+    def __init__(self, network: Network, compiled: CompiledModel) -> None:
+        self.milp = compiled.milp
+        self.column: Ints = np.full(network.useful.shape, -1)
+        for link, (name, designs) in enumerate(zip(network.instance.links, network.designs, strict=True)):
+            self.column[link, 1 : 1 + len(designs)] = compiled.columns_of(
+                "link_design", [(name, design.id) for design in designs]
+            )
+        self.present = self.column >= 0
+        self.whole = bool(self.milp.integer[self.column[self.present]].all())  # unless an edit relaxed them
+
+    def shares(self, point: Floats) -> Floats:
+        shares = np.zeros(self.column.shape)
+        shares[self.present] = np.maximum(0.0, point[self.column[self.present]])
+        shares[:, 0] = np.maximum(0.0, 1 - shares.sum(axis=1))
+        return shares
+
+    def cut(self, row: Inequality) -> Cut:
+        entries = self.present[row.links] & (row.gain > 0)
+        return Cut(self.column[row.links][entries], np.maximum(row.gain[entries], TINY_GAIN), lower=1.0)
