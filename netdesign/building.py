@@ -1,23 +1,21 @@
 """Pyomo models from formulations."""
 
-from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from netdesign.registry import formulations, get_formulation, get_problem
+from netdesign.registry import Step, Steps, as_steps, formulations, get_formulation, get_problem
 from netdesign_models.errors import InputError
 from netdesign_models.formulation import Formulation
 from netdesign_models.instance import Instance
 
-Step = Callable[[Any, Any], None]
 _BUILT_FROM = "netdesign_formulation"
 
 
 def build_model(
-    instance: Instance | str | Path, formulation: str | None = None, *, steps: Iterable[Step] | None = None
+    instance: Instance | str | Path, formulation: str | None = None, *, steps: Steps | None = None
 ) -> Any:
     """A plain Pyomo `ConcreteModel` of the instance, to read, edit and pass to `solve`.
 
@@ -32,11 +30,11 @@ def steps(problem: str, formulation: str) -> dict[str, Step]:
     return {step.__name__: step for step in get_formulation(problem, formulation).steps}
 
 
-def build(instance: Instance, formulation: Formulation[Any], steps: Iterable[Step] | None = None) -> Any:
+def build(instance: Instance, formulation: Formulation[Any], steps: Steps | None = None) -> Any:
     model = pyo.ConcreteModel(name=instance.name or instance.problem)
     setattr(model, _BUILT_FROM, (instance.problem, formulation.name))
     with PauseGC():
-        for step in formulation.steps if steps is None else steps:
+        for step in formulation.steps if steps is None else as_steps(steps):
             step(model, instance)
     return model
 

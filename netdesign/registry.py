@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from importlib import import_module
 from pkgutil import iter_modules
@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from netdesign.problem import Problem
     from netdesign_heuristics.search import Heuristic
     from netdesign_models.formulation import Formulation
+
+Step = Callable[[Any, Any], None]
+Steps = Iterable[Step] | Mapping[str, Step]
 
 COMMON_METHODS = {
     "auto": "the best heuristic, then HiGHS from its design",
@@ -75,9 +78,7 @@ def register_heuristic(problem: str, name: str, heuristic: Heuristic) -> None:
     user_heuristics[problem, name] = heuristic
 
 
-def register_formulation(
-    problem: str, name: str, steps: Iterable[Callable[[Any, Any], None]], *, like: str | None = None
-) -> None:
+def register_formulation(problem: str, name: str, steps: Steps, *, like: str | None = None) -> None:
     """Make a list of `step(model, instance)` functions the formulation `name` of a problem.
 
     It must model the problem exactly, and keep the decision variables of the formulation that it is `like`
@@ -86,7 +87,15 @@ def register_formulation(
     built_in = get_problem(problem).formulations
     _check_name(name, taken=[formulation.name for formulation in built_in])
     base = get_formulation(problem, like) if like else built_in[0]
-    user_formulations[problem, name] = replace(base, name=name, summary="your own", steps=tuple(steps))
+    user_formulations[problem, name] = replace(base, name=name, summary="your own", steps=as_steps(steps))
+
+
+def as_steps(steps: Steps) -> tuple[Step, ...]:
+    listed = steps.values() if isinstance(steps, Mapping) else steps
+    functions = tuple(listed) if isinstance(listed, Iterable) else ()
+    if not functions or not all(map(callable, functions)):
+        raise InputError("steps must be a list or a dict of functions of (model, instance)")
+    return functions
 
 
 def _check_name(name: str, taken: list[str]) -> None:

@@ -34,7 +34,7 @@ def test_a_users_heuristic_runs_alone_and_as_a_warm_start(town):
 def test_a_users_formulation_runs_like_any_other(town):
     steps = nd.steps("concentrator", "strong")
     del steps["capacity_cover"]
-    nd.register_formulation("concentrator", "no-cover", steps.values())
+    nd.register_formulation("concentrator", "no-cover", steps)
     result = nd.solve(town, formulation="no-cover", method="cold")
     assert (result.formulation, result.edited) == ("no-cover", False)
     assert result.cost == pytest.approx(nd.solve(town).cost)
@@ -43,7 +43,7 @@ def test_a_users_formulation_runs_like_any_other(town):
 def test_a_formulation_that_admits_broken_designs_is_caught(town):
     steps = nd.steps("concentrator", "strong")
     del steps["served_once"]
-    nd.register_formulation("concentrator", "careless", steps.values())
+    nd.register_formulation("concentrator", "careless", steps)
     with pytest.raises(nd.DesignError, match=r"careless.*joins no site"):
         nd.solve(town, formulation="careless", method="cold")
 
