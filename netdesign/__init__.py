@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from netdesign.registry import register_heuristic as register_heuristic
     from netdesign.result import Result as Result
     from netdesign.result import WarmStart as WarmStart
+    from netdesign.routing import Routes as Routes
+    from netdesign.routing import route as route
     from netdesign.studies.comparing import compare as compare
     from netdesign.verification import Verification as Verification
     from netdesign.verification import verify as verify
@@ -52,6 +54,7 @@ _HOMES = {
     "NetdesignError": "netdesign_models.errors",
     "Redundancy": "netdesign.redundancy",
     "Result": "netdesign.result",
+    "Routes": "netdesign.routing",
     "Search": "netdesign_heuristics.search",
     "SolverError": "netdesign_models.errors",
     "Verification": "netdesign.verification",
@@ -70,6 +73,7 @@ _HOMES = {
     "read": "netdesign.reading",
     "register_formulation": "netdesign.registry",
     "register_heuristic": "netdesign.registry",
+    "route": "netdesign.routing",
     "solve": "netdesign.pipeline.solve",
     "steps": "netdesign.building",
     "verify": "netdesign.verification",
