@@ -1,4 +1,4 @@
-"""The best heuristic: a strong Lagrangian bound, and four kinds of search that it guides."""
+"""The best heuristic: a strong Lagrangian bound, and the searches that it guides."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -28,7 +28,7 @@ LARGE = 50_000  # links; HiGHS makes little headway on more, so a warm start is 
 
 
 def heuristic(instance: ConcentratorInstance, search: Search) -> None:
-    """A Lagrangian bound by the volume algorithm; designs by rounding, site moves, branching and regions."""
+    """A Lagrangian bound by the volume algorithm; designs by diving, site moves, branching and regions."""
     run = search.memo.get("run") or search.memo.setdefault("run", Run(instance, search))
     hurried, last_gain = search.brief and not is_large(instance), 0
     for iteration in search.steps():
@@ -127,9 +127,7 @@ class Run:
         designer = self.designer
         self.tree = tree = Tree(designer, self.multipliers, self.bound)
         regions = Regions(designer, self.multipliers)
-        batch = (
-            1 + len(self.multipliers) // 500
-        )  # so that checking a large design is a small part of the work
+        batch = 1 + len(self.multipliers) // 500  # a large design takes too long to check after each
         allowance = float(HEAD_START)
         while not tree.exhausted:
             can_redesign = designer.cost < np.inf and len(self.multipliers) >= 2 * SMALLEST
