@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,19 +12,19 @@ from netdesign.formats.traffic import Pair, Pairs, demand_rows, read_traffic
 from netdesign.problem import FileFormat
 from netdesign_models.backbone.catalogue import stacked_designs
 from netdesign_models.backbone.instance import SCHEMA, BackboneInstance
-from netdesign_models.errors import InputError, unknown
+from netdesign_models.errors import InputError
 from netdesign_models.validation import validate
 from netdesign_models.validation.faults import Faults, shown, warn
 from netdesign_models.validation.raw import Origin
 
-CAPACITIES = ("explicit", "modular")
+Capacities = Literal["explicit", "modular"]
 
 
 def read_sndlib(
     text: str,
     name: str,
     *,
-    capacities: str | None = None,
+    capacities: Capacities | None = None,
     traffic: Any = None,
     hop_limits: bool = False,
     encoding: str | None = None,
@@ -35,8 +35,6 @@ def read_sndlib(
     With `explicit` capacities a link takes at most one of its modules; with `modular`, any number of each.
     `traffic` replaces the file's one demand matrix; `encoding` and `decimal` are for reading it.
     """
-    if capacities not in (None, *CAPACITIES):
-        raise InputError(unknown("kind of capacities", capacities, CAPACITIES))
     network = parse_network(text, name)
     _check_structure(network, name)
     nodes = [node.id for node in network.nodes]
@@ -126,7 +124,7 @@ def _keep_hop_limits(demands: list[dict[str, Any]], own: list[dict[str, Any]]) -
         row["max_hops"] = limits[row["source"], row["target"]]
 
 
-def _designs(link: Link, capacities: str | None, most_load: float) -> list[dict[str, Any]]:
+def _designs(link: Link, capacities: Capacities | None, most_load: float) -> list[dict[str, Any]]:
     """No link ever carries more than all traffic, so stacking modules up to that cuts off no optimum."""
     if capacities != "explicit":
         try:
@@ -158,7 +156,7 @@ def _warn_of_unused(network: Network, name: str, hop_limits: bool) -> None:
         "set-up costs": any(link.setup_cost for link in network.links),
         "admissible paths": network.has_paths,
         "routing units": any(demand.routing_unit != 1 for demand in network.demands),
-        "hop limits (--hop-limits keeps them)": not hop_limits
+        "hop limits (--set hop_limits=true keeps them)": not hop_limits
         and any(demand.max_hops < math.inf for demand in network.demands),
     }
     if unused := [what for what, present in held.items() if present]:

@@ -16,6 +16,7 @@ from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.errors import InputError, unknown
 from netdesign_models.validation.faults import warn
 
+PERIODS = 4
 MEAN_DEMAND = 300.0  # Mbit/s, where the network comes with no demands
 MOST_TRAFFIC = 100_000.0  # Mbit/s in all: a third of the catalogue's largest link, to leave room for peaks
 MOST_TERMINALS = 100  # nodes that exchange invented traffic
@@ -32,12 +33,11 @@ def read_topohub(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> BackboneInstance:
-    """The network `key`, such as `sndlib/polska`, with a day of `periods` (4) or the user's own `traffic`."""
+    """The network `key`, such as `sndlib/polska`, with a day of `periods` or the user's own `traffic`."""
     if traffic is not None and (periods, traffic_seed) != (None, None):
-        raise InputError(
-            f"{name}: --periods and --traffic-seed invent traffic, so they do not go with --traffic"
-        )
-    periods, seed = _whole("periods", periods, default=4, least=1), _whole("traffic_seed", traffic_seed, 0, 0)
+        raise InputError(f"{name}: periods and traffic_seed invent traffic, so they do not go with --traffic")
+    if (seed := traffic_seed or 0) < 0:
+        raise InputError(f"{name}: traffic_seed must not be negative")
     graph = _load(key, name)
     ids = _node_ids(graph["nodes"])
     nodes = node_rows(
@@ -45,7 +45,7 @@ def read_topohub(
     )
     on_globe = any("lon" in node for node in nodes)  # elsewhere topohub's distances mean nothing
     if traffic is None:
-        demands = _seeded_periods(graph, ids, periods, seed, name)
+        demands = _seeded_periods(graph, ids, PERIODS if periods is None else periods, seed, name)
     else:
         demands = read_traffic(traffic, list(ids.values()), encoding=encoding, decimal=decimal)
     edges = [edge for edge in graph["edges"] if edge["source"] != edge["target"]]
@@ -67,14 +67,6 @@ def read_topohub(
             "demands": demand_rows(demands),
         }
     )
-
-
-def _whole(option: str, value: Any, default: int, least: int) -> int:
-    if value is not None and (
-        isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least
-    ):
-        raise InputError(f"{option} must be a whole number, at least {least}, not {value!r}")
-    return default if value is None else int(value)
 
 
 def _load(key: str, name: str) -> dict[str, Any]:

@@ -43,7 +43,7 @@ _NOT_PERIODS = {
     "diversification",
     "max_hops",
 }
-_NAMES_A_PERIOD = {"period", "time", "timestamp", "date", "datetime", "hour", "day", "t"}
+_NAMES_A_PERIOD = {"period", "time", "timestamp", "date", "datetime", "hour", "t"}
 _ARCHIVE_ENDINGS = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 
 
@@ -192,8 +192,12 @@ def _from_table(table: RawTable, pairs: Pairs, decimal: str | None) -> Traffic:
     values = np.column_stack([numbers(at) for at in periods])
     faults.raise_any()
     traffic: Traffic = {}
-    for row, series in enumerate(values):
-        source, target = (_node_id(table.columns[at][row]) for at in (source_at, target_at))
+    directed = list(zip(*(map(_node_id, table.columns[at]) for at in (source_at, target_at)), strict=True))
+    if repeats := len(directed) - len(set(directed)):
+        warn(
+            f"{table.place}: {repeats:,} rows repeat a source and target; they add up, and are no new periods"
+        )
+    for row, ((source, target), series) in enumerate(zip(directed, values, strict=True)):
         if pair := pairs.of(source, target, table.where(row), bool(series.any())):
             traffic[pair] = traffic.get(pair, 0.0) + series
     return dict(sorted(traffic.items()))
@@ -230,4 +234,6 @@ def _period_columns(table: RawTable, taken: set[int]) -> list[int]:
     periods = [at for at, heading in headings.items() if heading not in unused]
     if not periods:
         raise InputError(f"{table.place}: no column for a period; the columns are {listed(table.header)}")
+    if blank := [headings[at] for at in periods if all(map(is_empty, table.columns[at]))]:
+        warn(f"{table.place}: the columns {listed(blank)} are empty, so those periods have no traffic")
     return periods
