@@ -22,7 +22,8 @@ def default_formulation(instance: SynthesisInstance) -> str:
     """The strongest formulation that HiGHS can still work with."""
     if _pairs(instance) * len(instance.tail) > MOST_PAIR_LINKS:
         return "compact"
-    return "arborescence" if instance.is_tree else "flow"
+    dense = _pairs(instance) >= 2 * len(instance.nodes)  # else the arborescences outweigh the pairs' flows
+    return "arborescence" if instance.is_tree and dense else "flow"
 
 
 def encode_flow(instance: SynthesisInstance, design: Design) -> Values:

@@ -51,7 +51,7 @@ def generate(
         "name": f"synthesis-{nodes}{'-mesh' if topology == 'mesh' else ''}-seed{seed}",
         "topology": topology,
         "routes": routes,
-        "nodes": {"id": names.tolist(), "x": x.tolist(), "y": y.tolist()},
+        "nodes": {"id": names.tolist()},
         "links": {
             "source": names[tail].tolist(),
             "target": names[head].tolist(),
@@ -63,6 +63,8 @@ def generate(
             "value": values[wanted].tolist(),
         },
     }
+    if costs == "euclidean":
+        content["nodes"] |= {"x": x.tolist(), "y": y.tolist()}
     if fixed_cost:
         content["links"]["fixed_cost"] = (fixed_cost * unit_cost).tolist()
     if link_capacity is not None:

@@ -72,7 +72,11 @@ def cheapest_routing(
         constraints=LinearConstraint(
             matrix, np.concatenate([balances, np.full(len(ceilings), -np.inf)]), np.append(balances, ceilings)
         ),
-        options={"mip_rel_gap": 1e-9, "time_limit": CURVE_SECONDS if any(pieces.binary) else np.inf},
+        options={
+            "presolve": False,  # it has returned wrong optima on these models
+            "mip_rel_gap": 1e-9,
+            "time_limit": CURVE_SECONDS if any(pieces.binary) else np.inf,
+        },
     )
     if solution.x is None:
         gave_up = by_curves and solution.status != INFEASIBLE

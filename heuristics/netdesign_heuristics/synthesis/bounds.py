@@ -15,13 +15,15 @@ from netdesign_models.synthesis.instance import SynthesisInstance
 from netdesign_solvers.deadline import Deadline
 
 WITH_LINK = "least cost with each link"  # the key in `search.memo`
+FIRST_BOUND_SHARE = 0.4  # of the time; it matters only on thousands of nodes
 MARGIN = 1e-7  # for rounding in a bound, as a share of the best cost
 
 
 def shortest_path_bound(instance: SynthesisInstance, search: Search) -> None:
     """Each demand pays for its shortest path, and the links that must exist pay their fixed costs."""
     network = network_of(instance)
-    carriage = (distances(network, network.least_rate) * network.demand).sum() / 2
+    stop = search.deadline.share(FIRST_BOUND_SHARE)
+    carriage = (distances(network, network.least_rate, stop) * network.demand).sum() / 2
     search.prove(carriage + _least_fixed_cost(instance, network), "shortest paths")
 
 
@@ -49,13 +51,9 @@ def recompute_bound(instance: SynthesisInstance, certificate: Mapping[str, Any])
     if multipliers.shape != shape or not (np.abs(multipliers) < 1e100).all():
         raise fault
     if instance.is_tree:
-        bound = TreeRelaxation(instance, network).bound(multipliers, 0.0, Deadline())
-        size = np.abs(multipliers).sum()
-    else:
-        relaxation = MeshRelaxation(instance, network)
-        bound = relaxation.solve(relaxation.admissible(multipliers))[0]
-        size = np.vdot(np.abs(multipliers), np.abs(relaxation.needs))
-    return float(bound - 1e-14 * size)  # huge multipliers must not turn rounding errors into a bound
+        return TreeRelaxation(instance, network).bound(multipliers, 0.0, Deadline())
+    relaxation = MeshRelaxation(instance, network)
+    return relaxation.solve(relaxation.admissible(multipliers))[0]
 
 
 def without_hopeless_links(instance: SynthesisInstance, search: Search) -> SynthesisInstance:

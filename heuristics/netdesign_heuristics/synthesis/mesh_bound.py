@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from netdesign_heuristics.kernel import kernel, lean_kernel
-from netdesign_heuristics.synthesis.network import Network, billed_flow, typical_flow
+from netdesign_heuristics.synthesis.network import ROUNDING, Network, billed_flow, typical_flow
 from netdesign_heuristics.synthesis.spanning import distances
 from netdesign_models.arrays import Floats, Ints
 from netdesign_models.synthesis.instance import SynthesisInstance
@@ -52,7 +52,8 @@ class MeshRelaxation:
         built = np.argsort(values, kind="stable")[:count]
         _load_links(network, self.demand, multipliers, built, values, subgradient, True)
         subgradient[~self.limited, 0] = 0.0
-        bound = float(np.vdot(multipliers, self.needs) + values[built].sum())
+        income = multipliers * self.needs
+        bound = float(income.sum() + values[built].sum() - ROUNDING * np.abs(income).sum())
         return bound, subgradient, built, bound + values - values[built].max(initial=0.0)
 
     def admissible(self, multipliers: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Slope scaling for a first mesh, then annealing by adding and dropping links, with rerouting."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -193,6 +194,14 @@ class MeshSearch:
         links = links[~built[links]]
         return int(links[int((len(links) + 1) ** rng.random()) - 1]) if len(links) else None
 
+    def _without_idle_links(self, mesh: Mesh) -> Mesh:
+        """Leave out the links that carry nothing and give no needed route. Free ones would linger."""
+        built, barred = np.isin(self.all_links, mesh.links), np.full(len(self.all_links), np.inf)
+        for link in sorted(mesh.links[mesh.flows == 0], key=lambda link: -self.prices[link]):
+            built[link] = False
+            built[link] = not protect(self.network, self.pairs, self.instance.routes, built, barred)
+        return replace(mesh, links=mesh.links[built[mesh.links]], flows=mesh.flows[built[mesh.links]])
+
     def _note(self, mesh: Mesh | None) -> None:
         if mesh is not None and mesh.cost < self.cost * (1 - 1e-9):
             self.best, self.runs_to_best = mesh, self.runs
@@ -200,7 +209,7 @@ class MeshSearch:
     def _offer(self) -> None:
         if self.best is None or self.best.cost >= self.search.cost * (1 - 1e-9):
             return
-        design = self.router.design(self.best)
+        design = self.router.design(self._without_idle_links(self.best))
         if isinstance(self.best.routing, SplitRouting) and not self.search.check(design).feasible:
             self.best = None  # flows of very different sizes can defeat the linear program's tolerances
         else:

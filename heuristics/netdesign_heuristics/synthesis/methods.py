@@ -1,6 +1,6 @@
 """The named heuristics of synthesis. Each serves both trees and meshes.
 
-An iteration is one run of annealing, or one round of the Lagrangian bound.
+An iteration is one run of annealing, or one round of the Lagrangian bound with the searches that follow it.
 """
 
 import math
@@ -19,6 +19,7 @@ from netdesign_models.synthesis.instance import SynthesisInstance
 
 MOST_SWEEPS, MOST_TEMPERATURE = 10_000, 1_000
 STALL_GAIN = 0.03  # an ascent ends once a few rounds close less than this share of the gap
+NODES_PER_RUN = 25  # a tree's round has a run for each so many nodes, as the bound's work grows faster
 QUICK_SUBSETS = 13  # up to here, enumeration is quicker than any bound
 MOST_STORED = 100_000  # multipliers in a result
 
@@ -130,8 +131,9 @@ def _ascend_on_trees(searcher: TreeSearch, restarts: bool) -> None:
             searcher.descend(cheapest_tree(network, -ascent.shares))
             root = int(search.rng.integers(len(network.traffic)))
             searcher.descend(shortest_path_tree(network, searcher.lengths / (ascent.shares + 1e-3), root))
-        if restarts and not search.stopped:
-            searcher.restart()
+        for _ in range(1 + len(network.traffic) // NODES_PER_RUN if restarts or searcher.best is None else 0):
+            if not search.stopped:
+                searcher.restart()
         if progress.stalled:
             return
 

@@ -10,6 +10,7 @@ from netdesign_models.arrays import Floats, Ints
 from netdesign_models.synthesis.instance import SynthesisInstance
 
 ROOM = 1 + 1e-10  # a load this close to its capacity fits; the checker allows a little more
+ROUNDING = 1e-14  # a bound gives up this share of the size of its terms, lest large ones hide an error
 
 
 class Network(NamedTuple):

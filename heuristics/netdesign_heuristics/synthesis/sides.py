@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netdesign_heuristics.kernel import lean_kernel
+from netdesign_heuristics.synthesis.network import ROUNDING
 from netdesign_models.arrays import Floats, Ints
 
 SATURATED = 1e-12  # what is left of an edge's capacity once it is full, at the most
@@ -68,7 +69,7 @@ def price_lines(
         for _ in range(2 * len(excess)):
             if not _push_wave(demand, rate, room):
                 break
-        value += excess[tail] + pin
+        value += excess[tail] + pin * (1 - ROUNDING)
         for root in range(len(excess)):
             if root != tail:
                 value += min(0.0, excess[root])

@@ -5,6 +5,9 @@ from scipy.sparse import csgraph
 
 from netdesign_heuristics.synthesis.network import Network, graph_of
 from netdesign_models.arrays import Floats, Ints
+from netdesign_solvers.deadline import Deadline
+
+LINKS_PER_CALL = 30_000_000  # scanned between looks at the clock
 
 
 def cheapest_tree(network: Network, weights: Floats) -> Ints:
@@ -22,7 +25,13 @@ def shortest_path_tree(network: Network, lengths: Floats, root: int) -> Ints:
     return np.asarray(network.link_at[reached, parent[reached]])
 
 
-def distances(network: Network, lengths: Floats) -> Floats:
-    """The length of a shortest path between each two nodes, and 0 where there is none."""
+def distances(network: Network, lengths: Floats, stop: Deadline | None = None) -> Floats:
+    """The length of a shortest path between each two nodes; 0 where there is none, or time ran out first."""
     graph = graph_of(network, np.arange(len(lengths)), lengths)
-    return np.asarray(np.nan_to_num(csgraph.shortest_path(graph, directed=False), posinf=0.0))
+    nodes = len(network.traffic)
+    found = np.zeros((nodes, nodes))
+    for origins in np.array_split(np.arange(nodes), min(nodes, 1 + nodes * len(lengths) // LINKS_PER_CALL)):
+        found[origins] = csgraph.dijkstra(graph, directed=False, indices=origins)
+        if stop is not None and stop.expired:
+            break
+    return np.asarray(np.nan_to_num(np.maximum(found, found.T), posinf=0.0))

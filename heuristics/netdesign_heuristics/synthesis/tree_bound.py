@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from netdesign_heuristics.synthesis.network import Network, typical_costs, typical_flow
+from netdesign_heuristics.synthesis.network import ROUNDING, Network, typical_costs, typical_flow
 from netdesign_heuristics.synthesis.primal_dual import Point, Program, Singles, iterate
 from netdesign_heuristics.synthesis.sides import Lines, new_cut_room, price_lines
 from netdesign_heuristics.synthesis.spanning import cheapest_tree, distances
@@ -84,7 +84,7 @@ class TreeRelaxation:
             tree = by_link[cheapest_tree(network, by_link)]
             exact_below = tree.max(initial=-np.inf)
             if exact[self.values <= exact_below].all():
-                bound = float(rewards.sum() + tree.sum())
+                bound = float(rewards.sum() + tree.sum() - ROUNDING * np.abs(rewards).sum())
                 self.with_link = np.maximum(self.with_link, bound + by_link - exact_below)
                 return bound
 
@@ -107,7 +107,7 @@ class TreeAscent:
         self.rewards: Floats = rewards - np.diag(rewards)[:, None]
         np.fill_diagonal(self.rewards, 0.0)
         routing = network.traffic * (distance * network.demand).sum() / (network.traffic.sum() or 1.0)
-        building = lengths[tree].mean() / self.nodes + network.fixed_cost[tree].mean()
+        building = np.median(lengths[tree]) / self.nodes + network.fixed_cost[tree].mean()
         self.stakes = routing + building  # by root: the order of size of what its rows decide
         self.unit = float(self.stakes.mean()) or 1.0  # of cost, so that single precision suffices
         self.stakes = np.maximum(self.stakes / self.unit, 0.05)

@@ -14,7 +14,6 @@ from netdesign_models.synthesis.instance import SynthesisInstance
 COOLING = 0.05  # the last temperature of a run, as a share of its first
 PAIRS_PER_CALL = 2_000_000  # sweeps times n² in one call of the kernel, between looks at the clock
 MOST_DESCENT_SWEEPS = 50
-PENALTY_RAISES = 4  # tenfold each, to push a run's last tree within its capacities
 
 
 class TreeSearch:
@@ -38,9 +37,16 @@ class TreeSearch:
         self.runs_to_best = 0
 
         first = self._tree(cheapest_tree(network, self.lengths))
-        self.link_scale = measure(network, first, self.split)[0] / max(1, self.nodes - 1) or 1.0
+        cost, excess = measure(network, first, self.split)
+        self.link_scale = cost / max(1, self.nodes - 1) or 1.0
+        if not excess:
+            self._keep(first.links, cost)
         self.penalty = self.link_scale / typical_flow(network)
         self._penalty_range = self.penalty / 100, self.penalty * 1000
+        least_demand = network.demand.min(where=network.demand > 0, initial=typical_flow(network))
+        self.overwhelming = (
+            1000 * float(self.lengths.max()) * self.nodes / least_demand
+        )  # more than any tree saves
         if search.design is not None:
             self.descend(np.array([instance.link_index[i, j] for i, j in search.design["links"]], np.int64))
         self.descend(first.links)
@@ -74,20 +80,21 @@ class TreeSearch:
 
     def descend(self, links: Ints) -> float:
         """Exchange links while it pays, offer the tree if it is the best, and return its cost if it fits."""
-        tree, penalty = self._tree(links), self.penalty
+        tree, usual = self._tree(links), self.penalty
         measure(self.network, tree, self.split)
-        for raises in range(PENALTY_RAISES + 1):
+        for penalty in usual, 10 * usual, 1000 * usual, max(self.overwhelming, 10_000 * usual):
             for _ in range(MOST_DESCENT_SWEEPS):
                 exchanges = sweep(self.network, tree, self.split, np.zeros(1), penalty, self.search.rng)
                 if not exchanges or self.search.deadline.expired:
                     break
             cost, excess = measure(self.network, tree, self.split)
-            if raises == 0:  # steer the penalty to where about half of all runs end within the capacities
+            if (
+                penalty == usual
+            ):  # steer the penalty to where about half of all runs end within the capacities
                 self.penalty = float(np.clip(self.penalty * (1.3 if excess else 0.8), *self._penalty_range))
             if not excess:
                 self._keep(tree.links, cost)
                 return cost
-            penalty *= 10
         return math.inf
 
     def _anneal(self, tree: Tree, hottest: float) -> None:
