@@ -148,7 +148,7 @@ def draw_progress(figure: Any, box: Box, result: Result) -> None:
 
 
 def value_window(costs: Sequence[Floats], bounds: Sequence[Floats], marked: Sequence[float] = ()) -> Floats:
-    """The range of values to show. First designs and bounds can be so poor that they would flatten the rest."""
+    """The range to show. First designs and bounds can be so poor that they would flatten the rest."""
     series = [values[np.isfinite(values)] for values in (*costs, *bounds) if np.isfinite(values).any()]
     finals, every = np.array([*(values[-1] for values in series), *marked]), np.concatenate([*series, marked])
     reach = max(1.5 * np.ptp(finals), 0.06 * np.abs(finals).max())
@@ -174,7 +174,7 @@ def value_axis(axes: Axes, low: float, high: float) -> None:
 
 
 def time_axis(axes: Axes, first: float, last: float, seconds: Floats) -> Floats:
-    """Seconds, on a log scale if the first event would be lost on a plain one. Gives them within its range."""
+    """Set a log scale if a plain one would lose the first event, and give the seconds within its range."""
     first = max(first, 1e-3, last * 1e-4)
     logarithmic = last > 25 * first
     if logarithmic:

@@ -51,7 +51,7 @@ def draw_network(figure: Any, box: Box, scene: Scene, *, tips: bool = False) -> 
     points = _parted((data - corner) * scale, scene)
     paths = _paths(points, scene)
 
-    order = np.argsort(-scene.widths, kind="stable").tolist()
+    order = np.argsort(scene.widths, kind="stable").tolist()  # the heaviest on top
     links = LineCollection(
         [corner + paths[link] / scale for link in order],
         colors=[scene.link_colours[link] for link in order],
@@ -199,7 +199,7 @@ def _draw_legend(axes: Axes, scene: Scene, width: float, height: float, scale: f
         most = width / 6 / scale
         power = 10 ** math.floor(math.log10(most))
         distance = max(step * power for step in (1, 2, 5) if step == 1 or step * power <= most)
-        length, note = distance * scale, f"{spell(distance)} {unit}".strip()
+        length, note = distance * scale, f"{spell(distance)} {unit or 'units'}"
         xs = [width - length, width - length, width, width]
         axes.add_line(Line2D(xs, [down - 3, down, down, down - 3], color=MUTED, linewidth=0.8, clip_on=False))
     axes.text(width - length - 4, down, note, size=SMALL_TYPE, color=MUTED, ha="right", va="center")

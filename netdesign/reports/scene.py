@@ -121,8 +121,8 @@ class Scene:
         values = numbers(self.nodes, column)
         diameters = np.full(len(values), (6.0 if self.is_hub.any() else 9.0) * self.zoom)
         if column and _varies(values[~self.is_idle]):
-            least, most = (3.0, 9.5) if self.is_hub.any() else (4.0, 15.0)
-            top = np.nanmax(values)
+            least, most = (3.8, 10.0) if self.is_hub.any() else (4.0, 15.0)
+            least, top = least / math.sqrt(self.zoom), np.nanmax(values)  # the smallest must stay visible
 
             def diameter(value: Any) -> Any:
                 return self.zoom * np.sqrt(least**2 + (most**2 - least**2) * np.maximum(value, 0) / top)

@@ -74,8 +74,9 @@ def distance_profile(runs: pd.DataFrame, measure: str, looks: Mapping[str, Look]
     figure, axes = _share_chart("share of runs")
     if last > 0.1:
         axes.set_xscale("symlog", linthresh=0.01)
+    else:
+        axes.locator_params(axis="x", nbins=5)
     axes.set_xlim(-0.001 if last > 0.1 else -0.03 * last, last)
-    axes.locator_params(axis="x", **({"numticks": 6} if last > 0.1 else {"nbins": 5}))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
     axes.set_xlabel(measure + (" (log scale beyond 1%)" if last > 0.1 else ""), labelpad=2)
     groups = values.groupby(runs["label"], sort=False)

@@ -14,7 +14,7 @@ INK = "#1c2530"
 MUTED = "#5b6673"
 FAINT = "#9aa4af"
 RULE = "#e3e7eb"
-# From the palettes of Okabe and Ito and of Tol, which stay distinct under the common kinds of colour blindness.
+# From the palettes of Okabe and Ito and of Tol, which are made for colour-blind readers.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#332288", "#56b4e9", "#882255")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 Dashes = tuple[float, tuple[float, ...] | None]

@@ -4,6 +4,8 @@ import csv
 import gzip
 import json
 import random
+import threading
+import time
 import warnings
 
 import pyomo.environ as pyo
@@ -11,6 +13,8 @@ import pytest
 
 import netdesign as nd
 from netdesign.formats.mps import read_program
+from netdesign.pipeline.supervisor import supervise
+from netdesign_heuristics.integerizing import method
 
 PLAN = """\
 NAME plan
@@ -137,6 +141,7 @@ def test_files_keep_their_sense_and_constant(plan, tmp_path):
         ("UP bound  tables", "UP bound  tabels", "tabels"),
         ("ENDATA\n", "", "cut short"),
         ("UP bound", "SC bound", "semi-continuous"),
+        ("ENDATA", "SOS\n S1 SOS s 1\n    tables  1\n    chairs  2\nENDATA", "SOS"),
         ("ENDATA", "QUADOBJ\n    tables  tables  -2\nENDATA", "quadratic"),
     ],
 )
@@ -188,3 +193,36 @@ def test_public_cases_lie_between_the_bound_and_the_point(benchmarks, name):
         optimum = next(float(row["value"]) for row in csv.DictReader(file) if f"/{name}.mps" in row["file"])
     result = nd.integerize(benchmarks / "miplib" / f"{name}.mps", iterations=5)
     assert result.bound <= optimum <= result.cost * (1 + 1e-6)
+
+
+def test_ctrl_c_returns_the_best_point_so_far(monkeypatch):
+    searching = threading.Event()
+
+    def search_until_stopped(run, relaxed, iterations, stop):
+        searching.set()
+        while not stop.expired:
+            time.sleep(0.01)
+
+    def press_ctrl_c():
+        if searching.is_set():
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(method, "search_wide_neighbourhoods", search_until_stopped)
+    monkeypatch.setattr(
+        "netdesign.integerizing.supervise", lambda work, stop, _: supervise(work, stop, press_ctrl_c)
+    )
+    result = nd.integerize(workshop())
+    assert (result.stop_reason, result.status, result.cost) == ("interrupted", "feasible", 40)
+
+
+def test_fixed_format_names_may_hold_spaces_and_a_bare_integer_is_binary(plan):
+    lines = [
+        *("NAME          spaced", "ROWS", " N  COST", " L  MY ROW", "COLUMNS"),
+        "    MARKER    'MARKER'                 'INTORG'",
+        "    MY X      COST      -1.            MY ROW    2.",
+        "    MARKER    'MARKER'                 'INTEND'",
+        *("RHS", "    RHS       MY ROW    7.", "ENDATA"),
+    ]
+    plan.write_text("\n".join(lines) + "\n")
+    with warnings.catch_warnings(action="ignore", category=nd.InputWarning):
+        assert nd.integerize(plan).variables == {"MY X": 1}

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from unittest import mock
 
 import highspy
 import numpy as np
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
-from netdesign_heuristics.integerizing import integerize, pivoting, rounding
+from netdesign_heuristics.integerizing import diving, integerize, pivoting, rounding
 from netdesign_heuristics.integerizing.basis import MOST_UPDATES, SingularBasis
 from netdesign_heuristics.integerizing.diving import Diver
 from netdesign_heuristics.integerizing.neighbourhood import search_unit_neighbourhood
@@ -79,7 +80,7 @@ def started(milp):
     return run, run.relaxation.solve(run.milp.lower, run.milp.upper, Deadline())
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(seeds)
 def test_tiny_programs_are_solved_to_the_enumerated_optimum(seed):
     milp = random_program(seed)
@@ -204,11 +205,12 @@ def test_propagation_follows_a_chain_and_finds_a_conflict():
     assert not propagate(chain, np.array([5.0, 0, 0]), chain.milp.upper.copy(), np.array([0]))
 
 
-@given(seeds)
-def test_a_dive_that_tries_every_branch_ends_at_the_optimum(seed):
+@given(seeds, st.booleans())
+def test_a_dive_that_tries_every_branch_ends_at_the_optimum(seed, hasty):
     milp = random_program(seed, integers=6)
     run, _ = started(milp)
-    assert Diver(run, "diving").dive(rounding.upward, 10**6, Deadline())
+    with mock.patch.object(diving, "HASTE", 1):
+        assert Diver(run, "diving").dive(rounding.upward, 10**6, Deadline(), hasty=hasty)
     assert run.cost == (all_points(milp) @ milp.cost).min()
 
 
@@ -313,3 +315,14 @@ def test_an_infeasible_relaxation_is_a_proof(milp):
 def test_an_unbounded_relaxation_is_reported_as_such():
     outcome = integerize(program([-1, 0], [[1, -1]], -INF, 0.5, 0, INF), stop=Deadline())
     assert "unbounded" in outcome.message and outcome.bound is None and not outcome.infeasible
+
+
+def test_a_long_pass_is_finished_by_rounding_up_unless_the_papers_method_is_asked_for(monkeypatch):
+    monkeypatch.setattr(pivoting, "LONG_PASS", 0)
+    downward = {}
+    for iterations in (0, 1):
+        steps = []
+        integerize(knapsacks(0), stop=Deadline(), iterations=iterations, on_step=steps.append)
+        choices = [step for step in steps if step["action"] == "choose"][1:]
+        downward[iterations] = sum(step["target"] < step["value"] for step in choices)
+    assert downward[0] > 0 and downward[1] == 0

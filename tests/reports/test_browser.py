@@ -40,7 +40,7 @@ addEventListener("load", () => {
     widths: pictures.map((picture) => picture.getBoundingClientRect().width),
     words: words.map((word) => word.textContent),
     smallest: Math.min(...words.map((word) =>
-      parseFloat(getComputedStyle(word).fontSize) * Math.hypot(word.getScreenCTM().a, word.getScreenCTM().b))),
+      parseFloat(getComputedStyle(word).fontSize) * word.ownerSVGElement.getScreenCTM().a)),
     cut: words.filter(spills).map((word) => word.textContent),
     injected: document.querySelectorAll("b, i, u, img").length,
     sideways: document.documentElement.scrollWidth > innerWidth,

@@ -17,14 +17,26 @@ class SingularBasis(ArithmeticError):
 
 
 class Factors:
-    """The product form of the inverse."""
+    """The product form of the inverse.
 
-    def __init__(self, basis_matrix: Any) -> None:
+    Most basic variables are activities of slack rows, whose columns are those of -I. Only the square that
+    the other basic variables have in the tight rows is factorized; the activities follow by substitution.
+    """
+
+    def __init__(self, equations: Any, basic: Ints) -> None:
+        height = len(basic)
+        width = equations.shape[1] - height
+        self._own, self._activities = np.flatnonzero(basic < width), np.flatnonzero(basic >= width)
+        self._slack_rows = basic[self._activities] - width
+        self._tight_rows = np.flatnonzero(np.bincount(self._slack_rows, minlength=height) == 0)
+        columns = equations[:, basic[self._own]].tocsr()
+        self._below = columns[self._slack_rows].tocsc()
+        self._below_transposed = self._below.T
         try:
-            self._lu = splu(basis_matrix, permc_spec="COLAMD", relax=1, panel_size=1)
+            self._lu = splu(columns[self._tight_rows].tocsc(), relax=1, panel_size=1)
         except RuntimeError as error:
             raise SingularBasis(str(error)) from error
-        room = MOST_UPDATES * basis_matrix.shape[0]
+        room = MOST_UPDATES * height
         self._updates = 0
         self._pivot_rows = np.empty(MOST_UPDATES, np.int64)
         self._starts = np.zeros(MOST_UPDATES + 1, np.int64)
@@ -37,14 +49,18 @@ class Factors:
 
     def solve(self, column: Floats) -> Floats:
         """B⁻¹ times a column."""
-        answer: Floats = self._lu.solve(column)
+        answer = np.empty(len(column))
+        answer[self._own] = own = self._lu.solve(column[self._tight_rows])
+        answer[self._activities] = self._below @ own - column[self._slack_rows]
         _apply_etas(answer, self._pivot_rows[: self._updates], self._starts, self._rows, self._values)
         return answer
 
     def solve_transposed(self, row: Floats) -> Floats:
         """A row times B⁻¹. The argument is overwritten."""
         _apply_etas_transposed(row, self._pivot_rows[: self._updates], self._starts, self._rows, self._values)
-        answer: Floats = self._lu.solve(row, "T")
+        answer, slack = np.empty(len(row)), row[self._activities]
+        answer[self._slack_rows] = -slack
+        answer[self._tight_rows] = self._lu.solve(row[self._own] + self._below_transposed @ slack, "T")
         return answer
 
     def exchange(self, row: int, alpha: Floats) -> None:

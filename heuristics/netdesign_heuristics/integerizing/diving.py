@@ -12,6 +12,7 @@ from netdesign_models.arrays import Floats, Ints
 from netdesign_solvers.deadline import Deadline
 
 CONFLICT_DECAY = 0.95
+HASTE = 12  # a hasty dive rounds one in so many fractional variables at once
 
 
 class _Branch(NamedTuple):
@@ -37,8 +38,11 @@ class Diver:
         self._run, self._stage = run, stage
         self._conflicts = np.zeros(run.program.width)
 
-    def dive(self, rounding: Rounding, dead_ends: int, stop: Deadline) -> bool:
-        """Look for better points until so many dead ends are met. True if no branch is left to try."""
+    def dive(self, rounding: Rounding, dead_ends: int, stop: Deadline, *, hasty: bool = False) -> bool:
+        """Look for better points until so many dead ends are met. True if no branch is left to try.
+
+        Until an LP fails, a `hasty` dive rounds several variables for each LP where many are fractional.
+        """
         run = self._run
         self._lower, self._upper = run.milp.lower.copy(), run.milp.upper.copy()
         self._path: list[_Level] = []
@@ -51,10 +55,18 @@ class Diver:
                     # A large coefficient can make even a trace of a fraction matter.
                     fractional = run.program.fractional(point, 0.0)
                 if fractional.size:
-                    variable, target = self._choose(fractional, point, rounding)
-                    branch = _Branch(variable, point[variable], target > point[variable])
-                    open_ = self._decide(branch, untried=branch._replace(up=not branch.up))
+                    for _ in range(1 + hasty * len(fractional) // HASTE):
+                        variable, target = self._choose(fractional, point, rounding)
+                        branch = _Branch(variable, point[variable], target > point[variable])
+                        open_ = self._decide(branch, untried=branch._replace(up=not branch.up))
+                        values = point[fractional]
+                        fractional = fractional[
+                            (self._lower[fractional] < values) & (values < self._upper[fractional])
+                        ]
+                        if not (open_ and fractional.size):
+                            break
                     continue
+            hasty = hasty and not open_  # a dead end that propagation found has cost no LP
             if branch is not None:
                 self._conflicts *= CONFLICT_DECAY
                 self._conflicts[branch.variable] += 1

@@ -65,7 +65,7 @@ def integerize(
     run.trace("relaxation", "solve", relaxed.point)
 
     pivoting_stop = stop.share(PIVOTING_SHARE) if fallback else stop
-    pivot_to_integers(run, relaxed.point, pivoting_stop, try_upward=iterations != 0)
+    pivot_to_integers(run, relaxed.point, pivoting_stop, as_published=iterations == 0)
     used_fallback = run.point is None and fallback and not stop.expired
     searched_all = used_fallback and _fall_back(run, relaxed.point, stop)
     if run.point is not None:
@@ -86,9 +86,11 @@ def _fall_back(run: Run, relaxed: Floats, stop: Deadline) -> bool:
     diver, pump = Diver(run, "diving"), None
     guide = None
     for attempt in count():
-        rule = rounding.in_turn(attempt, run.program.width, run.rng) if guide is None else guide
+        rule = guide or rounding.in_turn(
+            attempt + 1, run.program.width, run.rng
+        )  # pivoting has tried the first
         run.trace("diving", "dive", relaxed)
-        if diver.dive(rule, int(FIRST_DEAD_ENDS * 1.5**attempt), stop):
+        if diver.dive(rule, int(FIRST_DEAD_ENDS * 1.5**attempt), stop, hasty=not attempt):
             return True
         guide = None
         if attempt % 2 and run.point is None and not stop.expired:

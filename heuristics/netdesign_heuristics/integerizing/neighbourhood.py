@@ -4,7 +4,7 @@ import numpy as np
 
 from netdesign_heuristics.integerizing.program import Lines
 from netdesign_heuristics.integerizing.run import Run
-from netdesign_heuristics.kernel import kernel
+from netdesign_heuristics.kernel import lean_kernel
 from netdesign_models.arrays import Bools, Floats
 from netdesign_solvers.deadline import Deadline
 
@@ -74,7 +74,7 @@ def _move_and_reoptimize(run: Run, stop: Deadline) -> bool:
     return improved
 
 
-@kernel
+@lean_kernel
 def _sweep(
     first: int,
     point: Floats,
@@ -129,14 +129,14 @@ def _sweep(
     return len(point)
 
 
-@kernel
+@lean_kernel
 def _shift(variable: int, step: float, point: Floats, activity: Floats, columns: Lines) -> None:
     point[variable] += step
     for entry in range(columns.starts[variable], columns.starts[variable + 1]):
         activity[columns.indices[entry]] += step * columns.values[entry]
 
 
-@kernel
+@lean_kernel
 def _broken_row(variable: int, activity: Floats, row_lower: Floats, row_upper: Floats, columns: Lines) -> int:
     for entry in range(columns.starts[variable], columns.starts[variable + 1]):
         row = int(columns.indices[entry])

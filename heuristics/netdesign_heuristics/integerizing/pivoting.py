@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netdesign_heuristics.integerizing.basis import SingularBasis
-from netdesign_heuristics.integerizing.rounding import Rounding, closest, in_turn
+from netdesign_heuristics.integerizing.rounding import Rounding, closest, in_turn, upward
 from netdesign_heuristics.integerizing.run import Run
 from netdesign_heuristics.integerizing.tableau import SMALLEST_PIVOT, Tableau
 from netdesign_models.arrays import Floats
@@ -17,19 +17,24 @@ PASSES = 8
 PIVOTS_PER_VARIABLE = 20  # a pass that needs more has stalled
 SPARE_PIVOTS = 1000
 SPARE_RELEASES = 50
+# A pivot's work is its number of variables plus an overhead. This much work takes a second or two.
+PIVOT_OVERHEAD = 3000
+LONG_PASS = 30_000_000
 
 
-def pivot_to_integers(run: Run, relaxed: Floats, stop: Deadline, *, try_upward: bool) -> None:
+def pivot_to_integers(run: Run, relaxed: Floats, stop: Deadline, *, as_published: bool) -> None:
     """Pivot from the LP just solved by the paper's rule, and after a failure by other rounding rules.
 
-    With `try_upward`, the second pass is made even after a success: on fixed charges it is often far better.
+    On fixed charges, rounding up is far quicker and often better. So unless `as_published`, a long pass is
+    finished that way, and a short one is followed by an upward pass even if it succeeded.
     """
     fractional = run.program.fractional(relaxed)
     if not fractional.size:
         run.complete(relaxed, "pivoting", stop)
         return
-    basis = run.relaxation.basis()
-    pivots = SPARE_PIVOTS + PIVOTS_PER_VARIABLE * (run.program.width + run.program.height)
+    basis, size = run.relaxation.basis(), run.program.width + run.program.height
+    pivots = SPARE_PIVOTS + PIVOTS_PER_VARIABLE * size
+    long_pass = math.inf if as_published else LONG_PASS / (size + PIVOT_OVERHEAD)
     for attempt in range(PASSES):
         if attempt:
             run.trace("pivoting", "restart", relaxed)
@@ -38,14 +43,14 @@ def pivot_to_integers(run: Run, relaxed: Floats, stop: Deadline, *, try_upward: 
         try:
             tableau = Tableau(run.program, basis, relaxed, run.rng)
             rule = in_turn(attempt, run.program.width, run.rng)
-            if _Pass(run, tableau, stop, pivots, releases).integerize(rule):
+            if _Pass(run, tableau, stop, pivots, releases).integerize(rule, long_pass):
                 run.complete(tableau.point, "pivoting", stop)
         except SingularBasis:
             run.trace("pivoting", "singular basis", relaxed)
         if stop.expired or run.proved:
             return
         if run.point is not None:
-            if attempt or not try_upward:
+            if attempt or as_published or run.counts["pivots"] > long_pass:
                 return
             pivots = SPARE_PIVOTS + 2 * run.counts["pivots"]
 
@@ -55,20 +60,22 @@ class _Pass:
 
     def __init__(self, run: Run, tableau: Tableau, stop: Deadline, pivots: int, releases: int) -> None:
         self.run, self.tableau, self.stop = run, tableau, stop
-        self.pivots_left, self.releases_left = pivots, releases
+        self.pivots, self.most_pivots, self.releases_left = 0, pivots, releases
         self.times_released: Counter[int] = Counter()
 
     @property
     def exhausted(self) -> bool:
-        return self.pivots_left <= 0 or self.stop.expired
+        return self.pivots >= self.most_pivots or self.stop.expired
 
-    def integerize(self, rounding: Rounding) -> bool:
+    def integerize(self, rounding: Rounding, long_pass: float) -> bool:
         """Whether every integer variable could be made integer."""
         tableau = self.tableau
         # Step 7: repeat until no row is left.
         while (fractional := self.run.program.fractional(tableau.point)).size:
             # Step 1: the row with the smallest integer infeasibility.
-            variable, target = closest(fractional, tableau.point, rounding)
+            variable, target = closest(
+                fractional, tableau.point, upward if self.pivots > long_pass else rounding
+            )
             other = target + (1 if target < tableau.values[variable] else -1)
             self.note("choose", variable, target)
             if self.push(variable, target):
@@ -88,7 +95,7 @@ class _Pass:
         bases_at_this_point: set[int] = set()
         cycling = False
         while not self.exhausted:
-            self.pivots_left -= 1
+            self.pivots += 1
             # Steps 2 and 3: price the row, and find the nonbasic variable with the least deterioration.
             row = tableau.row(variable)
             ratios = tableau.deteriorations(row, direction)

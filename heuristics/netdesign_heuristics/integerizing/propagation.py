@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from netdesign_heuristics.integerizing.program import Lines, Program
-from netdesign_heuristics.kernel import kernel
+from netdesign_heuristics.kernel import lean_kernel
 from netdesign_models.arrays import Bools, Floats, Ints
 from netdesign_solvers.milp import FEASIBILITY
 
@@ -21,7 +21,7 @@ def propagate(program: Program, lower: Floats, upper: Floats, changed: Ints) -> 
     return _propagate(changed, lower, upper, queue, queued, *data)
 
 
-@kernel
+@lean_kernel
 def _propagate(
     changed: Ints,
     lower: Floats,
@@ -69,7 +69,7 @@ def _propagate(
     return True
 
 
-@kernel
+@lean_kernel
 def _tighten(
     variable: int, bound: float, from_above: bool, whole: bool, lower: Floats, upper: Floats
 ) -> bool:
@@ -85,7 +85,7 @@ def _tighten(
     return False
 
 
-@kernel
+@lean_kernel
 def _enqueue(variable: int, tail: np.int64, queue: Ints, queued: Bools, columns: Lines) -> np.int64:
     for entry in range(columns.starts[variable], columns.starts[variable + 1]):
         row = columns.indices[entry]

@@ -74,10 +74,11 @@ class Pump:
                 lower[variable] = upper[variable] = value
                 if not propagate(program, lower, upper, np.array([variable])) or stop.expired:
                     break
-        return np.clip(rounded, lower, upper)[program.integers] + 0.0
+        target: Floats = np.clip(rounded, lower, upper)[program.integers] + 0.0  # -0.0 hashes differently
+        return target
 
     def _flip(self, target: Floats, values: Floats) -> None:
-        """Leave a cycle: move the targets that the LP misses most, and a few others, to their next integer."""
+        """Leave a cycle: move the targets that the LP misses most, and a few others, by one unit."""
         run = self._run
         misses = values - target + run.rng.uniform(-0.15, 0.15, len(target))
         flipped = np.argsort(-np.abs(misses))[: run.rng.integers(1, min(MOST_FLIPS, len(target)) + 1)]

@@ -46,7 +46,7 @@ class Relaxation:
         """HiGHS's basic variables after the last solve, numbered as in `Program.equations`."""
         status, basic = self._lp.highs.getBasicVariables()
         checked(status, "give its basis")
-        return np.where(basic >= 0, basic, self._program.width - 1 - basic).astype(np.int64)
+        return np.asarray(np.where(basic >= 0, basic, self._program.width - 1 - basic), np.int64)
 
 
 class Run:

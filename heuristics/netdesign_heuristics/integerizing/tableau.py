@@ -13,7 +13,7 @@ TIE_BREAK = 1e-7  # of the mean cost
 
 
 class Tableau:
-    """x_B = β - W x_S - α x_N, equation (35), with its rows and columns computed on demand.
+    """x_B = beta - W x_S - alpha x_N, equation (35), with its rows and columns computed on demand.
 
     Variables are numbered as in `Program.equations`: the program's own, then the activity of each row.
     """
@@ -46,13 +46,13 @@ class Tableau:
         return self.values[: self.program.width]
 
     def row(self, variable: int) -> Floats:
-        """The pricing operation, (28) and (29): α_kj for every j, in the row of a basic variable."""
+        """The pricing operation, (28) and (29): alpha_kj for every j, in the row of a basic variable."""
         unit = np.zeros(self.program.height)
         unit[self.row_of[variable]] = 1.0
         return self._price(unit)
 
     def column(self, variable: int) -> Floats:
-        """α_j = B⁻¹ a_j, equation (27)."""
+        """alpha_j = B⁻¹ a_j, equation (27)."""
         columns = self.program.columns
         span = columns.span(variable)
         entries = np.zeros(self.program.height)
@@ -93,7 +93,7 @@ class Tableau:
     def _factorize(self) -> None:
         """Factorize the basis, and compute afresh what the pivots since have only updated."""
         equations = self.program.equations
-        self._factors = Factors(equations[:, self.basic])
+        self._factors = Factors(equations, self.basic)
         self.values[self.basic] = 0.0
         self.values[self.basic] = self._factors.solve(-(equations @ self.values))
         self.reduced_costs: Floats = self._nudged_cost - self._price(self._nudged_cost[self.basic])

@@ -1,4 +1,4 @@
-"""Beyond the paper: free some integer variables of the best point, and dive in the small program they leave."""
+"""Beyond the paper: free some integer variables of the best point, and dive in the program they leave."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
