@@ -70,7 +70,7 @@ def command(
     arguments = {**locals(), "edits": edit or None, "plugins": plugin, "options": reader or None}
     from rich.console import Console
 
-    from netdesign.studies.comparing import run_study, write_report
+    from netdesign.studies.comparing import run_study
     from netdesign.studies.rendering import print_summary
     from netdesign.studies.settings import make_study
     from netdesign.studies.summary import summarize_study
@@ -79,10 +79,11 @@ def command(
         study = make_study(arguments)
         if study.output is None:
             raise InputError("a study needs --output DIR, where it keeps its results")
-        folder = run_study(study, study.output, fresh=fresh, retry_failed=retry_failed, progress=True)
+        folder = run_study(
+            study, study.output, fresh=fresh, retry_failed=retry_failed, report=True, progress=True
+        )
     print_summary(summarize_study(folder), Console())
     if folder.missing:
         print(f"\nInterrupted. {study.output} holds what is done; the same command resumes.")
         raise Exit(options.INTERRUPTED)
-    write_report(folder)
     print(f"\nWrote results.csv, summary.md, summary.tex and report.html in {study.output}")

@@ -47,9 +47,9 @@ class Source:
 
     def names(self, title: str) -> list[str]:
         """What to call it, from the shortest name to the most exact."""
-        plain = {
-            key: value for key, value in self.options.items() if isinstance(value, str | int | float | Path)
-        }
+        settings = self.options.get("settings")
+        options = {**self.options, **(settings if isinstance(settings, Mapping) else {})}
+        plain = {key: value for key, value in options.items() if isinstance(value, str | int | float | Path)}
         telling = {
             key: value.name if isinstance(value, Path) else value
             for key, value in plain.items()

@@ -4,7 +4,7 @@ import contextlib
 import math
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from functools import partial
 from os import PathLike
@@ -18,7 +18,7 @@ from netdesign.plugins import load_plugin
 from netdesign.studies.cases import Case, gather_cases
 from netdesign.studies.executors import DaskExecutor, Executor, LocalExecutor, outcomes
 from netdesign.studies.folder import Record, StudyFolder, claimed
-from netdesign.studies.job import Outcome
+from netdesign.studies.job import Outcome, draw_designs
 from netdesign.studies.plan import Run, plan_runs
 from netdesign.studies.progress import ProgressDisplay
 from netdesign.studies.rendering import to_latex, to_markdown
@@ -68,9 +68,10 @@ def compare(
     study = make_study(locals())
     with contextlib.ExitStack() as stack:
         path = study.output or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="netdesign-")))
-        folder = run_study(study, path, fresh=fresh, retry_failed=retry_failed, progress=progress)
-        if report and study.output and not folder.missing:
-            write_report(folder)
+        report = report and study.output is not None
+        folder = run_study(
+            study, path, fresh=fresh, retry_failed=retry_failed, report=report, progress=progress
+        )
     table = folder.table
     table.attrs = {
         "summary": to_markdown(summarize_study(folder)),
@@ -81,37 +82,42 @@ def compare(
 
 
 def run_study(
-    study: Study, path: Path, *, fresh: bool, retry_failed: bool, progress: bool | None
+    study: Study, path: Path, *, fresh: bool, retry_failed: bool, report: bool, progress: bool | None
 ) -> StudyFolder:
     """Runs are missing from the folder that it returns only if the user interrupted."""
     for plugin in study.plugins:
         load_plugin(plugin)
-    with claimed(path):
-        cases = gather_cases(study, path)
-        runs, skipped = plan_runs(study, cases)
-        columns = [run.columns() for run in runs]
-        folder = StudyFolder(path, study.title, _settings(study), columns, skipped, _remarks(study, cases))
-        folder.read_records()
-        for name, record in list(folder.records.items()):
-            if fresh or _is_stale(record, study.memory_limit, retry_failed):
-                folder.forget(name)
-        for run in runs:
-            if run.case.fault:
-                folder.add(run.name, Outcome(failure="bad_input", cause=run.case.fault), None)
-        pending = [run for run in runs if run.name not in folder.records]
-        folder.write_manifest()
+    with claimed(path), contextlib.ExitStack() as stack:
+        folder, pending = _plan(study, path, fresh, retry_failed)
+        executor: Executor = LocalExecutor(study.jobs)
+        if study.scheduler and pending:
+            executor = DaskExecutor(study.scheduler)
+        stack.callback(executor.close)
         try:
             with contextlib.suppress(KeyboardInterrupt):  # `folder.missing` tells
-                _perform(study, pending, folder, progress)
+                _perform(study, pending, folder, executor, progress)
         finally:
             _write_tables(folder)
+        if report and not folder.missing:
+            _write_report(path, executor)
     return folder
 
 
-def write_report(folder: StudyFolder) -> None:
-    from netdesign.reports import write_study_report
-
-    write_study_report(folder.path)
+def _plan(study: Study, path: Path, fresh: bool, retry_failed: bool) -> tuple[StudyFolder, list[Run]]:
+    """The folder with the records that still hold, and the runs that it lacks."""
+    cases = gather_cases(study, path)
+    runs, skipped = plan_runs(study, cases)
+    columns = [run.columns() for run in runs]
+    folder = StudyFolder(path, study.title, _settings(study), columns, skipped, _remarks(study, cases))
+    folder.read_records()
+    for name, record in list(folder.records.items()):
+        if fresh or _is_stale(record, study.memory_limit, retry_failed):
+            folder.forget(name)
+    for run in runs:
+        if run.case.fault:
+            folder.add(run.name, Outcome(failure="bad_input", cause=run.case.fault), None)
+    folder.write_manifest()
+    return folder, [run for run in runs if run.name not in folder.records]
 
 
 def _is_stale(record: Record, memory_limit: float | None, retry_failed: bool) -> bool:
@@ -125,31 +131,31 @@ def _is_stale(record: Record, memory_limit: float | None, retry_failed: bool) ->
     return bool(over or columns["stop_reason"] == "memory")
 
 
-def _perform(study: Study, pending: list[Run], folder: StudyFolder, progress: bool | None) -> None:
-    jobs = [partial(run.job, study, folder.path) for run in pending]
+def _perform(
+    study: Study, pending: list[Run], folder: StudyFolder, executor: Executor, progress: bool | None
+) -> None:
+    table_is_behind, next_writing = True, 0.0
     with ProgressDisplay(pending, len(folder.records), progress) as display:
-        if not jobs:
-            return
-        with _executor(study) as executor:
-            table_is_behind, next_writing = True, 0.0
-            for finished in outcomes(executor, jobs):
-                if finished is None:
-                    display.tick(executor.slots())
-                else:
-                    run = pending[finished[0]]
-                    record = folder.add(run.name, finished[1], study.memory_limit)
-                    display.finish(run, record["columns"], executor.slots())
-                    table_is_behind = True
-                if table_is_behind and (began := time.monotonic()) >= next_writing:
-                    folder.write_table()
-                    table_is_behind, next_writing = False, began + (time.monotonic() - began) / TABLE_SHARE
+        for finished in outcomes(executor, [partial(run.job, study, folder.path) for run in pending]):
+            if finished is None:
+                display.tick(executor.slots())
+            else:
+                run = pending[finished[0]]
+                record = folder.add(run.name, finished[1], study.memory_limit)
+                display.finish(run, record["columns"], executor.slots())
+                table_is_behind = True
+            if table_is_behind and (began := time.monotonic()) >= next_writing:
+                folder.write_table()
+                table_is_behind, next_writing = False, began + (time.monotonic() - began) / TABLE_SHARE
 
 
-@contextlib.contextmanager
-def _executor(study: Study) -> Iterator[Executor]:
-    executor: Executor = DaskExecutor(study.scheduler) if study.scheduler else LocalExecutor(study.jobs)
-    with contextlib.closing(executor):
-        yield executor
+def _write_report(path: Path, executor: Executor) -> None:
+    """Local workers draw the designs' pages side by side. The report draws any that they leave."""
+    if isinstance(executor, LocalExecutor):
+        executor.share(partial(draw_designs, path))
+    from netdesign.reports import write_study_report
+
+    write_study_report(path)
 
 
 def _write_tables(folder: StudyFolder) -> None:

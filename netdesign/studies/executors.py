@@ -6,11 +6,12 @@ import threading
 import uuid
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib.util import find_spec
 from typing import Any, Protocol
 
 from netdesign.studies.job import Job, Outcome
-from netdesign.studies.supervisor import WorkerPool
+from netdesign.studies.supervisor import Worker, WorkerPool
 from netdesign_models.errors import InputError, NetdesignError
 
 TICK_SECONDS = 0.25
@@ -71,6 +72,13 @@ class LocalExecutor:
     def outcome(self, future: Any) -> Outcome:
         outcome: Outcome = future.result()
         return outcome
+
+    def share(self, work: Callable[[int, int], object]) -> None:
+        """Have each idle worker do `work(part, parts)`, if there are enough of them for that to pay."""
+        workers = self._workers.idle()
+        if len(workers) > 1:
+            chores = [partial(work, part, len(workers)) for part in range(len(workers))]
+            list(self._threads.map(Worker.do, workers, chores))
 
     def close(self) -> None:
         self._workers.close()

@@ -1,9 +1,13 @@
 """What goes to a worker, and what comes back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 Failure = Literal["bad_input", "error", "crash", "hang", "memory"]
+Chore = Callable[[], object]
+"""Work for a local worker once the runs are done, such as drawing pages."""
 
 
 @dataclass(frozen=True)
@@ -38,3 +42,10 @@ class Outcome:
     peak_memory: int | None = None  # bytes
     log: str = ""
     machine: dict[str, str] | None = None
+
+
+def draw_designs(folder: Path, part: int, parts: int) -> None:
+    """A chore: one share of the pages that a study's report links to. Only now is Matplotlib loaded."""
+    from netdesign.reports.study_page import write_design_pages
+
+    write_design_pages(folder, part, parts)

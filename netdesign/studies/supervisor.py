@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import psutil
 
-from netdesign.studies.job import Job, Outcome
+from netdesign.studies.job import Chore, Job, Outcome
 from netdesign.studies.machine import this_machine
 from netdesign_solvers.process import SolverProcess
 
@@ -47,6 +47,12 @@ class Worker:
         if outcome.failure not in (None, "bad_input") or self._leftover > tolerated:
             self.kill()  # the next run must not inherit this one's threads or memory
         return outcome
+
+    def do(self, chore: Chore) -> None:
+        """Wait for its end. Whoever needs the chore's files must make those that are not there."""
+        self._process.send("chore", chore)
+        while self._process.receive(SAMPLE_SECONDS)[0] in ("quiet", "compiled"):
+            pass
 
     def kill(self) -> None:
         self._count_children()
@@ -128,6 +134,10 @@ class WorkerPool:
         self._busy: list[Worker] = []
         self._lock = threading.Lock()
         self._closed = False
+
+    def idle(self) -> list[Worker]:
+        with self._lock:
+            return [worker for worker in self._idle if worker.alive]
 
     def perform(self, job: Job) -> Outcome:
         with self._lock:

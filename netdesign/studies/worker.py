@@ -21,7 +21,7 @@ from netdesign.pipeline.request import parse_method
 from netdesign.pipeline.solve import solve
 from netdesign.pipeline.supervisor import work_lingers
 from netdesign.reading import example, from_json
-from netdesign.studies.job import Job, UserCode
+from netdesign.studies.job import Chore, Job, UserCode
 from netdesign_models.errors import InputError, InputWarning, NetdesignError
 from netdesign_solvers.deadline import Deadline, clock
 from netdesign_solvers.milp import Milp
@@ -41,7 +41,7 @@ class Channel:
         os.dup2(2, 1)
         sys.stdout = sys.stderr
         self._sending = threading.Lock()
-        self.jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+        self.jobs: queue.SimpleQueue[Job | Chore] = queue.SimpleQueue()
         for duty in (self._listen, self._report_compilation):
             threading.Thread(target=duty, daemon=True).start()
 
@@ -94,7 +94,10 @@ def prepare(problem: str, method: str, formulation: str | None, code: UserCode) 
     registry.user_formulations.update(code.formulations)
 
 
-def perform(job: Job, channel: Channel) -> str:
+def perform(job: Job | Chore, channel: Channel) -> str | None:
+    if not isinstance(job, Job):
+        job()
+        return None
     code: UserCode = pickle.loads(job.user_code)
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # given when it was first read
         instance = from_json(job.instance)

@@ -174,14 +174,15 @@ print("the script starts")
 instance = nd.generate("concentrator", terminals=8, sites=3, capacity=8)
 SITE = instance.sites[1]
 nd.register_heuristic("concentrator", "star", lambda i, s: {"assignment": dict.fromkeys(i.terminals, SITE)})
-nd.register_formulation("concentrator", "mine", nd.steps("concentrator", "strong"))
+nd.register_formulation("concentrator", "mine", nd.steps("concentrator", "strong").values())
 def only_one(model, instance):
     model.one = pyo.Constraint(expr=sum(model.assign[t, SITE] for t in model.terminals) == 8)
 table = nd.compare(instance, ["star+highs"], formulations=["mine"], edits=[only_one])
 print(table.status[0], table.formulation[0], table.warm_start_source[0], table.warm_start_outcome[0])
 """
     )
-    assert python("script.py").communicate()[0] == "the script starts\noptimal mine star accepted\n"
+    out, err = python("script.py").communicate()
+    assert out == "the script starts\noptimal mine star accepted\n", err
 
 
 @pytest.mark.slow
@@ -195,7 +196,7 @@ def test_the_command_runs_a_study_file_of_mixed_problems_and_keeps_names_as_text
         iterations = 20
         output = "results"
         methods = ["cold", "auto", { method = "tabu", label = "=A1 <b>$x_1[red]" }]
-        instances = ["*.json", { generate = "access", users = 4, ports = 1, seed = [1, 2] }]
+        instances = ["*.json", { generate = "access", users = 4, switches = 1, seed = [1, 2] }]
         """
     )
     process = python("-m", "netdesign", "compare", "paper/study.toml")
