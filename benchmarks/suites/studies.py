@@ -8,7 +8,9 @@ import tempfile
 import time
 from collections.abc import Mapping
 
+import netdesign as nd
 from benchmarks.targets import Bench, Figure, Unavailable, at_least, at_most, holds, measured
+from netdesign.studies.folder import load_study
 
 NETDESIGN = (sys.executable, "-m", "netdesign")
 REPEATS = 5
@@ -28,16 +30,20 @@ def overhead(bench: Bench) -> list[Figure]:
 
 
 def two_jobs(bench: Bench) -> list[Figure]:
-    """The same 12 cold solves to proof, of several seconds each, with one job and with two."""
+    """16 cold solves of several seconds each, with one job and with two; whole process, with the report."""
     if (os.cpu_count() or 1) < 2:
         raise Unavailable("this machine has one core")
-    # Solving to proof is a fixed amount of work; runs that end on the clock would halve on any machine.
-    instances = {"generate": "concentrator", "terminals": 100, "sites": 30, "seed": range(12)}
+    # A proof is a fixed amount of work; runs that end on the clock would take half as long on any machine.
+    instance = nd.generate("concentrator", terminals=100, sites=30, seed=1)
+    files = [bench.folder / f"copy-{number}.json" for number in range(16)]
+    for file in files:
+        nd.write(instance, file)
     seconds = {}
     for jobs in (1, 2):
-        began = time.monotonic()
-        runs = bench.compare(instances, ["cold"], time_limit=120, jobs=jobs, fresh=True)
-        seconds[jobs] = time.monotonic() - began
+        output = bench.folder / f"jobs-{jobs}"
+        flags = ("--methods", "cold", "--jobs", str(jobs), "--fresh", "--output", str(output))
+        seconds[jobs], _ = _timed("compare", *map(str, files), *flags)
+    runs = load_study(bench.folder / "jobs-1").table
     return [
         measured("a run, on average", runs["seconds"].mean(), "s"),
         *(measured(f"--jobs {jobs}", total, "s") for jobs, total in seconds.items()),

@@ -13,10 +13,11 @@ from typing import Any
 from netdesign import registry
 from netdesign.files import write_atomically
 from netdesign.generating import generate
-from netdesign.reading import examples, layouts, read
+from netdesign.reading import examples, read
 from netdesign.reading.archives import is_hidden
+from netdesign.reading.catalogue import layouts
 from netdesign.reading.text import reading
-from netdesign.studies.folder import MANIFEST, file_stem, instance_path
+from netdesign.studies.folder import file_stem, instance_path, is_study_output
 from netdesign.studies.reference import SPELLING_OPTIONS, look_up, read_references
 from netdesign.studies.settings import Study, grid, spell
 from netdesign.writing import to_json
@@ -144,11 +145,7 @@ def _holds_tables(folder: Path) -> bool:
 
 def _may_be_instance(path: Path) -> bool:
     """Notes, scripts, tables and the output of a study may lie among the instances."""
-    in_a_study = any(
-        (folder / MANIFEST).is_file() and (folder / "records").is_dir()
-        for folder in (path, *path.parents[:2])
-    )
-    return not (is_hidden(path.name) or _NO_INSTANCE.fullmatch(path.name) or in_a_study)
+    return not (is_hidden(path.name) or _NO_INSTANCE.fullmatch(path.name) or is_study_output(path))
 
 
 def _read_case(source: Source, folder: Path) -> Case:

@@ -126,6 +126,11 @@ class DaskExecutor:
             outcome = Outcome(failure="crash", cause="every Dask worker that took it was lost")
         except (CancelledError, OSError) as error:
             raise self._lost(error) from error
+        except Exception as error:  # a run's own errors come back as outcomes, so this is the cluster's
+            raise NetdesignError(
+                f"the cluster could not start a run ({type(error).__name__}: {error}); "
+                "its scheduler and workers need the same Python and netdesign as here"
+            ) from error
         self._open.discard(future)
         return outcome
 

@@ -37,6 +37,13 @@ def instance_path(folder: Path, stem: str) -> Path:
     return folder / "instances" / f"{stem}.json"
 
 
+def is_study_output(path: Path) -> bool:
+    """Whether a study wrote this. Its folder may be the one that holds the user's instances."""
+    if path.name in (MANIFEST, "runs", "records", "designs", "figures"):
+        return path.with_name("records").is_dir()
+    return bool(re.search(r"_[0-9a-f]{12}$", path.stem)) and (path.parent.parent / "records").is_dir()
+
+
 @dataclass
 class StudyFolder:
     """A study's plan, and the records of the runs that are done."""

@@ -4,9 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import hashlib
-import os
 import pickle
-import site
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
@@ -19,10 +17,8 @@ import cloudpickle
 from netdesign_models.errors import InputError
 
 _OWN_PACKAGES = {"netdesign", "netdesign_models", "netdesign_heuristics", "netdesign_solvers"}
-_LIBRARY_FOLDERS = tuple(
-    f"{Path(folder)}{os.sep}"
-    for folder in (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
-)
+_INSTALLED = {"site-packages", "dist-packages"}
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 
 
 def is_users(module_name: str | None) -> bool:
@@ -30,9 +26,15 @@ def is_users(module_name: str | None) -> bool:
     module = sys.modules.get(module_name or "")
     if module is None or module_name == "__main__":
         return True
-    file = vars(module).get("__file__") or ""
     ours = module.__name__.partition(".")[0] in _OWN_PACKAGES
-    return file.endswith(".py") and not ours and not file.startswith(_LIBRARY_FOLDERS)
+    return not ours and _is_loose(vars(module).get("__file__") or "")
+
+
+@functools.cache
+def _is_loose(file: str) -> bool:
+    path = Path(file)
+    installed = _INSTALLED.intersection(path.parts) or path.is_relative_to(_STANDARD_LIBRARY)
+    return path.suffix == ".py" and not installed
 
 
 def pack(content: Any, what: str) -> bytes:

@@ -29,6 +29,7 @@ from netdesign_solvers.mip import solve_mip
 
 WARM_UP_SECONDS = 0.5
 REPORT_SECONDS = 0.25
+FORSAKEN_SECONDS = 600  # a worker whose study may have been killed ends itself after this long
 
 
 class Channel:
@@ -103,6 +104,10 @@ def perform(job: Job | Chore, channel: Channel) -> str | None:
         instance = from_json(job.instance)
     prepare(instance.problem, job.arguments["method"], job.arguments["formulation"], code)
     channel.send("started")
+    # This watchdog needs no GIL, so it also ends a hung run that outlives its supervisor.
+    faulthandler.dump_traceback_later(
+        min(job.patience + FORSAKEN_SECONDS, threading.TIMEOUT_MAX / 2), exit=True
+    )
     result = solve(instance, edit=code.edit, parameters=code.parameters, **job.arguments)
     while result.design is None and work_lingers():  # if it never lets go, the supervisor calls it a hang
         time.sleep(REPORT_SECONDS)
@@ -111,9 +116,13 @@ def perform(job: Job | Chore, channel: Channel) -> str | None:
 
 def main() -> None:
     faulthandler.enable()  # a crash in compiled code leaves its Python stack in the run's log
+    sys.path.append("")  # a notebook imports from its folder; here that comes last, so it shadows nothing
     channel = Channel()
     while True:
-        job = channel.jobs.get()
+        try:
+            job = channel.jobs.get(timeout=FORSAKEN_SECONDS)
+        except queue.Empty:  # on a cluster, nothing else tells an idle worker that its study is gone
+            os._exit(0)
         try:
             answer: tuple[Any, ...] = ("done", perform(job, channel), work_lingers())
         except InputError as error:
@@ -122,6 +131,7 @@ def main() -> None:
             traceback.print_exc()
             cause = str(error) if isinstance(error, NetdesignError) else f"{type(error).__name__}: {error}"
             answer = ("failed", "memory" if isinstance(error, MemoryError) else "error", cause)
+        faulthandler.cancel_dump_traceback_later()
         sys.stderr.flush()
         channel.send(*answer)
 

@@ -89,6 +89,16 @@ def test_folders_and_patterns_give_each_instance_once_under_a_name_of_its_own(tm
     assert len({run.case.name for run in runs}) == 5
 
 
+@pytest.mark.parametrize("pattern", ["**/*.json", "**", "instances"])
+def test_a_study_never_takes_its_own_output_for_instances(tmp_path, plan, pattern):
+    write_case(tmp_path / "out" / "instances" / "mine.json")
+    first, _ = plan(tmp_path / "out" / pattern, methods="cold")
+    (tmp_path / "out" / "study.json").write_text('{"format": 1}')
+    again, _ = plan(tmp_path / "out" / pattern, methods="cold")
+    assert [run.name for run in again] == [run.name for run in first]
+    assert len(first) == 1
+
+
 def test_references_match_by_path_and_reader_options(tmp_path, plan):
     (tmp_path / "set").mkdir()
     (tmp_path / "set" / "cap.txt").write_text("1 1\ncapacity 5\n2 3\n")
