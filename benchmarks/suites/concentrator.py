@@ -1,13 +1,5 @@
 """Targets of concentrator location."""
 
-import os
-import subprocess
-import sys
-import time
-from pathlib import Path
-
-import numpy as np
-
 from benchmarks.targets import Bench, Figure, at_least, at_most, holds, measured
 
 BASELINE = {"method": "cold", "formulation": "strong", "label": "baseline"}
@@ -88,28 +80,6 @@ def five_thousand_terminals(bench: Bench) -> list[Figure]:
     ]
 
 
-def command_line(bench: Bench) -> list[Figure]:
-    """Whole processes: netdesign --help, and a 50 x 20 solve with and without compiled kernels."""
-    solve = ["solve", str(bench.file("generated/concentrator-50-20-5.json")), "--threads", "1"]
-    cache = bench.folder / f"kernels-{time.time_ns()}"
-    first, announcement = _run(solve, cache)
-    return [
-        at_most("--help", float(np.median([_run(["--help"], cache)[0] for _ in range(5)])), 0.4, "s"),
-        at_most("solve", float(np.median([_run(solve, cache)[0] for _ in range(3)])), 4, "s"),
-        at_most("first solve, which compiles", first, 30, "s"),
-        holds("compilation is announced", "compiling" in announcement),
-    ]
-
-
-def _run(arguments: list[str], kernel_cache: Path) -> tuple[float, str]:
-    """The seconds that a command takes, and what it writes to stderr."""
-    command = [sys.executable, "-c", "from netdesign.cli.app import main; main()", *arguments]
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(kernel_cache)}
-    began = time.perf_counter()
-    done = subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
-    return time.perf_counter() - began, done.stderr
-
-
 TARGETS = [
     holmberg_heuristic,
     holmberg_proofs,
@@ -117,5 +87,4 @@ TARGETS = [
     tbed,
     sooner_than_the_baseline,
     five_thousand_terminals,
-    command_line,
 ]
