@@ -6,7 +6,7 @@ BENCH ?=
 .PHONY: demo test test-slow check format bench install clean
 
 demo: $(VENV)/.base  ## Solve a bundled example
-	$(BIN)/netdesign solve city --time-limit 20
+	$(BIN)/netdesign solve city --method lagrangian+highs
 
 test: $(VENV)/.dev  ## The quick tests
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not slow"

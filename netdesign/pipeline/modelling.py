@@ -42,7 +42,9 @@ def reduced(run: Run, formulation: Formulation[Any], chosen: bool) -> tuple[Inst
     if run.problem.reduce is None or run.found.design is None:
         return run.instance, formulation
     with run.phase("reduce"):
-        instance = run.problem.reduce(run.instance, run.search("reduction", run.deadline.share(0.5)))
+        # It may go on with the heuristic's work, so a design that it finds is the heuristic's.
+        search = run.search(run.request.method.starter or "heuristic", run.deadline.share(0.5))
+        instance = run.problem.reduce(run.instance, search)
     return instance, formulation if chosen else choose_formulation(instance, None)
 
 
