@@ -65,8 +65,13 @@ def test_every_example_is_a_template(name, tmp_path):
         ("holmberg/p1", {"format": "holmberg"}),
         ("orlib-cap/cap41.txt", {"format": "orlib"}),
         ("diaz/p1", {"format": "diaz"}),
+        ("capmst/capmst1.txt", {"instance": "tc40-1", "capacity": 5}),
+        ("ocst/Palmer_6.txt", {"format": "ocst"}),
+        ("sndlib/pdh.txt", {"capacities": "explicit"}),
+        ("sndlib/polska.xml", {"capacities": "explicit"}),
     ],
 )
+@pytest.mark.filterwarnings("ignore::netdesign.InputWarning")
 def test_public_layouts_convert_without_loss(file, options, benchmarks, tmp_path):
     instance = nd.read(benchmarks / file, **options)
     for target in FORMATS:
