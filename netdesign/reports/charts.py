@@ -76,7 +76,7 @@ def draw_bars(figure: Any, box: Box, scene: Scene) -> None:
 
 def _row_name(record: dict[str, Any]) -> str:
     if "source" in record:
-        return f"{short(record['source'], 11)} \N{EN DASH} {short(record['target'], 11)}"
+        return f"{short(record['source'], 13)} \N{EN DASH} {short(record['target'], 13)}"
     return short(record["id"])
 
 

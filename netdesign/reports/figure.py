@@ -44,9 +44,11 @@ def plot_result(result: Result) -> Figure:
     from matplotlib import pyplot
 
     require_instance(result)
+    scene = Scene.of(result)
+    # The first figure may start a backend, whose settings must outlast the house style.
+    figure = pyplot.figure(FigureClass=ResultFigure, facecolor="white", layout="none")
     with house_style():
-        figure = pyplot.figure(FigureClass=ResultFigure)
-        _compose(figure, result, Scene.of(result), tips=False)
+        _compose(figure, result, scene, tips=False)
     return figure
 
 

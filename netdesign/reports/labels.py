@@ -10,7 +10,8 @@ from netdesign_models.arrays import Floats
 
 # Where a label may stand, in order of preference.
 _DIRECTIONS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)], float)
-_NODE_PENALTY = 25  # a covered node counts as so many points of covered link
+# Penalties, in samples of a covered link: for covering another node, and for seeming to name it.
+_COVERED, _BESIDE = 25, 8
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ def place_labels(
         near = ink[(np.abs(ink - points[label.node]) < 2 * half + clearance.max()).all(axis=1)]
         others = np.arange(len(points)) != label.node
         nodes_covered = _overlaps(centres, half, points[others], radii[others, None])
-        penalty = _NODE_PENALTY * nodes_covered + _overlaps(centres, half, near, 0.0)
+        nodes_beside = _overlaps(centres, half + 3, points[others], radii[others, None])
+        penalty = _COVERED * nodes_covered + _BESIDE * nodes_beside + _overlaps(centres, half + 1, near, 0.0)
         barred = _overlaps(centres, half, taken, taken_halves) > 0
         barred |= ((centres < half) | (centres > frame - half)).any(axis=1)
         if not label.essential:

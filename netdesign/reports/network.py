@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,20 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from netdesign.reports.labels import Label, place_labels
-from netdesign.reports.scene import Key, Scene
-from netdesign.reports.style import FAINT, INK, MUTED, SMALL_TYPE, short, spell, text_width
+from netdesign.reports.scene import SAMPLE_WIDTH, Key, Scene
+from netdesign.reports.style import FAINT, INK, MUTED, SMALL_TYPE, Dashes, short, spell, text_width
 from netdesign_models.arrays import Floats
 
 Box = tuple[float, float, float, float]  # left, bottom, width and height, in points
 
 MARGIN = 20.0
 KEY_LINE = 14.0
-SAMPLE = 24.0  # the length of a line in the legend
+SAMPLE = 28.0  # the length of a line in the legend
 ALL_NAMED = 70  # nodes; in a larger network only hubs, or else the most prominent nodes, are named
-MOST_NAMES = 120
+MOST_NAMES = 90
+MOST_DODGING = 150  # links; among more, curves would only add to the tangle
+BOWS = np.array([0, 6, -6, 10, -10, 15, -15, 21, -21, 28, -28], float)
+_ARC = np.linspace(0, 1, 21)[:, None]
 
 
 def add_axes(figure: Any, box: Box) -> Axes:
@@ -56,7 +60,7 @@ def draw_network(figure: Any, box: Box, scene: Scene, *, tips: bool = False) -> 
         [corner + paths[link] / scale for link in order],
         colors=[scene.link_colours[link] for link in order],
         linewidths=scene.widths[order],
-        linestyles=[scene.dashes[link] for link in order] or "solid",
+        linestyles=[_stretched(scene.dashes[link], scene.widths[link]) for link in order] or "solid",
         zorder=2,
     )
     if tips and order:
@@ -97,25 +101,44 @@ def _parted(points: Floats, scene: Scene) -> Floats:
 
 
 def _paths(points: Floats, scene: Scene) -> list[Floats]:
-    """Straight lines, but for parallel links, which bow apart."""
+    """Straight lines, but parallel links bow apart, and a link bows around a node that it would seem to touch.
+
+    Stars and trees around hubs stay straight: their colours already tell what is joined.
+    """
     paths = list(points[scene.ends])
     between = defaultdict(list)
     for link, ends in enumerate(np.sort(scene.ends, axis=1).tolist()):
         between[tuple(ends)].append(link)
-    along = np.linspace(0, 1, 17)[:, None]
+    dodges = len(paths) <= MOST_DODGING and not scene.is_hub.any()
     for ends, links in between.items():
         start, end = points[list(ends)]
-        normal = (end - start)[::-1] * (1, -1) / (np.linalg.norm(end - start) or 1.0)
-        for number, link in enumerate(links if len(links) > 1 else ()):
-            bow = (scene.widths[links].max() + 5) * (number - (len(links) - 1) / 2)
-            paths[link] = start + along * (end - start) + 4 * along * (1 - along) * bow * normal
+        length, width = math.dist(start, end) or 1.0, scene.widths[links].max()
+        normal = (end - start)[::-1] * (1, -1) / length
+        bows = (width + 5) * (np.arange(len(links)) - (len(links) - 1) / 2)
+        if dodges and len(links) == 1:
+            along, beside = (points - start) @ (end - start) / length**2, (points - start) @ normal
+            clearance = (scene.diameters + width) / 2 + 1.5
+            passed = (np.minimum(along, 1 - along) * length > clearance) & ~scene.is_idle
+            choices = BOWS[np.abs(BOWS) <= 0.2 * length]
+            gaps = np.abs(beside - 4 * along * (1 - along) * choices[:, None])
+            bows += choices[(np.maximum(0, clearance - gaps) @ passed + 0.02 * np.abs(choices)).argmin()]
+        for link, bow in zip(links, bows, strict=True):
+            if bow:
+                paths[link] = start + _ARC * (end - start) + 4 * _ARC * (1 - _ARC) * bow * normal
     return paths
+
+
+def _stretched(dashes: Dashes, width: float) -> Dashes:
+    """Matplotlib scales dashes by the width; mostly undone, so that a thick link looks like its sample."""
+    offset, lengths = dashes
+    return offset, lengths and tuple(length * (SAMPLE_WIDTH / width) ** 0.7 for length in lengths)
 
 
 def _ink(paths: list[Floats]) -> Floats:
     """Points along the links, about two points apart in a small network."""
     spacing = max(2.0, len(paths) / 100)
-    samples = [np.linspace(path[0], path[-1], int(math.dist(path[0], path[-1]) / spacing)) for path in paths]
+    pieces = (piece for path in paths for piece in pairwise(path))
+    samples = [np.linspace(*piece, 1 + int(math.dist(*piece) / spacing), endpoint=False) for piece in pieces]
     return np.vstack([np.zeros((0, 2)), *samples])
 
 

@@ -33,6 +33,7 @@ from netdesign_models.verdict import Description
 
 Record = dict[str, Any]
 OTHER = "other"
+SAMPLE_WIDTH = 1.6  # of a line in the legend
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,9 @@ class Scene:
             name: _dot(markers[row], 7 if self.is_hub[row] else 5.5, hollow=bool(self.is_idle[row]))
             for row, name in sorted(enumerate(classes), key=lambda item: (self.is_idle[item[0]], item[1]))
         }
-        if len(samples) > 1 or (samples and column != "kind"):
+        if len(samples) > 1 or any(
+            node.get(column, node["kind"]) not in (None, node["kind"]) for node in self.nodes
+        ):
             title = "nodes" if column == "kind" else f"node {words(column)}"
             self.keys.append(Key(title, [(short(name), look) for name, look in samples.items()]))
         return markers
@@ -172,14 +175,19 @@ class Scene:
         is_share = column in self.drawing.shares and np.isfinite(values).any()
         if not (is_share or _varies(values)):
             return [PALETTE[0]] * len(values)
-        top = 1.0 if is_share else np.nanmax(values)
+        # Good designs are mostly full, so the scale of a share starts at half where none is lower.
+        low, top = (0.5 * (np.nanmin(values) >= 0.5), 1.0) if is_share else (0.0, np.nanmax(values))
+        marks = np.linspace(low, 1, 6 if low else 5).tolist() if is_share else _round(values)
         width = self._width if column == self.drawing.link_width else None
         samples = [
-            (self.spelled(column, value), _line(shade(value / top), width(value) if width else 3.5))
-            for value in ([0.0, 0.25, 0.5, 0.75, 1.0] if is_share else _round(values))
+            (
+                self.spelled(column, value),
+                _line(shade((value - low) / (top - low)), width(value) if width else 3.5),
+            )
+            for value in marks
         ]
         self.keys.append(Key(words(column), samples))
-        return [FAINT if np.isnan(value) else shade(value / top) for value in values]
+        return [FAINT if np.isnan(value) else shade((value - low) / (top - low)) for value in values]
 
     def _colour_branches(self, groups: list[str], values: list[Any]) -> dict[str, str]:
         """Each hub and what hangs on it gets the colour that is least used nearby. Its label is its key."""
@@ -204,7 +212,10 @@ class Scene:
         if set(counts) <= {"none"} or 2 * sum(count for _, count in common) < len(classes):
             return [DASHES[0]] * len(classes)
         dashes = dict(zip((name for name, _ in common), DASHES, strict=False))
-        labelled = {**dashes, OTHER: DASHES[-1]} if len(counts) > len(dashes) else dashes
+        by_width = sorted(dashes, key=lambda name: self.widths[classes.index(name)])
+        labelled = {name: dashes[name] for name in by_width}
+        if len(counts) > len(dashes):
+            labelled[OTHER] = DASHES[-1]
         samples = [(short(name, 30), {**_line(), "linestyle": pattern}) for name, pattern in labelled.items()]
         self.keys.append(Key(f"link {words(column)}", samples))
         return [dashes.get(name, DASHES[-1]) for name in classes]
@@ -236,5 +247,5 @@ def _dot(marker: str, diameter: float, *, hollow: bool = False) -> dict[str, Any
     }
 
 
-def _line(colour: str = MUTED, width: float = 1.6) -> dict[str, Any]:
+def _line(colour: str = MUTED, width: float = SAMPLE_WIDTH) -> dict[str, Any]:
     return {"color": colour, "linewidth": width, "solid_capstyle": "butt"}

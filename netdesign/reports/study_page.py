@@ -50,7 +50,8 @@ def write_study_page(folder: str | Path, all_designs: bool) -> Path:
     study = load_study(folder)
     summary = summarize_study(study)
     runs = study.table[study.table["problem"].notna()]  # an unreadable file says nothing of a method
-    pages = _write_designs(study, all_designs)
+    _draw_designs(study, _runs_to_draw(study, None if all_designs else MOST_DESIGNS))
+    pages = {run: _address(run) for run in runs["run"] if _is_drawn(study, run)}
     looks = study_charts.method_looks(list(runs["label"].unique()))
     with house_style():
         profiles, curves = _profiles(study, runs, looks), _curves(study, runs, looks, pages)
@@ -82,20 +83,31 @@ def _best_first(runs: pd.DataFrame) -> pd.DataFrame:
     return designs.assign(rank=ordered.groupby(MODEL).cumcount()).sort_values("rank", kind="stable")
 
 
-def _write_designs(study: StudyFolder, everything: bool) -> dict[str, str]:
-    """The address of each run's page. A run's name settles its input, but it may have been run again."""
-    chosen = set(_best_first(study.table)["run"][: None if everything else MOST_DESIGNS])
-    pages = {}
-    for run in study.table["run"]:
-        address = f"{DESIGNS}/{run}.html"
-        path, saved = study.path / address, study.path / "runs" / f"{run}.json"
-        current = path.exists() and saved.exists() and path.stat().st_mtime_ns > saved.stat().st_mtime_ns
-        if not current and run in chosen and (result := study.result(run)) is not None:
-            write_report(result, _place(study, address), study_page=f"../{PAGE}")
-            current = True
-        if current:
-            pages[run] = address
-    return pages
+def write_design_pages(folder: str | Path, part: int, parts: int) -> None:
+    """Draw one of several equal shares of the report's design pages ahead of it, in a process of its own."""
+    study = load_study(folder)
+    _draw_designs(study, _runs_to_draw(study, MOST_DESIGNS)[part::parts])
+
+
+def _runs_to_draw(study: StudyFolder, most: int | None) -> list[str]:
+    """In the study's order, in which the runs of one instance follow each other."""
+    return list(_best_first(study.table)[:most].sort_index()["run"])
+
+
+def _draw_designs(study: StudyFolder, runs: list[str]) -> None:
+    for run in runs:
+        if not _is_drawn(study, run) and (result := study.result(run)) is not None:
+            write_report(result, _place(study, _address(run)), study_page=f"../{PAGE}")
+
+
+def _address(run: str) -> str:
+    return f"{DESIGNS}/{run}.html"
+
+
+def _is_drawn(study: StudyFolder, run: str) -> bool:
+    """A run's name settles its input, but it may have been run again since its page was written."""
+    page, saved = study.path / _address(run), study.path / "runs" / f"{run}.json"
+    return page.exists() and saved.exists() and page.stat().st_mtime_ns >= saved.stat().st_mtime_ns
 
 
 def _profiles(study: StudyFolder, runs: pd.DataFrame, looks: Mapping[str, Any]) -> list[Panel]:

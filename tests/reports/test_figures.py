@@ -5,11 +5,13 @@ import itertools
 from dataclasses import replace
 
 import matplotlib
+import nbformat
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_rgb
+from nbclient import NotebookClient
 
 import netdesign as nd
 from netdesign.reports.figure import bare_figure
@@ -162,6 +164,14 @@ def test_parallel_links_and_nodes_on_one_spot_are_told_apart():
     assert np.linalg.norm(one - other) > 0.1 and len(np.unique(dots(figure), axis=0)) == 3
 
 
+def test_a_link_bows_around_a_node_that_it_does_not_join():
+    tables = network([(0, 2)], 3)
+    for x, node in enumerate(tables["nodes"]):
+        node.update(x=x, y=0)
+    (path,) = segments(drawn(tables, Drawing()))
+    assert path[[0, -1]] == pytest.approx(np.array([[0, 0], [2, 0]])) and abs(path[len(path) // 2, 1]) > 0.03
+
+
 def test_a_single_node_is_drawn():
     assert len(dots(drawn(network([], 1), Drawing(link_colour="flow", link_width="flow")))) == 1
 
@@ -202,3 +212,16 @@ def test_numbers_and_names_are_spelled_for_people():
         "1e-07",
     ]
     assert short("exchange-north-building-7", 11) == "excha…ing-7" and short("a\nb\0") == "a b "
+
+
+@pytest.mark.slow
+def test_a_notebook_shows_each_picture_once_and_later_plots_still_appear():
+    sources = [
+        "import netdesign as nd; result = nd.solve('concentrator-small', method='heuristic'); result.plot()",
+        "figure = result.plot()",
+        "import matplotlib.pyplot as plt; plt.plot([1, 2]);",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source) for source in sources])
+    NotebookClient(notebook, timeout=600, kernel_name="python3").execute()
+    shown = [sum("image/png" in output.get("data", {}) for output in cell.outputs) for cell in notebook.cells]
+    assert shown == [1, 1, 1]

@@ -116,7 +116,11 @@ def test_a_large_study_draws_the_best_design_of_each_model_first(study, monkeypa
     monkeypatch.setattr(study_page, "MOST_DESIGNS", 2)
     for path in (study / "designs").iterdir():
         path.unlink()
+    study_page.write_design_pages(study, 0, 2)
+    (early,) = (study / "designs").iterdir()
+    written = early.stat().st_mtime_ns
     write_study_report(study)
+    assert early.stat().st_mtime_ns == written
     runs = pd.read_csv(study / "results.csv").set_index("run")
     pictured = runs.loc[[path.stem for path in (study / "designs").iterdir()]]
     assert pictured["instance"].nunique() == len(pictured) == 2 and (pictured["distance"] == 0).all()
