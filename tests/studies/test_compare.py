@@ -212,3 +212,33 @@ def test_the_command_runs_a_study_file_of_mixed_problems_and_keeps_names_as_text
     assert rows[-1]["label"] == "'=A1 <b>$x_1[red]"
     for name in ("summary.md", "summary.tex", "report.html"):
         assert "<b>$x_1" not in (home / "results" / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_a_notebook_brings_its_own_heuristic_and_reruns_it_only_when_it_changes(tmp_path):
+    nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
+    cell = """
+import netdesign as nd, numba, numpy as np
+
+@numba.njit
+def choose(costs):
+    return costs.argmin()
+
+def star(instance, search):
+    return {"assignment": dict.fromkeys(instance.terminals, instance.sites[choose(instance.fixed_cost)])}
+
+nd.register_heuristic("concentrator", "star", star)
+case = {"generate": "concentrator", "terminals": 4, "sites": 3}
+table = nd.compare(case, ["star"], output="out", report=False)
+print(table.status[0], table.cost[0], table.seconds[0])
+"""
+    cells = [
+        nbformat.v4.new_code_cell(code) for code in (cell, "\n" + cell, cell.replace("argmin", "argmax"))
+    ]
+    nbclient.NotebookClient(nbformat.v4.new_notebook(cells=cells), timeout=300).execute(cwd=str(tmp_path))
+    first, again, changed = (
+        "".join(output.text for output in cell.outputs if output.name == "stdout").split() for cell in cells
+    )
+    assert first == again
+    assert (first[0], changed[0]) == ("feasible", "feasible")
+    assert first[1] != changed[1]
