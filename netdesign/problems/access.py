@@ -4,11 +4,12 @@ from functools import partial
 
 from netdesign.formats.capmst import CAPMST
 from netdesign.problem import Problem
-from netdesign_heuristics.access.ascent import recompute_bound, reduce
+from netdesign_heuristics.access.ascent import recompute_bound
 from netdesign_heuristics.access.construction import esau_williams, kruskal
 from netdesign_heuristics.access.cuts import RoundingCuts
 from netdesign_heuristics.access.first_bound import first_bound
 from netdesign_heuristics.access.heuristic import heuristic
+from netdesign_heuristics.access.reduction import reduce
 from netdesign_heuristics.access.tabu import tabu, tabu_diversified, tabu_simple
 from netdesign_models.access.checker import check
 from netdesign_models.access.description import DRAWING, describe

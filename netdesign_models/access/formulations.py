@@ -76,7 +76,7 @@ def port_capacity(model: Model, instance: AccessInstance) -> None:
 def no_idle_cycle(model: Model, instance: AccessInstance) -> None:
     """Flow cannot rule out a cycle of users without demand, so each of them lies deeper than its parent."""
     idle = _idle_users(instance)
-    model.idle_users = pyo.Set(initialize=idle)
+    model.idle_users = pyo.Set(initialize=list(idle))
     model.depth = pyo.Var(model.idle_users, bounds=(0, len(idle) - 1))
 
     @model.Constraint([arc for arc in model.arcs if arc[0] in idle and arc[1] in idle])

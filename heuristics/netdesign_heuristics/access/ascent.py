@@ -1,43 +1,38 @@
-"""Raises the Lagrangian bound by the volume algorithm, and drops the steps that no better tree can use.
+"""Raises the Lagrangian bound by the volume algorithm.
 
 The volume algorithm (Barahona and Anbil, 2000) steps from the best prices so far along a running average of
 the subgradients, which zigzags much less than the subgradients themselves.
 """
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from netdesign_heuristics.access.first_bound import cheapest_rates
 from netdesign_heuristics.access.relaxation import Relaxation
 from netdesign_heuristics.search import Search
 from netdesign_models.access.instance import AccessInstance
-from netdesign_models.access.steps import Steps, steps_in_use
+from netdesign_models.arrays import Floats
 from netdesign_models.errors import InputError
 from netdesign_solvers.deadline import Deadline
 
 SOURCE = "Lagrangian relaxation"
-#: Beyond this many users one step of the ascent takes too long to be of use.
-MOST_USERS = 400
+#: Beyond this many users, or arcs times levels of load, solving the relaxation takes too long to be of use.
+MOST_USERS, MOST_CHOICES = 400, 4_000_000
 #: Up to this many users the prices, users squared of them, are saved with a result.
 MOST_USERS_CERTIFIED = 100
-FIRST_STRIDE, LEAST_STRIDE, PATIENCE = 0.1, 2e-3, 20
+FIRST_STRIDE, LEAST_STRIDE, PATIENCE = 0.1, 1e-3, 20
 MOST_STEPS = 3000
-REDUCTIONS = 6
 
 
 class Ascent:
     """Prices, and the bound that they give."""
 
-    def __init__(self, instance: AccessInstance) -> None:
-        network = instance.network
-        self.relaxation = Relaxation(network, instance.steps)
-        self.prices = np.outer(cheapest_rates(network)[: network.users], instance.demand)
-        self.rates = np.zeros(len(instance.ports))
+    def __init__(self, relaxation: Relaxation, prices: Floats, rates: Floats, stride: float) -> None:
+        self.relaxation, self.prices, self.rates, self.stride = relaxation, prices, rates, stride
         self.bound = -np.inf
-        self.stride = FIRST_STRIDE
+        self.shares = np.zeros(len(relaxation.steps.cost))  # how often each step was chosen of late
+        self.arrivals = np.zeros((len(rates), len(prices)))  # and how often each demand entered each port
 
     def climb(self, target: float, cutoff: float, stop: Deadline, steps: int = MOST_STEPS) -> None:
         """Aim at `target`, the cost of a tree, until the bound passes `cutoff` or the stride has dwindled."""
@@ -45,7 +40,11 @@ class Ascent:
         mean = float(demand.mean()) or 1.0
         # A large demand has large prices, so they move faster; a port's rate moves all its prices at once.
         pace, rate_pace = demand / mean + 0.05, 1 / (float(demand @ demand) or 1.0)
-        self.bound, direction, rate_direction = self.relaxation.solve(self.prices, self.rates)
+        self.bound, direction, rate_direction, chosen, self.arrivals = self.relaxation.solve(
+            self.prices, self.rates
+        )
+        self.shares[:] = 0.0
+        self.shares[chosen] = 1.0
         failures = 0
         for _ in range(steps):
             rate_move = rate_pace * np.where((self.rates > 0) | (rate_direction > 0), rate_direction, 0.0)
@@ -55,7 +54,7 @@ class Ascent:
                 break
             length = self.stride * (target - self.bound) / slope
             prices, rates = self.prices + length * move, np.maximum(0.0, self.rates + length * rate_move)
-            bound, imbalance, overload = self.relaxation.solve(prices, rates)
+            bound, imbalance, overload, chosen, arrivals = self.relaxation.solve(prices, rates)
             if bound > self.bound:
                 self.bound, self.prices, self.rates, failures = bound, prices, rates, 0
                 if np.sum(move * imbalance) + rate_move @ overload > 0:
@@ -65,46 +64,30 @@ class Ascent:
             weight = 0.1 if self.stride > 0.05 else 0.04
             direction += weight * (imbalance - direction)
             rate_direction += weight * (overload - rate_direction)
+            self.arrivals += weight * (arrivals - self.arrivals)
+            self.shares *= 1 - weight
+            self.shares[chosen] += weight
 
 
 def raise_bound(instance: AccessInstance, search: Search, stop: Deadline) -> None:
     """Prove the Lagrangian bound, going on from where an earlier phase of the run left it."""
-    if len(instance.users) > MOST_USERS or search.design is None or search.stopped or stop.expired:
+    too_large = (
+        len(instance.users) > MOST_USERS or instance.arcs * len(instance.network.levels) > MOST_CHOICES
+    )
+    if too_large or search.design is None or search.stopped or stop.expired:
         return
     if "ascent" not in search.memo:
-        search.memo["ascent"] = Ascent(instance)
+        prices, rates = np.zeros((len(instance.users),) * 2), np.zeros(len(instance.ports))
+        search.memo["ascent"] = Ascent(
+            Relaxation(instance.network, instance.steps), prices, rates, FIRST_STRIDE
+        )
     ascent = search.memo["ascent"]
-    ascent.climb(search.cost, min(_cutoff(instance, search.cost), search.cost * (1 - search.gap)), stop)
+    ascent.climb(search.cost, min(cutoff_for(instance, search.cost), search.cost * (1 - search.gap)), stop)
     certificate = {"prices": ascent.prices.tolist(), "rates": ascent.rates.tolist()}
     search.prove(ascent.bound, SOURCE, certificate if len(instance.users) <= MOST_USERS_CERTIFIED else None)
 
 
-def reduce(instance: AccessInstance, search: Search) -> AccessInstance:
-    """The instance without the steps that only trees dearer than the best can use.
-
-    With fewer steps to choose from the bound rises, which may rule out more.
-    """
-    raise_bound(instance, search, search.deadline.share(0.5))
-    if "ascent" not in search.memo or search.design is None or search.stopped:
-        return instance
-    ascent, cutoff = copy.copy(search.memo["ascent"]), _cutoff(instance, search.cost)
-    needed = np.zeros(len(instance.steps.cost), np.bool_)
-    needed[steps_in_use(instance.steps, *instance.links_of(search.design))] = True
-    kept = np.ones(len(needed), np.bool_)
-    for _ in range(REDUCTIONS):
-        before = kept.sum()
-        kept[kept] = ascent.relaxation.bounds_by_step(ascent.prices, ascent.rates, cutoff) <= cutoff
-        kept |= needed
-        if kept.sum() > 0.97 * before or search.stopped:
-            break
-        ascent.relaxation = Relaxation(instance.network, Steps(*(column[kept] for column in instance.steps)))
-        ascent.stride = FIRST_STRIDE / 5
-        ascent.climb(search.cost, cutoff, search.deadline.share(0.5), steps=200)
-        search.prove(min(ascent.bound, search.cost), f"{SOURCE} with variable fixing")
-    return instance.with_steps(kept)
-
-
-def _cutoff(instance: AccessInstance, cost: float) -> float:
+def cutoff_for(instance: AccessInstance, cost: float) -> float:
     """No tree that is cheaper than `cost` has a bound above this."""
     return cost * (1 + 1e-9) - (0.99 if instance.whole_costs and cost < 1e6 else 0.0)
 

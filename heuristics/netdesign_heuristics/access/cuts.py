@@ -163,6 +163,7 @@ def _rounded(load: float, divisor: float, remainder: float) -> float:
 
 
 def _round_all(loads: Floats, divisor: float, remainder: float) -> Floats:
+    """F of each load."""
     whole = np.floor(loads / divisor)
     return np.asarray(whole + np.minimum(1.0, (loads - whole * divisor) / remainder))
 

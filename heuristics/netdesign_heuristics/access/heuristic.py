@@ -95,7 +95,7 @@ class Runs:
         return self.search.stopped or self.out_of_iterations or (self._timed and self._annealing.expired)
 
     def anneal(self, walker: Walker, run: int, *, reheat: bool) -> float:
-        """One run from the best tree, hot enough to forget it unless only reheating; returns its best cost."""
+        """One run from the best tree, hot enough to forget it unless reheating; gives its best cost."""
         users, search = self.network.users, self.search
         walker.begin(self.parent)
         trail = start_trail(users)

@@ -54,7 +54,7 @@ class Pool:
         self._tags = rng.random(len(network.demand))  # a set of nodes is known by the sum of their tags
 
     def add(self, parents: Ints, costs: Floats) -> list[float]:
-        """Add the feasible branches of trees, given as rows of parents and of link costs; return their keys."""
+        """Add the feasible branches of trees (rows of parents and of link costs); return their keys."""
         network = self.network
         trees, users = parents.shape
         gate = gates_of(parents)
@@ -71,7 +71,9 @@ class Pool:
             sums(costs),
             sums(network.demand[:users]),
         )
-        fitting = np.flatnonzero(load <= np.minimum(network.capacity[port], network.levels[-1]))
+        fitting = np.flatnonzero(
+            (load <= np.minimum(network.capacity[port], network.levels[-1])) & (cost < np.inf)
+        )
         fitting = fitting[np.lexsort((cost[fitting], key[fitting]))]
         fitting = fitting[np.diff(key[fitting], prepend=-1) != 0]
         keys: list[float] = key[fitting].tolist()
@@ -150,7 +152,7 @@ def _columns(milp: Milp, columns: Ints) -> Milp:
 
 
 def _sift(milp: Milp, start: Ints, stop: Deadline) -> tuple[float, Floats] | None:
-    """The relaxation's optimum and reduced costs, taking in only columns that price out; None if time is up."""
+    """The relaxation's optimum and reduced costs, from the columns that price out; None if time is up."""
     lp = Lp(replace(_columns(milp, start), upper=np.full(len(start), np.inf)), {"simplex_strategy": 4})
     while (solution := lp.solve(stop)).status == "optimal":
         reduced_cost = milp.cost - milp.matrix.T @ solution.duals

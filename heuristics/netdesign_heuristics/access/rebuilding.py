@@ -17,8 +17,20 @@ from netdesign_models.access.network import Network, lightest_costs
 from netdesign_models.arrays import Floats, Ints
 
 NEAR_USERS, NEAR_PORTS = 14, 8
+#: A user lies behind a neighbour if its distance from there is at most this share of the direct one. So many
+#: neighbours that lie behind no other are listed for each share.
+SHADOWS, DIRECTIONS = (1.0, 0.8), 8
 MOST_PIECES = 24
-TUNE = np.array([0.03, 12, 0.5, 0.25, 0.7, 0.6, 10, 0.5, 0.7, 2])
+#: Users of a piece that are tried as its new top.
+MOST_TOPS = 12
+#: How often the chain of cuts frees a user of its children, also cuts above it, and goes on to another user.
+FREE_USER, CUT_ABOVE, GO_ON = 0.5, 0.25, 0.65
+#: How often a cut above goes one link higher, and the next user lies one link further from a near one.
+HIGHER, FURTHER = 0.7, 0.5
+#: How often a better place is overlooked, so that the same ruin is not always mended in the same way.
+BLINK = 0.03
+#: A move is given up once it cannot keep this share of each loose piece's cheapest link in reserve.
+RESERVE = 0.7
 
 
 class Neighbours(NamedTuple):
@@ -33,17 +45,28 @@ class Ruin(NamedTuple):
 
     pieces: Ints
     state: Ints
-    tune: Floats
 
 
 def find_neighbours(network: Network, rng: np.random.Generator) -> Neighbours:
-    """The cheapest few users and ports for each user. Ties, as between a switch's ports, fall at random."""
-    costs = lightest_costs(network)
+    """A few users and ports for each user. Ties, as between a switch's ports, fall at random.
+
+    In a dense town the nearest users all lie within it, so some are added that lie in other directions.
+    """
+    users, costs = network.users, lightest_costs(network)
     keys = costs * (1 + 1e-9 * rng.random(costs.shape))
-    users = np.argsort(keys[:, : network.users])[:, :NEAR_USERS]
-    ports = np.argsort(keys[:, network.users :])[:, :NEAR_PORTS] + network.users
-    node = np.hstack([users, ports])
-    node = np.take_along_axis(node, np.argsort(np.take_along_axis(keys, node, axis=1)), axis=1)
+    listed = np.zeros(costs.shape, np.bool_)
+    np.put_along_axis(listed, np.argsort(keys[:, :users])[:, :NEAR_USERS], True, axis=1)
+    np.put_along_axis(listed, np.argsort(keys[:, users:])[:, :NEAR_PORTS] + users, True, axis=1)
+    between = network.length[:, :users]
+    for shadow in SHADOWS:
+        waiting = keys[:, :users].copy()
+        for _ in range(DIRECTIONS):
+            nearest = waiting.argmin(axis=1)
+            listed[np.arange(users), nearest] = True
+            waiting[np.arange(users), nearest] = np.inf
+            waiting[between[nearest] <= shadow * between] = np.inf
+    keys[~listed] = costs[~listed] = np.inf
+    node = np.argsort(keys)[:, : listed.sum(axis=1).max()]
     return Neighbours(node.astype(np.int64), np.take_along_axis(costs, node, axis=1))
 
 
@@ -79,25 +102,24 @@ def _wander(tree: Tree, ruin: Ruin, node: int) -> int:
 @lean_kernel
 def _choose_cuts(network: Network, neighbours: Neighbours, tree: Tree, ruin: Ruin) -> int:
     """Choose the links to cut along a chain: a user, one that could make room for it, and so on."""
-    tune = ruin.tune
     pieces = int(np.int64(0))
     user = int(uniform(ruin.state) * network.users)
     while True:
         pieces = _choose(ruin, pieces, user)
-        if uniform(ruin.state) < tune[2]:  # free the user of its children
+        if uniform(ruin.state) < FREE_USER:
             child = tree.first_child[user]
             while child != NOBODY:
                 pieces = _choose(ruin, pieces, child)
                 child = tree.next_sibling[child]
-        if uniform(ruin.state) < tune[3]:  # let the branch find another way up
+        if uniform(ruin.state) < CUT_ABOVE:  # let the branch find another way up
             above = user
-            while tree.parent[above] < network.users and uniform(ruin.state) < tune[4]:
+            while tree.parent[above] < network.users and uniform(ruin.state) < HIGHER:
                 above = tree.parent[above]
             pieces = _choose(ruin, pieces, above)
-        if uniform(ruin.state) > tune[5]:
+        if uniform(ruin.state) > GO_ON:
             return pieces
-        node = neighbours.node[user, int(uniform(ruin.state) ** 2 * min(tune[6], neighbours.node.shape[1]))]
-        while uniform(ruin.state) < tune[7]:
+        node = neighbours.node[user, int(uniform(ruin.state) ** 2 * min(10, neighbours.node.shape[1]))]
+        while uniform(ruin.state) < FURTHER:
             node = _wander(tree, ruin, node)
         if node >= network.users:
             node = _wander(tree, ruin, node)
@@ -122,7 +144,7 @@ def _best_place(
     """
     whole = draft.tree.load[piece]
     best_top, best_parent = NOBODY, NOBODY
-    for place in range(list_tops(network, draft, piece, int(ruin.tune[1]))):
+    for place in range(list_tops(network, draft, piece, int(np.int64(MOST_TOPS)))):
         top, turning_cost = draft.tops[place], draft.turning_cost[place]
         for rank in range(neighbours.node.shape[1]):
             if turning_cost + neighbours.least_cost[top, rank] >= budget:
@@ -135,7 +157,7 @@ def _best_place(
             if parent >= network.users:
                 overload += excess(network, top, whole)
             price += cost + penalty * overload
-            if price < budget and uniform(ruin.state) > ruin.tune[0]:
+            if price < budget and uniform(ruin.state) > BLINK:
                 budget, best_top, best_parent = price, top, parent
     return best_top, best_parent
 
@@ -163,12 +185,12 @@ def _anneal(
             cost_change, overload_change = cut(network, draft, ruin.pieces[place])
             more_cost += cost_change
             more_overload += overload_change
-            still_to_pay += ruin.tune[8] * neighbours.least_cost[ruin.pieces[place], 0]
+            still_to_pay += RESERVE * neighbours.least_cost[ruin.pieces[place], 0]
 
         hung, postponed = 0, 0
-        while hung < pieces and postponed < min(pieces - hung, ruin.tune[9]):
+        while hung < pieces and postponed < min(pieces - hung, 2):
             piece = ruin.pieces[hung]
-            reserved = ruin.tune[8] * neighbours.least_cost[piece, 0]
+            reserved = RESERVE * neighbours.least_cost[piece, 0]
             budget = allowance - more_cost - penalty * more_overload - still_to_pay + reserved
             barred = tree.parent[piece] if hung == 0 else NOBODY
             top, parent = _best_place(network, neighbours, draft, ruin, piece, penalty, budget, barred)
@@ -211,7 +233,7 @@ class Rebuilder:
     def __init__(self, network: Network, rng: np.random.Generator) -> None:
         self.network = network
         self._neighbours = find_neighbours(network, rng)
-        self._ruin = Ruin(np.zeros(MOST_PIECES, np.int64), rng.integers(2**62, size=1), TUNE)
+        self._ruin = Ruin(np.zeros(MOST_PIECES, np.int64), rng.integers(2**62, size=1))
 
     def begin(self, parent: Ints) -> None:
         self._tree = grow_tree(self.network, parent)

@@ -25,7 +25,9 @@ NEW_GROUP, EXCHANGE, SUBTREES = 0.02, 0.7, 0.3
 HOPELESS = 0.25
 
 
-class Problem(NamedTuple):
+class Classic(NamedTuple):
+    """A classic instance: one root, and one limit on the load of every link."""
+
     cost: Floats  # user by user, and in the last column to the user's cheapest port
     port: Ints
     demand: Floats
@@ -67,7 +69,7 @@ def is_classic(network: Network) -> bool:
 
 @lean_kernel
 def _deal(
-    problem: Problem, groups: Groups, pair: Pair, side: int, group: int, mover: int, subtree: bool
+    classic: Classic, groups: Groups, pair: Pair, side: int, group: int, mover: int, subtree: bool
 ) -> float:
     """Deal a group's members to its own side of the pair, the movers to the other; return their demand."""
     moved = 0.0
@@ -77,42 +79,42 @@ def _deal(
         row = side
         if pair.moving[user]:
             row = 1 - side
-            moved += problem.demand[user]
+            moved += classic.demand[user]
         pair.members[row, pair.size[row]] = user
         pair.size[row] += 1
     return moved
 
 
 @lean_kernel
-def _adopt(problem: Problem, groups: Groups, pair: Pair, side: int, group: int) -> None:
+def _adopt(classic: Classic, groups: Groups, pair: Pair, side: int, group: int) -> None:
     """Make a group what one side of the pair holds."""
     groups.size[group], groups.load[group], groups.cost[group] = pair.size[side], 0.0, 0.0
     for place in range(pair.size[side]):
         user, parent = pair.members[side, place], pair.parent[side, place]
         groups.members[group, place], groups.group[user] = user, group
-        groups.parent[user] = parent if parent < len(problem.demand) else problem.port[user]
+        groups.parent[user] = parent if parent < len(classic.demand) else classic.port[user]
         groups.link_cost[user] = pair.link_cost[side, place]
-        groups.load[group] += problem.demand[user]
+        groups.load[group] += classic.demand[user]
         groups.cost[group] += pair.link_cost[side, place]
 
 
 @lean_kernel
-def _near(problem: Problem, state: Ints, user: int) -> int:
-    return int(problem.neighbours[user, int(uniform(state) ** 2 * problem.neighbours.shape[1])])
+def _near(classic: Classic, state: Ints, user: int) -> int:
+    return int(classic.neighbours[user, int(uniform(state) ** 2 * classic.neighbours.shape[1])])
 
 
 @lean_kernel
-def _excess(problem: Problem, load: float) -> float:
-    return load - problem.limit if load > problem.limit else 0.0
+def _excess(classic: Classic, load: float) -> float:
+    return load - classic.limit if load > classic.limit else 0.0
 
 
 @lean_kernel
 def _try_move(
-    problem: Problem, groups: Groups, pair: Pair, state: Ints, temperature: float, penalty: float
+    classic: Classic, groups: Groups, pair: Pair, state: Ints, temperature: float, penalty: float
 ) -> bool:
     """Draw a move, and make it if annealing accepts it."""
-    user = int(uniform(state) * len(problem.demand))
-    source, target = groups.group[user], groups.group[_near(problem, state, user)]
+    user = int(uniform(state) * len(classic.demand))
+    source, target = groups.group[user], groups.group[_near(classic, state, user)]
     partner, kind = int(np.int64(NOBODY)), uniform(state)
     if kind < NEW_GROUP:
         target = 0
@@ -121,7 +123,7 @@ def _try_move(
     elif kind > 1 - EXCHANGE / 2:
         partner = groups.members[target, int(uniform(state) * groups.size[target])]
     elif kind > 1 - EXCHANGE:
-        partner = _near(problem, state, groups.members[source, int(uniform(state) * groups.size[source])])
+        partner = _near(classic, state, groups.members[source, int(uniform(state) * groups.size[source])])
         target = groups.group[partner]
     if source == target:
         return False
@@ -130,27 +132,27 @@ def _try_move(
     pair.size[0], pair.size[1] = 0, 0
     for side in range(2):
         group, mover = (source, user) if side == 0 else (target, partner)
-        shift += (1 - 2 * side) * _deal(problem, groups, pair, side, group, mover, subtrees)
-    overload = _excess(problem, groups.load[source] - shift) + _excess(problem, groups.load[target] + shift)
-    overload -= _excess(problem, groups.load[source]) + _excess(problem, groups.load[target])
+        shift += (1 - 2 * side) * _deal(classic, groups, pair, side, group, mover, subtrees)
+    overload = _excess(classic, groups.load[source] - shift) + _excess(classic, groups.load[target] + shift)
+    overload -= _excess(classic, groups.load[source]) + _excess(classic, groups.load[target])
     old_cost = groups.cost[source] + groups.cost[target]
     budget = old_cost - temperature * np.log(1.0 - uniform(state)) - penalty * overload
     if budget < (1 - HOPELESS) * old_cost:
         return False
     for side in range(2):
         budget -= span(
-            problem.cost, pair.members[side], pair.size[side], pair.parent[side], pair.link_cost[side]
+            classic.cost, pair.members[side], pair.size[side], pair.parent[side], pair.link_cost[side]
         )
     if budget < 0:
         return False
     for side in range(2):
-        _adopt(problem, groups, pair, side, source if side == 0 else target)
+        _adopt(classic, groups, pair, side, source if side == 0 else target)
     return True
 
 
 @lean_kernel
 def _anneal(
-    problem: Problem,
+    classic: Classic,
     groups: Groups,
     pair: Pair,
     state: Ints,
@@ -166,12 +168,12 @@ def _anneal(
                 cost, overload = 0.0, 0.0
                 for group in range(len(groups.size)):
                     cost += groups.cost[group]
-                    overload += _excess(problem, groups.load[group])
+                    overload += _excess(classic, groups.load[group])
                 if overload == 0 and cost < trail.best_cost[0]:
                     keep_best(trail, groups.parent, cost)
             feasible_moves += overload == 0
             summed_overload += overload
-            changed = _try_move(problem, groups, pair, state, temperature, penalty)
+            changed = _try_move(classic, groups, pair, state, temperature, penalty)
         leave_trail(trail, groups.parent, groups.link_cost, glimpse)
     return feasible_moves / moves, summed_overload / moves
 
@@ -185,7 +187,7 @@ class Regrouper:
     def __init__(self, network: Network, rng: np.random.Generator) -> None:
         self.network = network
         users, costs = network.users, lightest_costs(network)
-        self._problem = Problem(
+        self._classic = Classic(
             cost=np.column_stack([costs[:, :users], costs[:, users:].min(axis=1)]),
             port=costs[:, users:].argmin(axis=1) + users,
             demand=network.demand[:users].copy(),
@@ -202,7 +204,7 @@ class Regrouper:
         self._state = rng.integers(2**62, size=1)
 
     def begin(self, parent: Ints) -> None:
-        users, problem, pair = self.network.users, self._problem, self._pair
+        users, classic, pair = self.network.users, self._classic, self._pair
         self._groups = Groups(
             members=np.zeros((users + 1, users), np.int64),
             size=np.zeros(users + 1, np.int64),
@@ -216,10 +218,10 @@ class Regrouper:
         for group, top in enumerate(np.unique(gate)):
             members = np.flatnonzero(gate == top)
             pair.members[0, : len(members)], pair.size[0] = members, len(members)
-            span(problem.cost, pair.members[0], len(members), pair.parent[0], pair.link_cost[0])
-            _adopt(problem, self._groups, pair, 0, group)
+            span(classic.cost, pair.members[0], len(members), pair.parent[0], pair.link_cost[0])
+            _adopt(classic, self._groups, pair, 0, group)
 
     def walk(self, trail: Trail, moves: int, temperature: float, penalty: float) -> tuple[float, float]:
         return _anneal(
-            self._problem, self._groups, self._pair, self._state, trail, moves, temperature, penalty
+            self._classic, self._groups, self._pair, self._state, trail, moves, temperature, penalty
         )

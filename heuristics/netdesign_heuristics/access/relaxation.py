@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.kernel import kernel, lean_kernel
+from netdesign_heuristics.kernel import lean_kernel
 from netdesign_heuristics.knapsack import Knapsack, empty_knapsack, pack
 from netdesign_models.access.network import Network
 from netdesign_models.access.steps import Steps, arc_starts
@@ -29,6 +29,8 @@ class Relaxed(NamedTuple):
     bound: float
     imbalance: Floats  # node by user: how often the user's demand enters the node, less how often it leaves
     overload: Floats  # by port
+    chosen: Ints  # by user: its step
+    arrivals: Floats  # port by user: how often the user's demand enters the port
 
 
 class Arcs(NamedTuple):
@@ -36,17 +38,27 @@ class Arcs(NamedTuple):
 
     first_arc: Ints
     first_step: Ints
-    last_choice: Ints  # by user: the arc to try first
+    last_arc: Ints  # by user: its last choice, which is tried first
+    last_step: Ints
+    owner: Ints  # room to work in: whose demand each item of the knapsack is,
+    carried: Ints  # the demands that the best choice so far carries,
+    surplus: Floats  # and what the items pay beyond each shadow price
 
 
 class Relaxation:
-    """The relaxation over some steps. It bounds every tree that uses no others."""
+    """The relaxation over some steps. It bounds every tree that uses no others.
 
-    def __init__(self, network: Network, steps: Steps) -> None:
-        self.network, self.steps = network, steps
+    `tolls[port, user]` is added to that price. It then bounds only the trees that pay no toll, and a high
+    toll keeps the user's demand from the port.
+    """
+
+    def __init__(self, network: Network, steps: Steps, tolls: Floats | float = 0.0) -> None:
+        self.network, self.steps, self._tolls = network, steps, tolls
         users, first_step = network.users, arc_starts(steps)
         first_arc = np.searchsorted(steps.user[first_step[:-1]], np.arange(users + 1))
-        self._arcs = Arcs(first_arc, first_step, first_arc[:-1].copy())
+        last_step, owner, carried = np.zeros((3, users), np.int64)
+        last_arc, surplus = first_arc[:-1].copy(), np.zeros(len(SHADOW_PRICES))
+        self._arcs = Arcs(first_arc, first_step, last_arc, last_step, owner, carried, surplus)
         self._knapsack = empty_knapsack(users)
         self._values = np.zeros(len(steps.cost))
         self.demand = network.demand[:users]
@@ -55,13 +67,14 @@ class Relaxation:
     def solve(self, prices: Floats, rates: Floats, margin: float = 0.0) -> Relaxed:
         """The bound at these prices for users and these rates for ports."""
         users = self.network.users
-        all_prices = np.vstack([prices, np.outer(rates, self.demand)])
-        imbalance = np.zeros_like(all_prices)
+        all_prices = np.concatenate([prices, rates[:, None] * self.demand + self._tolls])
+        imbalance = np.zeros(all_prices.shape)
         total = _choose_links(
             self.demand, self.steps, self._arcs, all_prices, margin, self._knapsack, self._values, imbalance
         )
         overload = imbalance[users:] @ self.demand - self.port_capacity
-        return Relaxed(total - float(rates @ self.port_capacity), imbalance[:users], overload)
+        bound = total - float(rates @ self.port_capacity)
+        return Relaxed(bound, imbalance[:users], overload, self._arcs.last_step, imbalance[users:])
 
     def bounds_by_step(self, prices: Floats, rates: Floats, cutoff: float) -> Floats:
         """For each step, a bound on the trees that use it. Those beyond the cutoff may be understated."""
@@ -71,7 +84,7 @@ class Relaxation:
         return bound + self._values - cheapest[self.steps.user]
 
 
-@kernel
+@lean_kernel
 def _choose_links(
     demand: Floats,
     steps: Steps,
@@ -87,11 +100,10 @@ def _choose_links(
     `values` gets each step's net cost, or a lower bound on it if that is `margin` above the user's best.
     """
     users = len(demand)
-    owner, carried = np.empty(users, np.int64), np.empty(users, np.int64)
-    surplus = np.empty(len(SHADOW_PRICES), np.float64)
+    owner, carried, surplus = arcs.owner, arcs.carried, arcs.surplus
     total = 0.0
     for user in range(users):
-        best, best_parent, carrying, first_try = np.inf, user, 0, arcs.last_choice[user]
+        best, best_parent, carrying, first_try = np.inf, user, 0, arcs.last_arc[user]
         for turn in range(arcs.first_arc[user], arcs.first_arc[user + 1]):
             arc = first_try if turn == arcs.first_arc[user] else turn - (turn <= first_try)
             parent = steps.node[arcs.first_step[arc]]
@@ -105,7 +117,8 @@ def _choose_links(
                 if gross - profit < best + margin:
                     profit = pack(knapsack, items, room)[0]
                     if gross - profit < best:
-                        best, best_parent, carrying, arcs.last_choice[user] = gross - profit, parent, 0, arc
+                        best, best_parent, carrying = gross - profit, parent, 0
+                        arcs.last_arc[user], arcs.last_step[user] = arc, step
                         for item in range(items):
                             carried[carrying] = owner[item]
                             carrying += knapsack.taken[item]
