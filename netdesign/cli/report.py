@@ -47,6 +47,7 @@ def command(
 
 
 def _draw_result(source: str, saved: Path, output: Path, reader: dict[str, Any]) -> None:
+    from netdesign.designs import checked_description
     from netdesign.files import check_writable
     from netdesign.reading import read
     from netdesign.reports.figure import write_picture
@@ -59,4 +60,6 @@ def _draw_result(source: str, saved: Path, output: Path, reader: dict[str, Any])
     options.refuse_overwriting(output, source, saved)
 
     result = Result.load(saved, read(source, **reader))
+    if result.design is not None:
+        checked_description(result)  # refuses the wrong instance
     (write_report if output.suffix.lower() in PAGES else write_picture)(result, output)

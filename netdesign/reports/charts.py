@@ -118,8 +118,8 @@ def draw_progress(figure: Any, box: Box, result: Result) -> None:
         weight="bold",
     )
 
-    known = np.isfinite(costs) | np.isfinite(bounds)
-    seconds = time_axis(axes, seconds[known].min(), seconds.max(), seconds)
+    earliest = time_axis(axes, first_in_view(seconds, [costs, bounds], low, high), seconds.max())
+    seconds = np.maximum(seconds, earliest)
     axes.fill_between(seconds, bounds, costs, step="post", color=COST, alpha=0.08, linewidth=0)
     # The cost's end is the larger dot, so that it still shows where the bound meets it.
     curves = ((costs, "cost", COST, DASHES[0], 6), (bounds, "bound", BOUND, DASHES[1], 3))
@@ -130,7 +130,7 @@ def draw_progress(figure: Any, box: Box, result: Result) -> None:
             )
             axes.plot(seconds[-1], values[-1], "o", color=colour, markersize=end, clip_on=False)
     if start is not None and start.seconds is not None:
-        moment = max(start.seconds, seconds[known].min())
+        moment = max(start.seconds, earliest)
         name = "warm start" + ("" if start.outcome == "accepted" else f", {start.outcome}")
         axes.axvline(moment, color=FAINT, linewidth=0.9, linestyle=":", label=None if marked else name)
         if marked:
@@ -173,8 +173,14 @@ def value_axis(axes: Axes, low: float, high: float) -> None:
     axes.grid(axis="y")
 
 
-def time_axis(axes: Axes, first: float, last: float, seconds: Floats) -> Floats:
-    """Set a log scale if a plain one would lose the first event, and give the seconds within its range."""
+def first_in_view(seconds: Floats, series: Sequence[Floats], low: float, high: float) -> float:
+    """When the first value came within the range shown."""
+    values = np.array(series)
+    return float(seconds[((low <= values) & (values <= high)).any(axis=0)].min())
+
+
+def time_axis(axes: Axes, first: float, last: float) -> float:
+    """Set a log scale if a plain one would lose the first event, and give the earliest time on the axis."""
     first = max(first, 1e-3, last * 1e-4)
     logarithmic = last > 25 * first
     if logarithmic:
@@ -184,7 +190,7 @@ def time_axis(axes: Axes, first: float, last: float, seconds: Floats) -> Floats:
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: spell(value)))
     axes.set_xlabel("seconds (log scale)" if logarithmic else "seconds", labelpad=2)
-    return np.maximum(seconds, first) if logarithmic else seconds
+    return first / 1.3 if logarithmic else 0.0
 
 
 def log_axis(axes: Axes, first: float, last: float) -> None:

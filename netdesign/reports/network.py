@@ -101,7 +101,7 @@ def _parted(points: Floats, scene: Scene) -> Floats:
 
 
 def _paths(points: Floats, scene: Scene) -> list[Floats]:
-    """Straight lines, but parallel links bow apart, and a link bows around a node that it would seem to touch.
+    """Straight lines, but parallel links bow apart, and a link bows around a node in its way.
 
     Stars and trees around hubs stay straight: their colours already tell what is joined.
     """

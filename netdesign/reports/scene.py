@@ -33,6 +33,7 @@ from netdesign_models.verdict import Description
 
 Record = dict[str, Any]
 OTHER = "other"
+MOST_DASHED = 150
 SAMPLE_WIDTH = 1.6  # of a line in the legend
 
 
@@ -82,7 +83,11 @@ class Scene:
         """None where the result has no design, or was loaded without its instance."""
         if result.design is None or result.source is None:
             return None
-        return cls(checked_description(result), get_problem(result.problem).drawing)
+        try:
+            tables = result.describe()  # unchecked, since a check can take an LP for every period
+        except (LookupError, TypeError, ValueError):
+            tables = checked_description(result)  # which says how the design and the instance disagree
+        return cls(tables, get_problem(result.problem).drawing)
 
     def spelled(self, column: str, value: Any) -> str:
         if isinstance(value, bool) or not isinstance(value, int | float):
@@ -204,12 +209,13 @@ class Scene:
         return colours
 
     def _dashes(self) -> list[Any]:
-        """The commonest class is solid. Where most links would be `other`, patterns say nothing."""
+        """The commonest class is solid. Too many classes, or too many broken lines, would say nothing."""
         column = self.drawing.link_style or ""
         classes = [str(link.get(column) or "none") for link in self.links]
         counts = Counter(classes)
         common = counts.most_common(len(DASHES) - (len(counts) > len(DASHES)))
-        if set(counts) <= {"none"} or 2 * sum(count for _, count in common) < len(classes):
+        scattered = 2 * sum(count for _, count in common) < len(classes)
+        if set(counts) <= {"none"} or scattered or len(classes) - common[0][1] > MOST_DASHED:
             return [DASHES[0]] * len(classes)
         dashes = dict(zip((name for name, _ in common), DASHES, strict=False))
         by_width = sorted(dashes, key=lambda name: self.widths[classes.index(name)])

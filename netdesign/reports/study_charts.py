@@ -13,7 +13,15 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from netdesign.files import replacing
-from netdesign.reports.charts import log_axis, tick_width, time_axis, trace_arrays, value_axis, value_window
+from netdesign.reports.charts import (
+    first_in_view,
+    log_axis,
+    tick_width,
+    time_axis,
+    trace_arrays,
+    value_axis,
+    value_window,
+)
 from netdesign.reports.figure import bare_figure
 from netdesign.reports.network import add_axes
 from netdesign.reports.pages import inline_svg
@@ -168,8 +176,8 @@ def convergence(runs: pd.DataFrame, traces: Mapping[str, Trace], looks: Mapping[
     gutter = tick_width(low, high)
     figure = bare_figure(WIDTH, 0.85 * HEIGHT)
     axes = add_axes(figure, (gutter, 30, WIDTH - gutter - 10, 0.85 * HEIGHT - 36))
-    known = np.concatenate([rows[0][np.isfinite(rows[1:]).any(axis=0)] for rows in arrays.values()])
-    earliest = time_axis(axes, known.min(), known.max(), known).min()
+    moments, *values = np.hstack(list(arrays.values()))
+    earliest = time_axis(axes, first_in_view(moments, values, low, high), moments.max())
     for run in runs[runs["run"].isin(list(arrays))].itertuples():
         seconds, costs, bounds = arrays[run.run]
         seconds, look = np.maximum(seconds, earliest), looks[run.label]
