@@ -5,7 +5,7 @@ helps, and while it is too dear it shrinks another. The pool stands in for the r
 thousandth of the time, and the router corrects it between calls.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ Singles = NDArray[np.float32]
 
 LONGEST_CHAIN = 8
 FRONT = 32  # rows at the head of the pool, which are tested first
+ZERO = cast(int, np.int64(0))  # Numba would compile a kernel once more for the literal 0
 PRECISION = 1e-5  # of sums in single precision
 
 
@@ -65,7 +66,7 @@ def anneal(
     _refresh(pool, walk)
     repaired = False
     while repairs >= 0:
-        repaired = repaired or _violated_row(pool, walk, 0) < 0
+        repaired = repaired or _violated_row(pool, walk, ZERO) < 0
         if repaired and moves == 0:
             return 0
         budget = -temperature * np.log(1 - np.random.random()) if repaired else np.inf
@@ -85,9 +86,9 @@ def anneal(
 @lean_kernel
 def _chain(options: Options, plant: Plant, pool: Pool, walk: Walk, budget: float, strict: bool) -> int:
     """Make one move and return its steps, or leave all as it was. Unless `strict`, any chain is kept."""
-    steps, cost, link = 0, 0.0, _pick(len(walk.level))
+    steps, cost, link = ZERO, 0.0, _pick(len(walk.level))
     for attempt in range(LONGEST_CHAIN + 1):
-        level = -1
+        level = ZERO - 1
         if cost == np.inf or cost > budget:
             link = _built_link(options, walk, steps, link, cost == np.inf or np.random.random() < 0.7)
             level = _smaller(walk.level[link]) if link >= 0 else -1
@@ -173,7 +174,7 @@ def _built_link(options: Options, walk: Walk, steps: int, last: int, nearby: boo
     for _ in range(8):
         link = _pick(len(walk.level))
         if nearby:
-            node = options.ends[last, _pick(2)]
+            node = options.ends[last, int(np.random.random() < 0.5)]
             link = options.incident[
                 options.first[node] + _pick(options.first[node + 1] - options.first[node])
             ]
@@ -204,7 +205,7 @@ def _remedy(options: Options, pool: Pool, walk: Walk, steps: int, row: int) -> t
 @lean_kernel
 def _violated_row(pool: Pool, walk: Walk, steps: int) -> int:
     """A row that the chain violates, the worst of the first block that has one; -1 if there is none."""
-    start, width = 0, FRONT
+    start, width = ZERO, FRONT
     while start < pool.size[0]:
         end = min(pool.size[0], start + width)
         trial = pool.trial[start:end]
@@ -239,7 +240,7 @@ def _try_block(pool: Pool, walk: Walk, steps: int, start: int, end: int) -> None
 @lean_kernel
 def _accept(pool: Pool, walk: Walk, steps: int, tried_all: bool) -> None:
     if not tried_all:
-        _try_block(pool, walk, steps, 0, pool.size[0])
+        _try_block(pool, walk, steps, ZERO, pool.size[0])
     for row in range(pool.size[0]):
         pool.slack[row] = pool.trial[row]
 
@@ -260,7 +261,7 @@ def _promote(pool: Pool, row: int) -> None:
     """Now and then swap a row with one further forward, so that the rows that matter are met early."""
     if row < FRONT or np.random.random() * 200_000 > row + 256:
         return
-    other = row // 4 + _pick(row // 4) if row > 4 * FRONT else _pick(FRONT)
+    other = row // 4 + _pick(row // 4) if row > 4 * FRONT else _pick(ZERO + FRONT)
     pool.entry[row], pool.entry[other] = pool.entry[other], pool.entry[row]
     for link in range(pool.gain.shape[0]):
         for level in range(pool.gain.shape[1]):

@@ -54,7 +54,7 @@ class Bundle:
         return True
 
     def _plane_weights(self, push: Floats) -> Floats:
-        """Minimize `step / 2 * |weights @ slopes + push|^2 + weights @ excess` over weights that add up to 1."""
+        """Minimize `step / 2 * |weights @ slopes + push|^2 + weights @ excess` on the simplex."""
         pushed = self._slopes + push
         curvature = self._step * (pushed @ pushed.T)
         size = float(curvature.diagonal().max()) or 1.0

@@ -3,21 +3,20 @@
 import numpy as np
 
 from netdesign_heuristics.backbone.annealing import LONGEST_CHAIN, PRECISION, Pool, Walk, anneal
-from netdesign_heuristics.backbone.inequalities import Inequality
+from netdesign_heuristics.backbone.inequalities import SAFE, Inequality
 from netdesign_heuristics.backbone.router import Metric
 from netdesign_heuristics.backbone.workshop import Workshop
 from netdesign_heuristics.search import Search
 from netdesign_models.arrays import Ints
-from netdesign_models.backbone.routing import Routing, remember
-from netdesign_models.backbone.routing_lp import OutOfTime
 from netdesign_models.backbone.instance import BackboneInstance
+from netdesign_models.backbone.routing import Routing, remember
+from netdesign_models.backbone.routing_lp import OutOfTime, route
 from netdesign_models.verdict import Design
 
 POOL_ROWS = 10_000
 POOL_NUMBERS = 30_000_000
 SETS_AT_ONCE = 10
-THOROUGH = 8  # critical periods that a design must carry before all periods are tried
-PERIODS_A_STEP = 12  # trying all periods waits for one step of the search for so many periods
+THOROUGH = 5  # critical periods that a design must carry before all periods are tried
 MOVES = 100  # for each link: how many the annealer tries in one step
 REPAIR_MOVES = 50
 
@@ -61,6 +60,7 @@ class Designer:
         )
         self._candidates: list[tuple[float, Ints]] = []  # each cheaper than the last; only probed so far
         self._waited = 0
+        self._slowest = 0.0  # seconds to route all periods and offer the design
 
     def move_to(self, level: Ints) -> None:
         """Let the walk go on from these levels."""
@@ -70,8 +70,8 @@ class Designer:
         """Make a move that the pool allows, and take it back if the router refuses it. Says what happened."""
         self.adopt()
         self._waited += 1
-        if self._waited * PERIODS_A_STEP >= len(self.network.traffic):
-            self.settle()
+        if self._waited >= len(self.network.traffic) or self._last_chance():
+            self.settle()  # about as dear as a step for every few periods, so it waits for as many steps
         level = self.walk.level
         moves_left = self._anneal(temperature, MOVES * len(level))
         if moves_left < 0:
@@ -107,18 +107,44 @@ class Designer:
 
     def consider(self, level: Ints) -> bool:
         """Whether the design is routable in every period. If it is also the best so far, it is offered."""
-        search, capacity = self.search, self.network.capacity(level)
+        return isinstance(self._judge(level), Routing)
+
+    def refutes(self, level: Ints) -> bool:
+        """Consider a design, and say whether it is proved not to be routable. Close cases go to the LPs."""
+        network, outcome = self.network, self._judge(level)
+        if not isinstance(outcome, Metric):
+            return False
+        if outcome.worth[network.links, level].sum() < SAFE * outcome.need:
+            return True
         try:
-            outcome = self.router.route(capacity, lambda: search.deadline.expired and self.best is not None)
+            hints = self.router.splits_in_use()
+            exact = route(network.instance, network.capacity(level), hints=hints, stopped=self._stopped)
         except OutOfTime:
             return False
+        if isinstance(exact, Routing):
+            self._keep(level, exact)
+        return not isinstance(exact, Routing)
+
+    def _last_chance(self) -> bool:
+        return self.search.iterations is None and self.search.deadline.left < 3 * self._slowest
+
+    def _judge(self, level: Ints) -> Routing | Metric | None:
+        began = self.search.deadline.elapsed
+        try:
+            outcome = self.router.route(self.network.capacity(level), self._stopped)
+        except OutOfTime:
+            return None
         if isinstance(outcome, Metric):
             self._learn(outcome, level)
-            return False
-        self.keep(level, outcome)
-        return True
+        else:
+            self._keep(level, outcome)
+        self._slowest = max(self._slowest, self.search.deadline.elapsed - began)
+        return outcome
 
-    def keep(self, level: Ints, routing: Routing) -> None:
+    def _stopped(self) -> bool:
+        return self.search.deadline.expired and self.best is not None
+
+    def _keep(self, level: Ints, routing: Routing) -> None:
         """Offer a routable design if it is the best so far."""
         if (cost := self.network.cost(level)) < self.cost:
             self.best, self.cost = level.copy(), cost

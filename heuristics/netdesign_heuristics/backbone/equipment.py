@@ -39,6 +39,7 @@ class Plant(NamedTuple):
     trial: Ints
     useful: Ints
     chosen: Ints  # the answer: a count for each module, then the design or -1
+    cut_short: Bools  # set for good once a search has run out of steps
 
 
 @lean_kernel
@@ -115,4 +116,5 @@ def _fill(plant: Plant, design: int, best: float) -> float:
             module += 1
         else:
             deeper = False
+    plant.cut_short[0] |= steps >= MOST_STEPS
     return best

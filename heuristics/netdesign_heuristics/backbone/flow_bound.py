@@ -1,166 +1,162 @@
 """A Lagrangian bound in which each link chooses its own level, by the volume algorithm.
 
-Flow conservation is relaxed with a potential for each demand and node, and so are some cut-set inequalities.
-Unlike the paper's relaxation, this one keeps each demand's flow within the link's own design, so a sliver of
-a large link cannot carry whole demands at the large link's rate.
+Flow conservation is relaxed with a potential for each demand and node. Unlike the paper's relaxation, this
+one keeps each demand's flow within the link's own design, so a sliver of a large link cannot carry whole
+demands at the large link's rate. It sees one period; relaxed inequalities speak for the others.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from netdesign_heuristics.backbone.inequalities import SAFE, CutSets, Inequality, covering
 from netdesign_heuristics.backbone.network import Network
 from netdesign_heuristics.backbone.potentials import appraise, climb_of, imbalance
 from netdesign_heuristics.backbone.router import Router
-from netdesign_models.arrays import Bools, Floats
+from netdesign_models.arrays import Bools, Floats, Ints
 
 SOURCE = "flow relaxation"
-MOST_ROWS = 400
-ROW_SCALE = 20.0
-ROUNDS, STEPS_A_ROUND, ROWS_A_ROUND = 16, 100, 30
+ROUNDS, STEPS_A_ROUND = 16, 100  # at the root
+FIRST_ROWS = 5  # the round from which inequalities are relaxed too
+ROWS_AT_ONCE = 20
+MOST_ROWS, MOST_NUMBERS = 3_000, 6_000_000
+ROW_SCALE = 20.0  # how readily a row's multiplier moves, beside a potential
+PATIENCE = 20  # steps without a gain, after which the stride shrinks
 
 
-@dataclass(frozen=True, eq=False)
-class Relaxed:
-    """Multipliers, and what they prove."""
+class FlowRelaxation:
+    """The relaxed problem, and the inequalities that have been found for it."""
 
-    multipliers: Floats  # the potentials, flat, then one for each row
-    bound: float
-    reduced: Floats  # [link, level]: by how much the bound would rise if the link had to take that level
-    shares: Floats  # [link, level]: the running average of the relaxed designs
-
-
-class FlowBound:
-    """The relaxation for one period's traffic. Its rows speak for the other periods."""
-
-    def __init__(self, network: Network, router: Router) -> None:
-        self.network, self.climb = network, climb_of(network)
-        self.rows: list[Inequality] = []
+    def __init__(self, network: Network, router: Router, cut_sets: CutSets) -> None:
+        self.network, self.router, self.cut_sets, self.climb = network, router, cut_sets, climb_of(network)
+        rates = linear_rates(network)
+        shortest = router.shortest(np.maximum(rates, 1e-9 * (rates.max() or 1.0))[:, None], [0])
+        self.traffic = network.traffic[(network.traffic @ shortest.least).argmax()]
+        self.worth, self.marginal = np.empty_like(network.useful), np.empty_like(network.useful)
+        self.gains = np.zeros((min(MOST_ROWS, MOST_NUMBERS // network.useful.size), network.useful.size))
+        self.row_count = 0
+        # The step of a potential goes by the share of its demand that is out of balance.
+        self.scale = 1 / np.maximum(self.traffic, 1e-9 * self.traffic.max())
+        self.row_scale = ROW_SCALE * self.traffic.sum() / len(rates)
+        self.least_price = float(network.least_cost[network.least_cost > 0].min(initial=np.inf))
+        allowed = np.isfinite(network.least_cost)
+        self.root = Ascent(self, allowed, shortest.potentials, np.empty(0, np.int64), np.empty(0), stride=0.1)
         self._rounds = 0
-        rate = linear_rates(network)
-        found = router.shortest(np.maximum(rate, 1e-9 * (rate.max() or 1.0))[:, None], [0])
-        self.traffic = network.traffic[(network.traffic @ found.least).argmax()]
-        self._first = found.potentials.ravel()
-        self.root: Relaxed | None = None
-        self._shape, self._size = found.potentials.shape, found.potentials.size
-        self._worth, self._marginal = np.empty_like(network.useful), np.empty_like(network.useful)
-        self._index_rows()
 
-    def rounds(self, cut_sets: CutSets) -> Iterator[Relaxed]:
-        """Ascend over all designs, with more rows after each round. What is done already is not repeated."""
-        allowed, stride = np.isfinite(self.network.least_cost), 0.1
-        if self.root is not None:
-            yield self.root
+    def rounds(self) -> Iterator[float]:
+        """Raise the root's bound, a round at a time. What is done already is not repeated."""
+        yield self.root.bound
         while self._rounds < ROUNDS:
-            multipliers, shares = (
-                (self.root.multipliers, self.root.shares) if self.root else (self._first, None)
-            )
-            if self.root and self._rounds >= 4:
-                self.add_rows(cut_sets, self.root, ROWS_A_ROUND)
-            self.root, stride = self.ascend(
-                multipliers, allowed, STEPS_A_ROUND, max(stride, 0.01), np.inf, shares
-            )
             self._rounds += 1
-            yield self.root
+            if self._rounds >= FIRST_ROWS:
+                self.separate(self.root.shares)
+                self.root.relax_violated_rows()
+            self.root.ascend(STEPS_A_ROUND, weight=max(0.02, 0.1 * 0.8**self._rounds))
+            yield self.root.bound
 
-    def inequalities(self, cut_sets: CutSets, stopped: Callable[[], bool]) -> list[Inequality]:
-        """The flow inequality of the best multipliers, and the rows. Together they give an LP the same bound."""
-        for relaxed in self.rounds(cut_sets):
-            if stopped():
-                break
-        flow = self.inequality(relaxed.multipliers)
-        return [flow, *self.rows] if flow else self.rows
+    def separate(self, shares: Floats) -> None:
+        """Find cut-set and known metric inequalities that a point violates."""
+        metrics = self.router.known.most_violated(shares, ROWS_AT_ONCE)
+        rows = self.cut_sets.violated(shares, ROWS_AT_ONCE) + [covering(m.worth, m.need) for m in metrics]
+        for row in rows:
+            if row is not None and self.row_count < len(self.gains):
+                self.gains[self.row_count].reshape(shares.shape)[row.links] = row.gain
+                self.row_count += 1
 
-    def ascend(
+    def inequalities(self) -> list[Inequality]:
+        """The root's flow inequality and relaxed rows. Together they give an LP the root's bound."""
+        need = appraise(self.climb, self.root.potentials, self.traffic, self.worth, self.marginal)
+        rows = [
+            Inequality(self.network.links, self.gains[row].reshape(self.worth.shape))
+            for row in self.root.rows
+        ]
+        flow = covering(self.worth, need)
+        return rows if flow is None else [flow, *rows]
+
+
+class Ascent:
+    """The volume algorithm (Barahona and Anbil) for the designs within `allowed[link, level]`.
+
+    `potentials` and the `prices` of the relaxed `rows` are the best so far, and prove `bound`. It would rise
+    by `reduced[link, level]` if a link had to take that level. `shares` averages the relaxed designs.
+    """
+
+    def __init__(
         self,
-        multipliers: Floats,
+        relaxation: FlowRelaxation,
         allowed: Bools,
-        steps: int,
+        potentials: Floats,
+        rows: Ints,
+        prices: Floats,
         stride: float,
-        cutoff: float,
-        shares: Floats | None = None,
-    ) -> tuple[Relaxed, float]:
-        """Improve multipliers for the designs of `allowed[link, level]`; also returns the next stride."""
-        network = self.network
-        cost = np.where(allowed, network.least_cost, np.inf)
-        best = np.r_[multipliers, np.zeros(len(self._scale) - len(multipliers))]
-        bound, reduced, direction = self._relax(best, cost)
-        shares = (
-            (reduced == 0) / (reduced == 0).sum(axis=1, keepdims=True) if shares is None else shares.copy()
+    ) -> None:
+        self.relaxation, self.potentials, self.rows, self.prices = relaxation, potentials, rows, prices
+        self.stride = stride
+        self._cost = np.where(allowed, relaxation.network.least_cost, np.inf)
+        self._gains = relaxation.gains[rows]
+        self._left = np.empty_like(potentials)
+        self.bound, self.reduced, self.shares = self._evaluate(potentials, prices)
+        self._direction = self._left.copy()
+        self._averaged = 1  # how many designs the averages hold
+
+    def relax_violated_rows(self) -> None:
+        """Take in the known rows that the average design violates most, and let idle ones go."""
+        relaxation, used = self.relaxation, np.flatnonzero(self.shares.ravel() > 1e-3)
+        violation = 1 - relaxation.gains[: relaxation.row_count, used] @ self.shares.ravel()[used]
+        kept = self.prices > 0
+        violation[self.rows[kept]] = 0.0
+        worst = np.argsort(-violation, kind="stable")[:ROWS_AT_ONCE]
+        entering = worst[violation[worst] > 2e-3]
+        self.rows, self.prices = (
+            np.r_[self.rows[kept], entering],
+            np.r_[self.prices[kept], np.zeros(len(entering))],
         )
-        failures, weight = 0, 0.1
-        for step in range(steps):
-            move = direction * self._scale
-            move[self._size :] *= (best[self._size :] > 0) | (move[self._size :] > 0)
-            norm = float(move @ direction)
-            if bound >= cutoff or norm == 0:
-                break
-            trial = best + stride * 0.05 * max(bound - network.fixed_cost, self._least_step) / norm * move
-            np.maximum(trial[self._size :], 0.0, out=trial[self._size :])
-            value, trial_reduced, subgradient = self._relax(trial, cost)
-            agrees = subgradient @ move >= 0
-            direction += weight * (subgradient - direction)
-            shares *= 1 - weight
-            shares[network.links, trial_reduced.argmin(axis=1)] += weight
-            if value > bound:
-                best, bound, reduced, failures = trial, value, trial_reduced, 0
-                stride = min(2.0, 1.1 * stride) if agrees else stride
-            elif (failures := failures + 1) == PATIENCE:
-                stride, failures = max(1e-4, 0.66 * stride), 0
-            weight = max(LEAST_WEIGHT, weight * DECAY)
-        return Relaxed(best, bound, reduced, shares), stride
+        self._gains = relaxation.gains[self.rows]
 
-    def add_rows(self, cut_sets: CutSets, relaxed: Relaxed, most: int) -> None:
-        """Relax the cut-set inequalities that the average design violates, too."""
-        self.rows += cut_sets.violated(relaxed.shares, min(most, MOST_ROWS - len(self.rows)))
-        self._index_rows()
+    def ascend(self, steps: int, weight: float, cutoff: float = np.inf) -> None:
+        """Step along the average subgradient. A new design enters the averages with this `weight`."""
+        relaxation, failures = self.relaxation, 0
+        for _ in range(steps):
+            move = self._direction * relaxation.scale
+            violation = 1 - self._gains @ self.shares.ravel()
+            violation *= (violation > 0) | (self.prices > 0)
+            norm = float(np.vdot(move, self._direction) + relaxation.row_scale * violation @ violation)
+            if self.bound >= cutoff or norm == 0:
+                return
+            aim = 0.05 * max(self.bound - relaxation.network.fixed_cost, min(relaxation.least_price, 1e300))
+            length = self.stride * aim / norm
+            potentials = self.potentials + length * move
+            prices = np.maximum(0.0, self.prices + length * relaxation.row_scale * violation)
+            bound, reduced, chosen = self._evaluate(potentials, prices)
 
-    def inequality(self, multipliers: Floats) -> Inequality | None:
-        """The flow inequality of these multipliers. With the rows, it gives an LP their bound."""
-        potentials = multipliers[: self._size].reshape(self._shape)
-        need = appraise(self.climb, potentials, self.traffic, self._worth, self._marginal)
-        return covering(self._worth, need)
-
-    def _relax(self, multipliers: Floats, cost: Floats) -> tuple[float, Floats, Floats]:
-        """The bound of some multipliers, the reduced costs, and a subgradient."""
-        links, potentials = self.network.links, multipliers[: self._size].reshape(self._shape)
-        need = appraise(self.climb, potentials, self.traffic, self._worth, self._marginal)
-        priced = cost - self._worth - (self._columns @ multipliers[self._size :]).reshape(cost.shape)
-        level = priced.argmin(axis=1)
-        least = priced[links, level]
-        subgradient, chosen = np.empty_like(multipliers), np.zeros(cost.shape)
-        marginal = np.where(self.climb.capacity[links, level] > 0, self._marginal[links, level], np.inf)
-        imbalance(
-            self.climb, potentials, self.traffic, marginal, subgradient[: self._size].reshape(self._shape)
-        )
-        chosen[links, level] = 1.0
-        subgradient[self._size :] = 1 - self._matrix @ chosen.ravel()
-        paid = need - (1 - SAFE) * abs(need) + multipliers[self._size :].sum()
-        return float(self.network.fixed_cost + paid + least.sum()), priced - least[:, None], subgradient
-
-    def _index_rows(self) -> None:
-        links, levels = self.network.useful.shape
-        self._matrix = sparse.csr_array((0, links * levels))
-        if self.rows:
-            columns = np.concatenate(
-                [(row.links[:, None] * levels + np.arange(levels)).ravel() for row in self.rows]
+            agreement = np.vdot(self._left, move) + relaxation.row_scale * violation @ (
+                1 - self._gains @ chosen.ravel()
             )
-            starts = np.cumsum([0, *(row.gain.size for row in self.rows)])
-            gains = np.concatenate([row.gain.ravel() for row in self.rows])
-            self._matrix = sparse.csr_array((gains, columns, starts), shape=(len(self.rows), links * levels))
-        self._columns = self._matrix.T
-        # A potential is a price for a unit of its demand, and a row's multiplier a price for a link or two.
-        per_demand = 1 / np.maximum(self.traffic, 1e-9 * self.traffic.max())
-        per_row = ROW_SCALE * self.traffic.sum() / links
-        self._scale = np.r_[np.tile(per_demand, self._shape[0]), np.full(len(self.rows), per_row)]
-        finite = self.network.least_cost[:, 1:]
-        self._least_step = float(np.min(finite, where=finite > 0, initial=1e300))
+            if bound > self.bound:
+                self.bound, self.reduced, self.potentials, self.prices = bound, reduced, potentials, prices
+                self.stride, failures = min(2.0, self.stride * (1.1 if agreement >= 0 else 1.0)), 0
+            elif (failures := failures + 1) == PATIENCE:
+                self.stride, failures = max(1e-4, 0.66 * self.stride), 0
+            self._averaged += 1
+            entering = max(weight, 1 / self._averaged)
+            self._direction *= 1 - entering
+            self._direction += entering * self._left
+            self.shares += entering * (chosen - self.shares)
 
-
-PATIENCE, LEAST_WEIGHT, DECAY = 20, 0.02, 0.99
+    def _evaluate(self, potentials: Floats, prices: Floats) -> tuple[float, Floats, Floats]:
+        """The bound, reduced costs and design of some multipliers. The subgradient is left in `_left`."""
+        relaxation, network = self.relaxation, self.relaxation.network
+        need = appraise(
+            relaxation.climb, potentials, relaxation.traffic, relaxation.worth, relaxation.marginal
+        )
+        priced = self._cost - relaxation.worth - (prices @ self._gains).reshape(self._cost.shape)
+        design = network.links, priced.argmin(axis=1)
+        marginal = np.where(network.useful[design] > 0, relaxation.marginal[design], np.inf)
+        imbalance(relaxation.climb, potentials, relaxation.traffic, marginal, self._left)
+        chosen, least = np.zeros(priced.shape), priced[design]
+        chosen[design] = 1.0
+        bound = network.fixed_cost + min(need, SAFE * need) + prices.sum() + least.sum()
+        return float(bound), priced - least[:, None], chosen
 
 
 def linear_rates(network: Network) -> Floats:

@@ -111,7 +111,7 @@ class HardwareProblem:
         self._gain = network.useful - network.useful[:, :1]
 
     def relax(self, earnings: Floats, cut_rounds: int) -> tuple[float, Floats] | None:
-        """The least cost less what the capacities earn, and those capacities; None if the LP has no answer."""
+        """The least cost less what the capacities earn, and those capacities; None if the LP fails."""
         master, useful = self.master, self.workshop.network.useful
         cost = master.milp.cost.copy()
         cost[master.column[master.present]] -= (earnings[:, None] * self._gain)[master.present]

@@ -32,10 +32,25 @@ class Network:
 
         chassis = np.where(self.plant.admissible, self.plant.cost, np.inf).min(axis=1)
         certain = instance.needs_equipment & np.isfinite(chassis)
-        self.fixed_cost = instance.installed_cost + float(chassis[certain].sum())
+        self._certain = np.where(certain, chassis, 0.0)
+        self.fixed_cost = instance.installed_cost + float(self._certain.sum())
         per_link = np.where(certain, 0.0, chassis) / np.maximum(1, np.diff(self.options.first))
-        self.least_cost: Floats = self.options.cost + 2 * self.options.needs @ self.plant.port_price
-        self.least_cost[:, 1:] += per_link[self.options.ends].sum(axis=1, keepdims=True)
+        ports = self.options.needs @ self.plant.port_price
+        self._at_end = ports[:, :, None] + per_link[self.options.ends][:, None, :]  # [link, level, end]
+        self._at_end[:, 0] = 0.0
+        self.least_cost: Floats = self.options.cost + self._at_end.sum(axis=2)
+
+    @property
+    def exact(self) -> bool:
+        """Whether every node's hardware so far has been the cheapest for certain."""
+        return not self.plant.cut_short[0]
+
+    def surcharges(self, level: Ints) -> Floats:
+        """What each node's hardware costs beyond its part in `fixed_cost` and `least_cost`."""
+        paid = np.bincount(
+            self.options.ends.ravel(), self._at_end[self.links, level].ravel(), len(self._certain)
+        )
+        return np.asarray(np.maximum(0.0, self.node_costs(level) - self._certain - paid))
 
     def capacity(self, level: Ints) -> Floats:
         return np.asarray(self.options.capacity[self.links, level])
@@ -140,4 +155,5 @@ def _plant(instance: BackboneInstance) -> Plant:
         trial=np.zeros(len(modules), np.int64),
         useful=np.zeros(len(modules), np.int64),
         chosen=np.zeros(len(modules) + 1, np.int64),
+        cut_short=np.zeros(1, np.bool_),
     )

@@ -105,7 +105,7 @@ def _appraise_link(
 
 @kernel
 def imbalance(climb: Climb, potentials: Floats, traffic: Floats, marginal: Floats, left: Floats) -> None:
-    """The subgradient: the traffic that is left at each vertex when links carry what rises above `marginal`."""
+    """The subgradient: the traffic left at each vertex when links carry what rises above `marginal`."""
     for vertex in range(len(left)):
         for demand in range(len(traffic)):
             left[vertex, demand] = 0.0

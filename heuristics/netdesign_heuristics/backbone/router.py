@@ -17,7 +17,7 @@ from netdesign_models.backbone.splits import Split, Splitter
 SLOTS = 8
 SWEEPS = 12  # between two searches for new splits
 ROUNDS = 30  # of those searches, before a close case is left undecided
-FIRST_MARGIN = 3e-3  # of the mean capacity
+FIRST_MARGIN = 1e-2  # of the mean capacity
 LEAST_PRICE = 1e-6  # of the highest: lengths must be positive
 KNOWN, KNOWN_NUMBERS = 4_000, 8_000_000  # metrics that are remembered, and the numbers in them
 CRITICAL = 16  # periods that are remembered for having been hard to route
@@ -62,7 +62,7 @@ class KnownMetrics:
 
 
 class Router:
-    """Keeps its splits and weights from one question to the next, so that each starts from the last answer."""
+    """Keeps its splits and weights from one question to the next, so each starts from the last answer."""
 
     def __init__(self, network: Network) -> None:
         instance = network.instance

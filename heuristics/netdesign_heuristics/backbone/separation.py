@@ -31,7 +31,10 @@ def flow_cuts(instance: BackboneInstance, compiled: CompiledModel, search: Searc
     if not instance.demands or not (workshop := Workshop.of(instance, search)).router.complete:
         return lambda point: []
     master = Master(workshop.network, compiled)
-    rows = workshop.flow_bound.inequalities(workshop.cut_sets, lambda: search.deadline.expired)
+    for _ in workshop.relaxation.rounds():
+        if search.deadline.expired:
+            break
+    rows = workshop.relaxation.inequalities()
 
     def separate(point: Floats) -> list[Cut]:
         shares = master.shares(point)

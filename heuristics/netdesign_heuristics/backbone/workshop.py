@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from netdesign_heuristics.backbone.flow_bound import FlowBound
+from netdesign_heuristics.backbone.flow_bound import FlowRelaxation
 from netdesign_heuristics.backbone.inequalities import CutSets
 from netdesign_heuristics.backbone.network import Network
 from netdesign_heuristics.backbone.router import Router
@@ -32,5 +32,5 @@ class Workshop:
         return CutSets(self.network)
 
     @cached_property
-    def flow_bound(self) -> FlowBound:
-        return FlowBound(self.network, self.router)
+    def relaxation(self) -> FlowRelaxation:
+        return FlowRelaxation(self.network, self.router, self.cut_sets)

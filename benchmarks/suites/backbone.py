@@ -1,0 +1,145 @@
+"""Targets of survivable multi-hour backbones."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import netdesign as nd
+from benchmarks.targets import Bench, Figure, at_most, holds, measured
+from netdesign.studies.folder import load_study
+
+BASELINE = {"method": "cold", "formulation": "compact", "label": "baseline"}
+PAPERS_SIZE = {"generate": "backbone", "nodes": 32, "links": 64}
+MEMORY = 3000
+
+
+def hundred_periods(bench: Bench) -> list[Figure]:
+    """backbone-32-64-100, auto, 300 s."""
+    path = bench.file("generated/backbone-32-64-100.json")
+    runs = bench.compare([path], ["auto"], time_limit=300)
+    return [
+        *_design_and_gap(runs, first=10, gap=0.10),
+        measured("cost", runs.cost.max()),
+        measured("over the reference", runs.distance.max(), "%"),
+        _verified(bench, path, runs),
+    ]
+
+
+def others_of_its_shape(bench: Bench) -> list[Figure]:
+    """Three generated backbones of 32 nodes, 64 links and 100 periods, auto, 60 s each."""
+    runs = bench.compare([{**PAPERS_SIZE, "periods": 100, "seed": [1, 2, 3]}], ["auto"], time_limit=60)
+    return _design_and_gap(runs, first=10, gap=0.10)
+
+
+def eight_hundred_periods(bench: Bench) -> list[Figure]:
+    """backbone-32-64-800, auto, 600 s, ending at a gap of 4%."""
+    path = bench.file("generated/backbone-32-64-800.json")
+    runs = bench.compare([path], ["auto"], time_limit=600, gap=0.04)
+    return [
+        *_design_and_gap(runs, first=30, gap=0.15),
+        measured("seconds", runs.seconds.max(), "s"),
+        measured("cost", runs.cost.max()),
+        _verified(bench, path, runs),
+    ]
+
+
+def growth_with_periods(bench: Bench) -> list[Figure]:
+    """The same network with 100 and 800 periods, heuristic, until the gap is 10%."""
+    paths = [bench.file(f"generated/backbone-32-64-{periods}.json") for periods in (100, 800)]
+    runs = bench.compare(paths, ["heuristic"], time_limit=300, gap=0.10)
+    few, many = runs.sort_values("instance").itertuples()
+    return [
+        holds("both reach the gap", (runs.gap <= 0.10).all()),
+        measured("100 periods", few.seconds, "s"),
+        measured("800 periods", many.seconds, "s"),
+        at_most("time for 8 times the periods", many.seconds / few.seconds, 8, "x"),
+    ]
+
+
+def twelve_nodes(bench: Bench) -> list[Figure]:
+    """backbone-12-20-4, auto against the baseline, 60 s."""
+    runs = bench.compare([bench.file("generated/backbone-12-20-4.json")], ["auto", BASELINE], time_limit=60)
+    auto, baseline = (runs[runs.label == label].iloc[0] for label in ("auto", "baseline"))
+    return [
+        at_most("certified gap", auto.gap, 0.08, "%"),
+        measured("cost", auto.cost),
+        measured("the baseline's gap", baseline.gap, "%"),
+        measured("the baseline's cost", baseline.cost),
+    ]
+
+
+def sndlib(bench: Bench) -> list[Figure]:
+    """dfn-gwin, zib54 and germany50, auto, 120 s each."""
+    runs = bench.compare(bench.cases("sndlib/*"), ["auto"], time_limit=120)
+    return [
+        *(at_most(f"{run.instance} over the optimum", run.distance, 0.05, "%") for run in runs.itertuples()),
+        *(measured(f"{run.instance}, certified gap", run.gap, "%") for run in runs.itertuples()),
+        holds("no bound above an optimum", (runs.bound <= runs.best_known * (1 + 1e-6)).all()),
+        at_most("peak memory", runs.peak_memory_mb.max(), MEMORY, "MB"),
+    ]
+
+
+def geant(bench: Bench) -> list[Figure]:
+    """GÉANT with its 1,344 measured matrices, diversification 0.5, auto, 120 s."""
+    archive = np.load(bench.file("traffic/geant.npz"))
+    traffic = pd.DataFrame(archive["tm"].T, index=[archive["od_src"], archive["od_dst"]])
+    hourly = nd.read(
+        bench.file("sndlib/geant.txt"), capacities="modular", diversification=0.5, traffic=traffic
+    )
+    nd.write(hourly, path := bench.folder / "geant.json")
+    runs = bench.compare([path], ["auto"], time_limit=120)
+    verified = _verified(bench, path, runs)
+    peaks = bench.compare([_at_each_pairs_peak(hourly, bench)], ["auto"], time_limit=120)
+    return [
+        verified,
+        measured("certified gap", runs.gap.max(), "%"),
+        measured("seconds", runs.seconds.max(), "s"),
+        measured("certified gap for each pair's peak", peaks.gap.max(), "%"),
+        measured("saving against each pair's peak", 1 - runs.cost.max() / peaks.cost.max(), "%"),
+        at_most("peak memory", runs.peak_memory_mb.max(), MEMORY, "MB"),
+    ]
+
+
+def papers_method(bench: Bench) -> list[Figure]:
+    """backbone-32-64-100, lagrangian, 60 s."""
+    runs = bench.compare([bench.file("generated/backbone-32-64-100.json")], ["lagrangian"], time_limit=60)
+    return [
+        measured("first design", runs.time_to_first.max(), "s"),
+        measured("gap over the bound, as in the paper", runs.gap_over_bound.max(), "%"),
+    ]
+
+
+def _design_and_gap(runs: pd.DataFrame, first: float, gap: float) -> list[Figure]:
+    return [
+        at_most("first design", runs.time_to_first.max(skipna=False), first, "s"),
+        at_most("certified gap", runs.gap.max(skipna=False), gap, "%"),
+        at_most("peak memory", runs.peak_memory_mb.max(), MEMORY, "MB"),
+    ]
+
+
+def _verified(bench: Bench, path: Path, runs: pd.DataFrame) -> Figure:
+    """The result of a target's first study, against a fresh copy of the instance: the LPs route it anew."""
+    result = load_study(bench.folder / "study-1").result(runs.run.iloc[0])
+    return holds("verified", result is not None and nd.verify(path, result.to_dict()).ok)
+
+
+def _at_each_pairs_peak(hourly: Any, bench: Bench) -> nd.Instance:
+    """The same network with one period, which holds the largest value of every demand."""
+    peaks = pd.DataFrame(
+        hourly.traffic.max(axis=0), index=list(np.array(hourly.nodes)[hourly.demand_ends].T), columns=["peak"]
+    )
+    return nd.read(bench.file("sndlib/geant.txt"), capacities="modular", diversification=0.5, traffic=peaks)
+
+
+TARGETS = [
+    hundred_periods,
+    others_of_its_shape,
+    eight_hundred_periods,
+    growth_with_periods,
+    twelve_nodes,
+    sndlib,
+    geant,
+    papers_method,
+]

@@ -1,0 +1,142 @@
+"""Both formulations, and both heuristics, against brute force across all the options."""
+
+import math
+
+import pyomo.environ as pyo
+import pytest
+
+import netdesign as nd
+
+
+def solve(instance, **settings):
+    return nd.solve(instance, **{"threads": 1, "time_limit": 120, **settings})
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 60))]
+)
+def test_every_method_agrees_with_brute_force(cases, seed):
+    optimum = cases.brute_force(cases.tiny(seed))
+    for formulation in ("compact", "decomposed"):
+        result = solve(cases.tiny(seed), method="cold", formulation=formulation)
+        assert result.status == ("optimal" if optimum < math.inf else "infeasible")
+        assert result.cost == (pytest.approx(optimum) if optimum < math.inf else None)
+    for method in ("heuristic", "lagrangian") if optimum < math.inf else ():
+        result = solve(cases.tiny(seed), method=method, iterations=150 if method == "heuristic" else 4)
+        assert result.bound <= optimum + 1e-6 <= result.cost + 2e-6
+        assert nd.verify(cases.tiny(seed), result)
+
+
+@pytest.mark.parametrize("formulation", ["compact", "decomposed"])
+def test_static_routing_costs_strictly_more_than_dynamic(cases, formulation):
+    """Each pair of a triangle borrows the way round in its busy period, but must not when all are active."""
+    demands = {"ab": [20, 0, 0, 10], "bc": [0, 20, 0, 10], "ca": [0, 0, 20, 10]}
+    costs = {
+        routing: solve(
+            cases.network("ab bc ca", demands, routing=routing), method="cold", formulation=formulation
+        ).cost
+        for routing in ("dynamic", "static")
+    }
+    assert costs == {"dynamic": 30, "static": 36}
+
+
+@pytest.mark.parametrize("formulation", ["compact", "decomposed"])
+def test_a_path_that_crosses_a_risk_group_twice_is_hit_once(cases, formulation):
+    ducts = [{"id": "north", "links": ["ab", "bc"]}, {"id": "south", "links": ["ad", "dc"]}]
+    instance = cases.network("ab bc ad dc", {"ac": [20]}, diversification=0.5, risk_groups=ducts)
+    assert solve(instance, method="cold", formulation=formulation).cost == 40
+
+
+def test_the_relaxations_bound_the_optimum():
+    optimum = solve("backbone-small").cost
+    for formulation in ("compact", "decomposed"):
+        assert 0.5 * optimum < solve("backbone-small", method="lp", formulation=formulation).bound <= optimum
+
+
+def forbid_a_link(model, instance):
+    model.no_l1 = pyo.Constraint(expr=model.built["l1"] == 0)
+
+
+def fix_a_design(model, instance):
+    model.link_design["l4", "thick"].fix(1)
+
+
+def unlimited_switching(model, instance):
+    model.switching.deactivate()
+    model.slots.deactivate()
+
+
+def fewest_links(model, instance):
+    model.total_cost.deactivate()
+    model.links_built = pyo.Objective(expr=sum(model.built.values()))
+
+
+def rebate_for_thick_links(model, instance):
+    model.total_cost.expr -= 8 * sum(model.link_design[link, "thick"] for link in model.links)
+
+
+@pytest.mark.parametrize(
+    "edit", [forbid_a_link, fix_a_design, unlimited_switching, fewest_links, rebate_for_thick_links]
+)
+def test_an_edit_has_the_same_optimum_warm_on_decomposed_as_cold_on_compact(cases, edit):
+    instance = cases.tiny(EDITED, hardware=True)
+    cold = solve(instance, method="cold", formulation="compact", edit=edit)
+    warm = solve(instance, formulation="decomposed", edit=edit, iterations=30)
+    assert cold.edited and cold.status == warm.status == "optimal"
+    assert warm.cost == pytest.approx(cold.cost)
+
+
+EDITED = 1
+
+
+@pytest.mark.parametrize("formulation", ["compact", "decomposed"])
+@pytest.mark.parametrize(("price", "unit"), [(1e-6, 1), (1e9, 1), (1, 1e-6), (1, 1e9)])
+def test_the_units_of_money_and_traffic_do_not_matter(cases, formulation, price, unit):
+    sizes = [
+        {"id": "thin", "capacity": 10 * unit, "cost": 10 * price},
+        {"id": "thick", "capacity": 30 * unit, "cost": 18 * price},
+    ]
+    demands = {"ac": [20 * unit, 2 * unit], "bd": [0, 19 * unit]}
+    for method in ("cold", "auto"):
+        instance = cases.network("ab bc cd da ac", demands, link_designs=sizes, diversification=0.5)
+        result = solve(instance, method=method, formulation=formulation, iterations=20)
+        assert (result.status, result.cost) == ("optimal", pytest.approx(50 * price))
+
+
+@pytest.mark.parametrize("formulation", ["compact", "decomposed"])
+def test_a_trace_of_traffic_still_needs_its_link(cases, formulation):
+    instance = cases.network("ab bc", {"ab": [30], "bc": [1e-8]})
+    assert solve(instance, method="cold", formulation=formulation).cost == 28
+
+
+DEGENERATE = {
+    "one node": (("", {}), {"nodes": [{"id": "a"}]}, 0),
+    "no demand": (("ab bc", {}), {}, 0),
+    "demands of zero": (("ab", {"ab": [0, 0]}), {"diversification": 0.5}, 0),
+    "all is free": (("ab bc ca", {"ab": [5]}), {"link_designs": [{"id": "free", "capacity": 9}]}, 0),
+    "exactly full": (("ab", {"ab": [30]}), {}, 18),
+    "parallel links": (("ab ba", {"ab": [20]}), {"diversification": 0.5, "failures": "nodes"}, 20),
+    "an island": (("ab cd", {"ab": [5]}), {}, 10),
+}
+
+
+@pytest.mark.parametrize("name", DEGENERATE)
+def test_degenerate_cases_are_solved_by_every_method(cases, name):
+    arguments, keywords, cost = DEGENERATE[name]
+    runs = [{"method": "cold", "formulation": formulation} for formulation in ("compact", "decomposed")]
+    for run in [*runs, {"method": "heuristic"}, {"method": "lagrangian", "iterations": 3}, {}]:
+        assert solve(cases.network(*arguments, **keywords), **run).cost == cost
+
+
+def test_installed_capacity_is_used_before_anything_is_built(cases):
+    raw = cases.network("ab bc", {"ac": [12]}).to_dict()
+    raw["links"][0] |= {"installed": 12, "installed_cost": 100, "designs": []}
+    raw["links"][1] |= {"installed": 2}
+    result = solve(type(cases.tiny(0)).from_dict(raw))
+    assert (result.status, result.cost, result.design["link_designs"]) == ("optimal", 110, {"bc": "thin"})
+
+
+@pytest.mark.slow
+def test_the_small_public_instance_reaches_its_known_optimum(benchmarks):
+    result = solve(benchmarks / "generated" / "backbone-6-9-3.json")
+    assert (result.status, result.cost) == ("optimal", 138213)

@@ -1,0 +1,143 @@
+"""The kernels against plain oracles, the validity of every inequality, and the two heuristics."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import netdesign as nd
+from netdesign_heuristics.backbone.bundle import Bundle
+from netdesign_heuristics.backbone.inequalities import best_covering
+from netdesign_heuristics.backbone.router import Metric
+from netdesign_heuristics.backbone.workshop import Workshop
+from netdesign_models.backbone.diagnosis import diagnose
+from netdesign_models.backbone.routing import faults
+from netdesign_models.backbone.splits import Splitter
+
+SEEDS = st.integers(0, 10_000)
+
+
+def workshop_of(instance):
+    assume(instance.demands and diagnose(instance) is None)
+    return Workshop(instance)
+
+
+@given(seed=SEEDS)
+def test_node_hardware_is_the_cheapest(cases, seed):
+    instance = cases.tiny(seed, hardware=True)
+    network, level = workshop_of(instance).network, np.random.default_rng(seed).integers(0, 3, 7)
+    for node, cost in enumerate(network.node_costs(level)):
+        designs = [network.designs[link][level[link] - 1] for link in instance.links_at[node] if level[link]]
+        assert cost == cases.node_cost(instance, node, designs)
+
+
+@given(
+    seed=SEEDS,
+    share=st.sampled_from([1, 0.7, 0.5, 0.4]),
+    failures=st.sampled_from(["links", "nodes"]),
+    groups=st.sampled_from([0, 3]),
+)
+def test_the_kernels_splits_enclose_the_cheapest_and_meet_it_on_plain_flows(seed, share, failures, groups):
+    instance = nd.generate(
+        "backbone", seed=seed, nodes=7, links=15, diversification=share, failures=failures, risk_groups=groups
+    )
+    router, lengths = workshop_of(instance).router, np.random.default_rng(seed).uniform(0.01, 1, 15)
+    found, splitter = router.shortest(lengths[:, None], [0]), Splitter(instance, np.ones(15, bool))
+    exact = np.array([splitter.cheapest(demand, lengths.tolist()).length(lengths) for demand in range(21)])
+    assert (found.least - 1e-7 <= exact).all() and (exact <= found.cost + 1e-7).all()
+    assert groups or found.least == pytest.approx(found.cost)
+
+
+@given(seed=SEEDS)
+def test_no_inequality_cuts_off_a_routable_design(cases, seed):
+    instance, rng = cases.tiny(seed), np.random.default_rng(seed)
+    workshop = workshop_of(instance)
+    network, routable, rows, designs = workshop.network, cases.path_lp(instance), [], []
+    for level in rng.choice(3, (8, 7), p=[0.2, 0.45, 0.35]):
+        capacity, shares = network.capacity(level), rng.dirichlet([2, 0.6, 0.3], 7)
+        outcome = workshop.router.route(capacity, lambda: False)
+        if isinstance(outcome, Metric):
+            rows.append(best_covering(outcome.worth, outcome.need, shares))
+        else:
+            assert not any(faults(instance, capacity, outcome))
+        rows += workshop.cut_sets.violated(shares, 20)
+        designs += [level] * routable(capacity)
+    bound = max(itertools.islice(workshop.relaxation.rounds(), 2))
+    for level in designs:
+        assert bound <= network.cost(level) + 1e-9
+        for row in filter(None, rows + workshop.relaxation.inequalities()):
+            assert row.violation(np.eye(3)[level]) <= 1e-9
+
+
+def test_the_bundle_method_finds_the_top_of_a_concave_function_on_the_boundary():
+    def evaluate(point):
+        return -np.abs(point - [2, -1, 5]).sum(), -np.sign(point - [2, -1, 5])
+
+    bundle = Bundle(np.ones(3), *evaluate(np.ones(3)), first_gain=1.0)
+    for _ in range(40):
+        trial = bundle.trial()
+        bundle.learn(trial, *evaluate(trial))
+    assert bundle.centre == pytest.approx([2, 0, 5], abs=1e-3)
+
+
+@pytest.mark.parametrize(("method", "iterations"), [("heuristic", 60), ("lagrangian", 3)])
+def test_the_same_seed_and_iterations_give_the_same_design(method, iterations):
+    first, second = (
+        nd.solve(
+            "backbone-daily",
+            method=method,
+            iterations=iterations,
+            seed=4,
+            threads=1,
+            record=True,
+            time_limit=300,
+        )
+        for _ in range(2)
+    )
+    assert first.design == second.design
+    assert first.records == second.records and len(first.records) == iterations
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"routing": "static"},
+        {"failures": "nodes", "diversification": 0.6},
+        {"risk_groups": 3},
+        {"max_hops": 5},
+    ],
+    ids=str,
+)
+def test_the_heuristic_comes_near_its_own_bound_under_each_option(options):
+    def instance():
+        return nd.generate("backbone", seed=1, nodes=8, links=16, periods=5, **options)
+
+    result = nd.solve(instance(), method="heuristic", iterations=120, threads=1, time_limit=300)
+    assert result.gap < 0.15
+    assert nd.verify(instance(), result)
+
+
+def test_the_heuristic_improves_on_a_start():
+    start = nd.solve("backbone-daily", method="lagrangian", iterations=1, threads=1)
+    result = nd.solve(
+        "backbone-daily", method="heuristic", iterations=60, start=start, threads=1, time_limit=300
+    )
+    assert result.cost < start.cost
+
+
+@pytest.mark.parametrize(
+    ("method", "wrong"), [("heuristic", {"hot": 0.0}), ("lagrangian", {"design_every": 0})]
+)
+def test_senseless_parameters_are_refused(method, wrong):
+    with pytest.raises(nd.InputError):
+        nd.solve("backbone-small", method=method, parameters=wrong)
+
+
+@pytest.mark.slow
+def test_a_backbone_of_the_papers_size_gets_a_verified_design_near_its_bound(benchmarks):
+    path = benchmarks / "generated" / "backbone-32-64-100.json"
+    result = nd.solve(path, method="heuristic", iterations=1000, threads=1, time_limit=600)
+    assert result.gap < 0.1
+    assert nd.verify(path, result)
