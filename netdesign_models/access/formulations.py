@@ -224,7 +224,7 @@ def encode_steps(instance: AccessInstance, design: Design, *, by_load: bool = Fa
     """The variables of a checked design in `strong` or `load`."""
     steps = instance.loads if by_load else instance.steps
     in_use = steps_in_use(steps, *instance.links_of(design))
-    names = step_names(instance, Steps(*(column[in_use] for column in steps)))
+    names = step_names(instance, steps.only(in_use))
     return {**_encode_tree(instance, design), "step": dict.fromkeys(names, 1.0)}
 
 

@@ -95,7 +95,9 @@ class AccessInstance(Instance):
     def network(self) -> Network:
         """The instance as arrays, with its tariff."""
         columns = (self.channels[name].tolist() for name in ("capacity", "fixed_cost", "cost_per_length"))
-        between_users = [Mix(*channel, channels=1) for channel in zip(*columns, strict=True)]
+        between_users = [
+            Mix(size, fixed, rate, channels=1) for size, fixed, rate in zip(*columns, strict=True)
+        ]
         at_ports = [
             channel._replace(fixed_cost=channel.fixed_cost + port_cost)
             for channel, port_cost in zip(between_users, self.channels["port_cost"].tolist(), strict=True)
@@ -132,7 +134,7 @@ class AccessInstance(Instance):
     def with_steps(self, keep: Bools) -> Self:
         """A copy whose formulations offer only these of its `steps`."""
         reduced = copy.copy(self)
-        reduced.steps = Steps(*(column[keep] for column in self.steps))
+        reduced.steps = self.steps.only(keep)
         reduced.arcs = len(arc_starts(reduced.steps)) - 1
         vars(reduced).pop("loads", None)
         return reduced

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netdesign_models.access.network import Network, link_costs, usable_arcs
-from netdesign_models.arrays import Floats, Ints
+from netdesign_models.arrays import Bools, Floats, Ints
 from netdesign_models.verdict import TOLERANCE
 
 
@@ -18,6 +18,10 @@ class Steps(NamedTuple):
     least: Floats
     most: Floats
     cost: Floats
+
+    def only(self, chosen: Ints | Bools) -> "Steps":
+        """The steps at these positions, or where a mask is true."""
+        return self._make(column[chosen] for column in self)
 
 
 def load_unit(demand: Floats) -> float:
@@ -58,8 +62,7 @@ def cost_steps(network: Network, unit: float) -> Steps:
         least = least / (1 + TOLERANCE)
     least = np.maximum(least, demand[user[arc]])
     possible = least <= most * (1 + 1e-12)
-    steps = (user[arc], node[arc], np.minimum(least, most), most, cost[arc, level])
-    return Steps(*(column[possible] for column in steps))
+    return Steps(user[arc], node[arc], np.minimum(least, most), most, cost[arc, level]).only(possible)
 
 
 def load_steps(steps: Steps, unit: float) -> Steps:

@@ -169,22 +169,34 @@ def _round_all(loads: Floats, divisor: float, remainder: float) -> Floats:
 
 
 @lean_kernel
-def _violation(
-    support: Support, inside: Bools, crossing: Ints, arcs: int, demand: float, divisor: float
-) -> float:
-    remainder = _remainder(demand, divisor)
-    violation = _rounded(demand, divisor, remainder)
-    for place in range(arcs):
-        arc = crossing[place]
-        leaves = inside[support.user[arc]]
-        flat, sloped = 0.0, (support.flow[arc] if leaves else -support.flow[arc]) / remainder
-        for step in range(support.first_step[arc], support.first_step[arc + 1]):
-            low = support.least[step] if leaves else -support.most[step]
-            high = support.most[step] if leaves else -support.least[step]
-            flat += support.share[step] * _rounded(high, divisor, remainder)
-            sloped += support.share[step] * (_rounded(low, divisor, remainder) - low / remainder)
-        violation -= min(flat, sloped)
-    return violation
+def _best_divisor(
+    support: Support, inside: Bools, demand: Floats, divisors: Floats, crossing: Ints
+) -> tuple[float, float]:
+    """The greatest violation of a cut on this set, and its divisor. `crossing` is room to work in."""
+    total, arcs = 0.0, 0
+    for node in range(len(demand)):
+        total += demand[node] * inside[node]
+    for arc in range(len(support.user)):
+        crossing[arcs] = arc
+        arcs += inside[support.user[arc]] != inside[support.node[arc]]
+    greatest, best_divisor = -np.inf, 0.0
+    if arcs == 0:
+        return greatest, best_divisor
+    for divisor in divisors:
+        remainder = _remainder(total, divisor)
+        violation = _rounded(total, divisor, remainder)
+        for arc in crossing[:arcs]:
+            leaves = inside[support.user[arc]]
+            flat, sloped = 0.0, (support.flow[arc] if leaves else -support.flow[arc]) / remainder
+            for step in range(support.first_step[arc], support.first_step[arc + 1]):
+                low = support.least[step] if leaves else -support.most[step]
+                high = support.most[step] if leaves else -support.least[step]
+                flat += support.share[step] * _rounded(high, divisor, remainder)
+                sloped += support.share[step] * (_rounded(low, divisor, remainder) - low / remainder)
+            violation -= flat if flat < sloped else sloped
+        if violation > greatest:
+            greatest, best_divisor = violation, divisor
+    return greatest, best_divisor
 
 
 @kernel
@@ -203,42 +215,24 @@ def _walk_sets(
     Each node moves once. Every set on the way is written down, with its violation and its best divisor.
     """
     nodes = len(demand)
-    crossing, movable = np.empty(len(support.user), np.int64), np.empty(nodes, np.int64)
-    total = 0.0
-    for node in range(nodes):
-        movable[node] = -1
-        total += demand[node] * inside[node]
-    for flip in range(len(sets)):
+    crossing = np.empty(len(support.user), np.int64)
+    on_border = np.full(nodes, -1, np.int64)  # the last turn in which it was; beyond all turns once it moved
+    for turn in range(len(sets)):
+        violation[turn], divisor[turn] = _best_divisor(support, inside, demand, divisors, crossing)
+        for node in range(nodes):
+            sets[turn, node] = inside[node]
         for arc in range(len(support.user)):
             if inside[support.user[arc]] != inside[support.node[arc]]:
                 for end in (support.user[arc], support.node[arc]):
-                    movable[end] = max(movable[end], flip)
+                    on_border[end] = max(on_border[end], turn)
         best, best_node = -np.inf, -1
-        for node in range(nodes if flip else 1):
-            if flip and movable[node] != flip:
-                continue
-            change = 0.0  # the first set is judged as it is
-            if flip:
+        for node in range(nodes):
+            if on_border[node] == turn:
                 inside[node] = not inside[node]
-                change = demand[node] if inside[node] else -demand[node]
-            arcs = 0
-            for arc in range(len(support.user)):
-                crossing[arcs] = arc
-                arcs += inside[support.user[arc]] != inside[support.node[arc]]
-            for size in divisors:
-                value = _violation(support, inside, crossing, arcs, total + change, size)
-                if arcs and value + noise[flip, node] > best:
-                    best, best_node, violation[flip], divisor[flip] = (
-                        value + noise[flip, node],
-                        node,
-                        value,
-                        size,
-                    )
-            inside[node] ^= flip > 0
+                value = _best_divisor(support, inside, demand, divisors, crossing)[0] + noise[turn, node]
+                inside[node] = not inside[node]
+                if value > best:
+                    best, best_node = value, node
         if best_node < 0:
             return
-        if flip:
-            inside[best_node], movable[best_node] = not inside[best_node], len(sets)
-            total += demand[best_node] if inside[best_node] else -demand[best_node]
-        for node in range(nodes):
-            sets[flip, node] = inside[node]
+        inside[best_node], on_border[best_node] = not inside[best_node], len(sets)

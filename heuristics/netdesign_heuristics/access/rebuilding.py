@@ -96,7 +96,7 @@ def _wander(tree: Tree, ruin: Ruin, node: int) -> int:
         if uniform(ruin.state) * options < 1:
             chosen = child
         child = tree.next_sibling[child]
-    return chosen
+    return int(chosen)
 
 
 @lean_kernel

@@ -71,12 +71,15 @@ def reduce(instance: AccessInstance, search: Search) -> AccessInstance:
 def _split(instance: AccessInstance, search: Search, case: Case) -> list[Case]:
     """Raise a case's bound, and return the smaller cases that hold all its trees below the cutoff."""
     users = len(instance.users)
-    steps = Steps(*(column[case.steps] for column in instance.steps))
+    steps = instance.steps.only(case.steps)
     if len(np.unique(steps.user)) < users:
         return []
     cutoff = cutoff_for(instance, search.cost)
     ascent = Ascent(
-        Relaxation(instance.network, steps, 2 * search.cost * case.barred), case.prices, case.rates, STRIDE
+        Relaxation(instance.network, steps, np.where(case.barred, 2 * search.cost, 0.0)),
+        case.prices,
+        case.rates,
+        STRIDE,
     )
     ascent.climb(AIM * search.cost, cutoff, search.deadline, STEPS_PER_CASE)
     if ascent.bound > cutoff:

@@ -55,7 +55,7 @@ def tabu_simple(
     min_tenure: int = 5,
     max_tenure: int = 10,
     release: bool = True,
-    penalty: float = 2.0,
+    penalty: float = 0.5,
     patience: int = 100,
 ) -> None:
     """HE, the paper's starting point: every cut-and-paste move, with links tabu for a random time."""
@@ -70,7 +70,7 @@ def tabu(
     search: Search,
     *,
     list_length: int | None = None,
-    penalty: float = 2.0,
+    penalty: float = 0.5,
     patience: int = 100,
 ) -> None:
     """HP, the paper's tabu search: subtrees move whole, and a list of fixed length bans the way back."""
@@ -83,8 +83,8 @@ def tabu_diversified(
     search: Search,
     *,
     list_length: int | None = None,
-    threshold: int = 10,
-    penalty: float = 2.0,
+    threshold: int = 3,
+    penalty: float = 0.5,
     patience: int = 100,
 ) -> None:
     """HPD: the paper's tabu search, in which a user that has changed its parent too often must stay."""
