@@ -1,7 +1,7 @@
 """Trees against all Prüfer sequences: the checker, each formulation, each heuristic and each bound."""
 
 import math
-from itertools import islice, product
+from itertools import combinations, islice, product
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import netdesign as nd
 from netdesign_heuristics.synthesis import exchange, subsets
+from netdesign_heuristics.synthesis.neighbours import neighbours
 from netdesign_heuristics.synthesis.network import network_of
 from netdesign_heuristics.synthesis.tree_bound import TreeRelaxation
 from netdesign_models.synthesis.checker import check
@@ -157,3 +158,16 @@ def test_the_bound_rules_out_links_before_the_model_is_built():
     cold = nd.solve(instance, method="cold", formulation="arborescence", threads=1)
     assert warm.cost == cold.cost
     assert warm.statistics["columns"] < cold.statistics["columns"]
+
+
+def test_neighbours_are_all_single_exchanges_cheapest_first():
+    links = {
+        pair: {"unit_cost": 1 + row * 7 % 10, "curve": "wavy"}
+        for row, pair in enumerate(combinations("abcde", 2))
+    }
+    case = case_of("abcde", links, {"ab": 3, "ac": 5, "be": 2, "cd": 7, "de": 1})
+    trees = tree_costs(case)
+    tree = min(trees, key=trees.get)
+    found = [frozenset(design["links"]) for design in neighbours(instance_of(case), {"links": list(tree)})]
+    assert set(found) == {links for links in trees if len(links - tree) == 1}
+    assert [trees[links] for links in found] == pytest.approx(sorted(trees[links] for links in found))

@@ -110,6 +110,24 @@ def sweep(
 
 
 @lean_kernel
+def price_exchanges(network: Network, tree: Tree, split: Split, penalty: float, rises: Floats) -> None:
+    """Set `rises[slot, link]` to what that exchange would add to the cost. Call `measure` first."""
+    order, ending = split.order, split.ending
+    for slot, old in enumerate(tree.links):
+        boundary = _walk_sides(network.tail[old], network.head[old], slot, split)
+        flow = _traffic_across(network.demand, network.traffic, boundary, split)
+        _price_ends(network, tree, split, flow, penalty)
+        saved = _charge(network, old, flow, penalty)
+        for one in order[:boundary]:
+            for other in order[boundary:]:
+                link = network.link_at[one, other]
+                if link >= 0 and link != old:
+                    rises[slot, link] = (
+                        ending[one] + ending[other] + _charge(network, link, flow, penalty) - saved
+                    )
+
+
+@lean_kernel
 def _index(tail: Ints, head: Ints, links: Ints, split: Split) -> None:
     """Chain the half-links at each node."""
     for node in range(len(split.first)):

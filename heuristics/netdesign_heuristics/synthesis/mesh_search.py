@@ -5,46 +5,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from netdesign_heuristics.search import Search
-from netdesign_heuristics.synthesis.network import Network, link_costs, typical_costs, typical_flow
+from netdesign_heuristics.synthesis.annealing import Annealing, temperatures
+from netdesign_heuristics.synthesis.network import link_costs, typical_costs, typical_flow
 from netdesign_heuristics.synthesis.path_program import SplitRouting
 from netdesign_heuristics.synthesis.protection import protect
 from netdesign_heuristics.synthesis.router import Mesh, Router
 from netdesign_models.arrays import Bools, Floats
-from netdesign_models.synthesis.instance import SynthesisInstance
 
 SCALINGS = 12
-COOLING = 0.05  # the last temperature of a run, as a share of its first
 HEATS = (1, 0.3, 10, 3, 1)  # runs take turns: a dense mesh needs a cool run, and a ring a hot one
 DROP_SHARE = 0.3  # of all moves, those that add no link of their own
 MENDING_NOISE = 1.5  # the most by which a link's price is raised when routes are mended
 MOVES_PER_OFFER = 200  # checking a routing takes far longer than a move
 
 
-class MeshSearch:
+class MeshSearch(Annealing):
     """Runs of annealing on the set of built links."""
 
     SWEEPS, TEMPERATURE = 20, 0.03
-    OPENING_RUNS = 0  # before work on the bound begins, whose relaxation gives the best starts
-    PATIENCE = 2  # runs without a better mesh, for each node, before the search gives up
+    OPENING_RUNS, PATIENCE = 0, 2  # the bound comes first, as its relaxation gives the best starts
 
-    def __init__(
-        self, instance: SynthesisInstance, network: Network, search: Search, sweeps: int, temperature: float
-    ) -> None:
-        self.instance, self.network, self.search = instance, network, search
-        self.sweeps, self.temperature = sweeps, temperature
+    def _begin(self) -> None:
+        instance, network, search = self.instance, self.network, self.search
         self.router = Router(instance, network, search.deadline)
         self.all_links = np.arange(len(network.tail))
         self.prices, self.typical_flow = typical_costs(network), typical_flow(network)
         self.pairs = np.array([[instance.node_index[end] for end in pair] for pair in instance.key_pairs])
         by_price = np.argsort(np.where(network.link_at >= 0, self.prices[network.link_at], np.inf), axis=1)
-        self.nearest = np.take_along_axis(
-            network.link_at, by_price, axis=1
-        )  # each node's links, cheapest first
+        self.nearest = np.take_along_axis(network.link_at, by_price, axis=1)  # by node, the cheapest first
         self.degree = (network.link_at >= 0).sum(axis=1)
         self.best: Mesh | None = None
-        self.runs = 0
-        self.runs_to_best = 0
 
         flows = np.full(len(self.all_links), self.typical_flow)
         if first := self.router.route_at(self.all_links, self._spread_rates(flows), split=False):
@@ -58,15 +48,6 @@ class MeshSearch:
             self._note(self.router.route(np.array(list(given), np.int64), np.array(list(given.values()))))
         self._note(self._scale_slopes(flows, self.prices))
         self._offer()
-
-    @property
-    def cost(self) -> float:
-        return self.best.cost if self.best else math.inf
-
-    @property
-    def idle_runs(self) -> int:
-        """How many runs have passed since the best mesh was found."""
-        return self.runs - self.runs_to_best
 
     def restart(self) -> None:
         """One run: in turn from the best mesh so far, and from slope scaling on random flows."""
@@ -123,11 +104,11 @@ class MeshSearch:
     def _anneal(self, mesh: Mesh | None, origin: str) -> None:
         if mesh is None:
             return
-        rng, nodes = self.search.rng, len(self.instance.nodes)
+        rng = self.search.rng
         self._note(mesh)
         heat = HEATS[self.runs % len(HEATS)] * rng.lognormal(0, 0.3)
         hottest = heat * self.temperature * mesh.cost / len(mesh.links)
-        for move, temperature in enumerate(hottest * np.geomspace(1, COOLING, self.sweeps * nodes), 1):
+        for move, temperature in enumerate(temperatures(hottest, self.sweeps * self.nodes), 1):
             if self.search.stopped:
                 break
             ceiling = mesh.cost + temperature * rng.standard_exponential()
@@ -138,14 +119,7 @@ class MeshSearch:
             if move % MOVES_PER_OFFER == 0:
                 self._offer()
         self._offer()
-        self.search.record(
-            step="exchange",
-            iteration=self.search.iteration,
-            start=origin,
-            temperature=hottest,
-            cost=mesh.cost,
-            best=self.cost,
-        )
+        self._record(origin, hottest, mesh.cost)
 
     def _neighbour(self, mesh: Mesh, ceiling: float) -> Mesh | None:
         """Add links, drop links, or both; mend the routes that this breaks; and reroute."""
@@ -204,13 +178,14 @@ class MeshSearch:
 
     def _note(self, mesh: Mesh | None) -> None:
         if mesh is not None and mesh.cost < self.cost * (1 - 1e-9):
-            self.best, self.runs_to_best = mesh, self.runs
+            self.best, self.cost, self.runs_to_best = mesh, mesh.cost, self.runs
 
     def _offer(self) -> None:
         if self.best is None or self.best.cost >= self.search.cost * (1 - 1e-9):
             return
         design = self.router.design(self._without_idle_links(self.best))
         if isinstance(self.best.routing, SplitRouting) and not self.search.check(design).feasible:
-            self.best = None  # flows of very different sizes can defeat the linear program's tolerances
+            # Flows of very different sizes can defeat the linear program's tolerances.
+            self.best, self.cost = None, math.inf
         else:
             self.search.offer(design)

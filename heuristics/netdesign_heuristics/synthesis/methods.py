@@ -8,6 +8,7 @@ from itertools import islice
 
 from netdesign_heuristics.search import Search
 from netdesign_heuristics.synthesis import mesh_bound, subsets, tree_bound
+from netdesign_heuristics.synthesis.annealing import Annealing
 from netdesign_heuristics.synthesis.bounds import WITH_LINK
 from netdesign_heuristics.synthesis.mesh_search import MeshSearch
 from netdesign_heuristics.synthesis.network import network_of
@@ -22,8 +23,6 @@ STALL_GAIN = 0.03  # an ascent ends once a few rounds close less than this share
 NODES_PER_RUN = 25  # a tree's round has a run for each so many nodes, as the bound's work grows faster
 QUICK_SUBSETS = 13  # up to here, enumeration is quicker than any bound
 MOST_STORED = 100_000  # multipliers in a result
-
-Searcher = TreeSearch | MeshSearch
 
 
 def exchange(
@@ -72,7 +71,7 @@ def best(
 
 def _searcher(
     instance: SynthesisInstance, search: Search, sweeps: int | None = None, temperature: float | None = None
-) -> Searcher | None:
+) -> Annealing | None:
     """A search that has offered its first design, or None where there is nothing to choose."""
     kind = TreeSearch if instance.is_tree else MeshSearch
     sweeps = kind.SWEEPS if sweeps is None else sweeps
@@ -87,7 +86,7 @@ def _searcher(
     return kind(instance, network_of(instance), search, sweeps, temperature)
 
 
-def _restart_until_stale(searcher: Searcher) -> None:
+def _restart_until_stale(searcher: Annealing) -> None:
     search, nodes = searcher.search, len(searcher.instance.nodes)
     patience = searcher.PATIENCE * nodes
     if search.brief:
@@ -98,7 +97,7 @@ def _restart_until_stale(searcher: Searcher) -> None:
             return
 
 
-def _enumerate(searcher: Searcher) -> None:
+def _enumerate(searcher: Annealing) -> None:
     search = searcher.search
     if isinstance(searcher, TreeSearch) and not search.stopped:
         found = subsets.best_tree(searcher.network, search.deadline)
@@ -107,13 +106,12 @@ def _enumerate(searcher: Searcher) -> None:
             search.prove(found[0], "dynamic programming over subsets")
 
 
-def _ascend(searcher: Searcher, *, restarts: bool) -> None:
+def _ascend(searcher: Annealing, *, restarts: bool) -> None:
     if searcher.search.stopped:
         return
-    if isinstance(searcher, TreeSearch):
-        if tree_bound.affordable(searcher.network):
-            _ascend_on_trees(searcher, restarts)
-    elif mesh_bound.affordable(searcher.network) and searcher.best is not None:
+    if isinstance(searcher, TreeSearch) and tree_bound.affordable(searcher.network):
+        _ascend_on_trees(searcher, restarts)
+    elif isinstance(searcher, MeshSearch) and searcher.best and mesh_bound.affordable(searcher.network):
         _ascend_on_meshes(searcher)
 
 

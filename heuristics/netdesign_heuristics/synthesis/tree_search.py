@@ -4,37 +4,27 @@ import math
 
 import numpy as np
 
-from netdesign_heuristics.search import Search
+from netdesign_heuristics.synthesis.annealing import Annealing, temperatures
 from netdesign_heuristics.synthesis.exchange import Tree, measure, new_split, sweep
-from netdesign_heuristics.synthesis.network import Network, typical_costs, typical_flow
+from netdesign_heuristics.synthesis.network import typical_costs, typical_flow
 from netdesign_heuristics.synthesis.spanning import cheapest_tree, shortest_path_tree
 from netdesign_models.arrays import Ints
-from netdesign_models.synthesis.instance import SynthesisInstance
 
-COOLING = 0.05  # the last temperature of a run, as a share of its first
 PAIRS_PER_CALL = 2_000_000  # sweeps times n² in one call of the kernel, between looks at the clock
 MOST_DESCENT_SWEEPS = 50
 
 
-class TreeSearch:
+class TreeSearch(Annealing):
     """Runs of annealing, each from a new tree. A good tree has hubs, and one run seldom trades a hub."""
 
     SWEEPS, TEMPERATURE = 40, 0.25
-    OPENING_RUNS = 3  # before work on the bound begins
-    PATIENCE = 20  # runs without a better tree, for each node, before the search gives up
+    OPENING_RUNS, PATIENCE = 3, 20
 
-    def __init__(
-        self, instance: SynthesisInstance, network: Network, search: Search, sweeps: int, temperature: float
-    ) -> None:
-        self.instance, self.network, self.search = instance, network, search
-        self.sweeps, self.temperature = sweeps, temperature
-        self.nodes = len(instance.nodes)
+    def _begin(self) -> None:
+        instance, network, search = self.instance, self.network, self.search
         self.split = new_split(self.nodes)
         self.lengths = typical_costs(network)
         self.best: Ints | None = None
-        self.cost = math.inf
-        self.runs = 0
-        self.runs_to_best = 0
 
         first = self._tree(cheapest_tree(network, self.lengths))
         cost, excess = measure(network, first, self.split)
@@ -44,17 +34,10 @@ class TreeSearch:
         self.penalty = self.link_scale / typical_flow(network)
         self._penalty_range = self.penalty / 100, self.penalty * 1000
         least_demand = network.demand.min(where=network.demand > 0, initial=typical_flow(network))
-        self.overwhelming = (
-            1000 * float(self.lengths.max()) * self.nodes / least_demand
-        )  # more than any tree saves
+        self.overwhelming = 1000 * float(self.lengths.max()) * self.nodes / least_demand  # as a penalty
         if search.design is not None:
             self.descend(np.array([instance.link_index[i, j] for i, j in search.design["links"]], np.int64))
         self.descend(first.links)
-
-    @property
-    def idle_runs(self) -> int:
-        """How many runs have passed since the best tree was found."""
-        return self.runs - self.runs_to_best
 
     def restart(self) -> None:
         """One run: in turn from the shortest paths out of a random hub, and from the best tree so far."""
@@ -68,15 +51,7 @@ class TreeSearch:
         hottest = self.temperature * self.link_scale * rng.lognormal(0, 0.7)
         tree = self._tree(start)
         self._anneal(tree, hottest)
-        cost = self.descend(tree.links)
-        self.search.record(
-            step="exchange",
-            iteration=self.search.iteration,
-            start=origin,
-            temperature=hottest,
-            cost=cost if math.isfinite(cost) else None,
-            best=self.cost if self.best is not None else None,
-        )
+        self._record(origin, hottest, self.descend(tree.links))
 
     def descend(self, links: Ints) -> float:
         """Exchange links while it pays, offer the tree if it is the best, and return its cost if it fits."""
@@ -98,13 +73,13 @@ class TreeSearch:
         return math.inf
 
     def _anneal(self, tree: Tree, hottest: float) -> None:
-        temperatures = hottest * np.geomspace(1, COOLING, self.sweeps)
+        schedule = temperatures(hottest, self.sweeps)
         per_call = max(1, PAIRS_PER_CALL // self.nodes**2)
         measure(self.network, tree, self.split)
         for begin in range(0, self.sweeps, per_call):
             if self.search.deadline.expired:
                 return
-            stage = temperatures[begin : begin + per_call]
+            stage = schedule[begin : begin + per_call]
             sweep(self.network, tree, self.split, stage, self.penalty, self.search.rng)
 
     def _keep(self, links: Ints, cost: float) -> None:
