@@ -50,6 +50,8 @@ def random_instance(seed, terminals=None, sites=None):
         lambda *shape: np.rint(rng.uniform(0, 1e9, shape)),
     ][rng.integers(5)]
     capacities = np.round(rng.uniform(0.8, 2.6, sites) * demands.sum() / sites, 1).tolist()
+    if rng.random() < 0.4:
+        capacities = [max(capacities)] * sites
     fixed_costs = (2 * draw(sites)).tolist()
     if rng.random() < 0.25:
         capacities[0], fixed_costs[0] = None, 0

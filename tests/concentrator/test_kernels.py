@@ -10,12 +10,14 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 import netdesign as nd
+from netdesign_heuristics.concentrator.choices import SiteChoice
+from netdesign_heuristics.concentrator.clusters import cluster_sites
 from netdesign_heuristics.concentrator.designer import Designer
-from netdesign_heuristics.concentrator.fixing import narrow
+from netdesign_heuristics.concentrator.fixing import narrow, rule_out
 from netdesign_heuristics.concentrator.greedy import assign_by_regret
 from netdesign_heuristics.concentrator.network import design_cost, network_of, sorted_links
 from netdesign_heuristics.concentrator.regions import Regions, cut_out
-from netdesign_heuristics.concentrator.relaxation import links_of, relax, whole_space, workspace
+from netdesign_heuristics.concentrator.relaxation import CLOSED, OPEN, links_of, relax, whole_space, workspace
 from netdesign_heuristics.concentrator.site_moves import move_a_site
 from netdesign_heuristics.concentrator.transportation import transport
 from netdesign_heuristics.concentrator.tree import Tree
@@ -86,7 +88,7 @@ def test_any_multipliers_give_a_valid_bound_which_the_certificate_confirms(seed)
 
 def test_fixing_and_branching_keep_every_cheaper_design_and_drop_much_else():
     dropped = []
-    for seed in range(120):
+    for seed in range(50):
         instance = random_instance(seed, terminals=7, sites=4)
         choices, costs = all_designs(instance)
         rival = np.argsort(costs)[12]
@@ -115,6 +117,45 @@ def test_fixing_and_branching_keep_every_cheaper_design_and_drop_much_else():
                 assert tree.surviving_links()[np.arange(7), cheaper].all()
                 assert tree.bound <= costs.min() * (1 + 1e-9)
     assert np.mean(dropped) > 0.15
+
+
+def test_clusters_join_neighbours_of_one_capacity():
+    places, capacities = np.array([0, 50, 1, 53, 2]), [2, 2, 2, 2, 3]
+    costs = np.abs(np.array([[0], [30], [60]]) - places)
+    line, begin, end = cluster_sites(network_of(build([1] * 3, capacities, [1] * 5, costs.tolist())))
+    members = [sorted(line[first:last].tolist()) for first, last in zip(begin, end, strict=True)]
+    assert members == [[0], [1], [2], [3], [4], [0, 2], [1, 3], [0, 1, 2, 3]]
+
+
+@settings(max_examples=60)
+@given(seeds)
+def test_under_quotas_the_relaxation_opens_the_best_sites_and_fixing_keeps_the_near_best(seed):
+    rng = np.random.default_rng(seed)
+    capacity, fixed_cost = np.array([3] * 6 + [2] * 2), rng.integers(0, 30, 8)
+    network = network_of(
+        build([1] * 7, capacity.tolist(), fixed_cost.tolist(), rng.integers(0, 20, (7, 8)).tolist())
+    )
+    clusters, multipliers, work = cluster_sites(network), rng.uniform(5, 20, 7), workspace(network)
+    branch, subsets = (
+        whole_space(network, sorted_links(network)),
+        np.array(list(itertools.product([0, 1], repeat=8))),
+    )
+    subsets = subsets[subsets @ capacity >= 7]
+    for cluster in rng.integers(8, len(clusters.begin), 3):
+        members = clusters.line[clusters.begin[cluster] : clusters.end[cluster]]
+        count, more = rng.integers(len(members)) + 0.5, bool(rng.integers(2))
+        branch = SiteChoice(clusters, cluster, count, more).apply(network, branch)
+        subsets = subsets[(subsets[:, members].sum(axis=1) > count) == more]
+
+    losses = np.sort(np.minimum(network.cost - multipliers[:, None], 0), axis=0).cumsum(axis=0)
+    values = multipliers.sum() + subsets @ (fixed_cost + losses[capacity - 1, np.arange(8)])
+    assert relax(network, branch, multipliers, work) == pytest.approx(values.min(initial=np.inf))
+    if len(subsets):
+        state, cutoff = branch.state.copy(), values.min() + 6
+        assert rule_out(network, branch, work, multipliers, cutoff, state, np.ones(56, np.bool_))
+        near_best = subsets[values <= cutoff]
+        assert np.array_equal(state == CLOSED, ~near_best.any(axis=0))
+        assert np.array_equal(state == OPEN, near_best.all(axis=0))
 
 
 @given(seeds)

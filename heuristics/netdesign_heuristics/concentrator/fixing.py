@@ -11,10 +11,10 @@ from netdesign_heuristics.concentrator.relaxation import (
     Workspace,
     collect_bids,
     cover,
+    meet_quotas,
     solve_site,
 )
 from netdesign_heuristics.kernel import kernel
-from netdesign_heuristics.knapsack import Knapsack
 from netdesign_models.arrays import Bools, Floats, Ints
 
 #: With more free sites than this, the cover is not solved again for each of them.
@@ -36,7 +36,7 @@ def restrict(network: Network, branch: Branch, state: Ints, keep: Bools) -> Bran
     pinned = branch.pinned.copy()
     if not propagate(network, branch, state, pinned, keep):
         return None
-    return Branch(select_links(branch.links, keep), state, pinned)
+    return Branch(select_links(branch.links, keep), state, pinned, branch.line, branch.quotas)
 
 
 @kernel
@@ -59,7 +59,7 @@ def rule_out(
         if state[site] != CLOSED:
             solve_site(network, site, relaxed, knapsack)
     if_open = np.empty(len(state), np.float64)
-    if not probe_sites(network, relaxed.value, knapsack, cutoff - constant, state, if_open):
+    if not probe_sites(network, branch, work, cutoff - constant, state, if_open):
         return False
 
     start, link_site, link_cost = branch.links
@@ -78,37 +78,41 @@ def rule_out(
 
 @kernel
 def probe_sites(
-    network: Network, value: Floats, knapsack: Knapsack, limit: float, state: Ints, if_open: Floats
+    network: Network, branch: Branch, work: Workspace, limit: float, state: Ints, if_open: Floats
 ) -> bool:
     """Fix the sites that a cover worth `limit` or less must open or shut; False if there is none.
 
-    `if_open` becomes a bound on the cover's value with each site open.
+    `if_open` becomes a bound on the cover's value with each site open. The linear cover, with no quotas,
+    settles many sites at once; each of the others is then tried the other way.
     """
+    value, decided, knapsack = work.relaxed.value, work.relaxed.decided, work.knapsack
     opened, other = np.empty(len(state), np.bool_), np.empty(len(state), np.bool_)
-    total, linear, price = cover(network, state, value, opened, knapsack)
-    if total > limit:
-        return False
+    _, linear, price = cover(network, state, value, opened, knapsack)
     free = 0
     for site in range(len(state)):
         reduced = value[site] - price * network.capacity[site]
-        if_open[site] = total
+        if_open[site] = linear
         if state[site] == FREE:
-            if_open[site] = max(total, linear + reduced)
+            if_open[site] += max(0.0, reduced)
             if linear + abs(reduced) > limit:
                 state[site] = CLOSED if reduced > 0 else OPEN
             else:
                 free += 1
-    if free <= MOST_SITES_PROBED:
-        for site in range(len(state)):
-            if state[site] == FREE:
-                state[site] = CLOSED if opened[site] else OPEN
-                flipped = cover(network, state, value, other, knapsack)[0]
-                if not opened[site]:
-                    if_open[site] = max(if_open[site], flipped)
-                if flipped <= limit:
-                    state[site] = FREE
-                else:
-                    state[site] = OPEN if opened[site] else CLOSED
+
+    if not meet_quotas(branch, state, work):
+        return False
+    total = cover(network, decided, value, opened, knapsack)[0]
+    if total > limit:
+        return False
+    for site in range(len(state)):
+        if_open[site] = max(if_open[site], total)
+        if state[site] == FREE and free <= MOST_SITES_PROBED:
+            state[site], flipped = CLOSED if opened[site] else OPEN, np.inf
+            if meet_quotas(branch, state, work):
+                flipped = cover(network, decided, value, other, knapsack)[0]
+            if not opened[site]:
+                if_open[site] = max(if_open[site], flipped)
+            state[site] = FREE if flipped <= limit else OPEN if opened[site] else CLOSED
     return True
 
 

@@ -23,6 +23,7 @@ SETTLED = 1e-6  # a round that lifts the bound by less than this share is the la
 SWINGS = 10
 SITE_MOVE_EFFORT = 10_000_000  # each move reads every link, so large networks leave it to regions
 HEAD_START = 10_000_000  # the tree's effort before regions begin; it settles most small instances
+MOST_LEAD = 10.0  # how many times the regions' effort the tree may get
 STALL = 50  # iterations without a better design, after which a warm start may hand over
 LARGE = 50_000  # links; HiGHS makes little headway on more, so a warm start is in no hurry
 
@@ -123,7 +124,7 @@ class Run:
                     break
 
     def _branch_and_redesign(self) -> Iterator[str]:
-        """Search the tree and regions by turns; regions get less of the work the longer they fail."""
+        """Search the tree and regions by turns; the tree gets more as it closes in, or as regions fail."""
         designer = self.designer
         self.tree = tree = Tree(designer, self.multipliers, self.bound)
         regions = Regions(designer, self.multipliers)
@@ -136,7 +137,10 @@ class Run:
                 yield "branching"
             elif can_redesign:
                 effort = sum(regions.step() for _ in range(batch))
-                allowance += effort * min(10.0, (0.3 + regions.idle_sweeps) ** 2)
+                closing = tree.bound > (self.bound + designer.cost) / 2
+                allowance += effort * (
+                    MOST_LEAD if closing else min(MOST_LEAD, (0.3 + regions.idle_sweeps) ** 2)
+                )
                 yield "region"
             else:
                 return

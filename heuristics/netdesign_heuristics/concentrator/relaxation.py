@@ -13,7 +13,7 @@ import numpy as np
 
 from netdesign_heuristics.concentrator.network import UNASSIGNED, Links, Network, link_terminals
 from netdesign_heuristics.kernel import lean_kernel
-from netdesign_heuristics.knapsack import Knapsack, empty_knapsack, pack
+from netdesign_heuristics.knapsack import Knapsack, empty_knapsack, pack, rank
 from netdesign_models.arrays import Bools, Floats, Ints
 
 CLOSED, FREE, OPEN = 0, 1, 2
@@ -26,12 +26,17 @@ class Branch(NamedTuple):
     links: Links  # none to a closed site, and none from a pinned terminal
     state: Ints  # by site: CLOSED, FREE or OPEN
     pinned: Ints  # by terminal: the open site that it must join, or UNASSIGNED
+    # Rows of (begin, end, least, most): how many of the sites line[begin:end] are open. The sites of a row
+    # have one capacity; two rows are nested or apart, and the smaller comes first.
+    line: Ints
+    quotas: Ints
 
 
 class Relaxed(NamedTuple):
     """The relaxation's solution, site by site. It is overwritten by each call of `relax`."""
 
     opened: Bools
+    decided: Ints  # the sites' states once the quotas are met
     value: Floats  # the site's cost less its terminals' profit; a lower estimate until solved
     solved: Bools
     price: Floats  # of a unit of the site's capacity, when its knapsack was last solved
@@ -51,12 +56,14 @@ class Workspace(NamedTuple):
     knapsack: Knapsack
     subgradient: Floats  # by terminal: 1 less the number of open sites that serve it
     trial: Floats  # room for multipliers that are being tried
+    members: Ints  # room for the free sites of a quota
 
 
 def whole_space(network: Network, links: Links) -> Branch:
     """The branch in which nothing is decided."""
     terminals, sites = network.cost.shape
-    return Branch(links, np.full(sites, FREE, np.int64), np.full(terminals, UNASSIGNED, np.int64))
+    state, pinned = np.full(sites, FREE, np.int64), np.full(terminals, UNASSIGNED, np.int64)
+    return Branch(links, state, pinned, np.arange(sites), np.empty((0, 4), np.int64))
 
 
 def links_of(network: Network, branches: Iterable[Branch]) -> Bools:
@@ -74,6 +81,7 @@ def workspace(network: Network) -> Workspace:
     terminals, sites = network.cost.shape
     relaxed = Relaxed(
         opened=np.zeros(sites, np.bool_),
+        decided=np.zeros(sites, np.int64),
         value=np.zeros(sites),
         solved=np.zeros(sites, np.bool_),
         price=np.zeros(sites),
@@ -85,7 +93,8 @@ def workspace(network: Network) -> Workspace:
         bid_profit=np.zeros((sites, terminals)),
         accepted=np.zeros((sites, terminals), np.bool_),
     )
-    return Workspace(relaxed, empty_knapsack(max(terminals, sites)), np.zeros(terminals), np.zeros(terminals))
+    knapsack = empty_knapsack(max(terminals, sites))
+    return Workspace(relaxed, knapsack, np.zeros(terminals), np.zeros(terminals), np.zeros(sites, np.int64))
 
 
 @lean_kernel
@@ -150,6 +159,33 @@ def solve_site(network: Network, site: int, relaxed: Relaxed, knapsack: Knapsack
 
 
 @lean_kernel
+def meet_quotas(branch: Branch, state: Ints, work: Workspace) -> bool:
+    """Copy `state` to `decided`, opening the cheapest sites and shutting the dearest to meet the quotas.
+
+    However the sites left free are then chosen, the quotas hold. Returns False if they cannot.
+    """
+    value, decided, members = work.relaxed.value, work.relaxed.decided, work.members
+    merit, order = work.knapsack.ratio, work.knapsack.order
+    for site in range(len(state)):
+        decided[site] = state[site]
+    for quota in range(len(branch.quotas)):
+        least, most, free = branch.quotas[quota, 2], branch.quotas[quota, 3], 0
+        for position in range(branch.quotas[quota, 0], branch.quotas[quota, 1]):
+            site = branch.line[position]
+            if decided[site] == OPEN:
+                least, most = least - 1, most - 1
+            elif decided[site] == FREE:
+                merit[free], members[free] = -value[site], site
+                free += 1
+        if least > free or most < 0:
+            return False
+        rank(merit, order, int(free))
+        for place in range(free):
+            decided[members[order[place]]] = OPEN if place < least else FREE if place < most else CLOSED
+    return True
+
+
+@lean_kernel
 def cover(
     network: Network, state: Ints, value: Floats, opened: Bools, knapsack: Knapsack
 ) -> tuple[float, float, float]:
@@ -187,7 +223,7 @@ def relax(network: Network, branch: Branch, multipliers: Floats, work: Workspace
     A site's knapsack is solved only once the cover wants to open it: for a site that stays
     shut even at a hopeful estimate, the true value changes nothing.
     """
-    relaxed, knapsack, subgradient, _ = work
+    relaxed, knapsack, subgradient, _, _ = work
     opened, solved, value = relaxed.opened, relaxed.solved, relaxed.value
     constant = collect_bids(network, branch, multipliers, relaxed)
     total, price, settled = 0.0, 0.0, False
@@ -196,7 +232,9 @@ def relax(network: Network, branch: Branch, multipliers: Floats, work: Workspace
             wanted = opened[site] or value[site] <= price * network.capacity[site]
             if wanted and not solved[site] and branch.state[site] != CLOSED:
                 solve_site(network, site, relaxed, knapsack)
-        total, _, price = cover(network, branch.state, value, opened, knapsack)
+        if not meet_quotas(branch, branch.state, work):
+            return np.inf
+        total, _, price = cover(network, relaxed.decided, value, opened, knapsack)
         settled = True
         for site in range(len(opened)):
             settled = settled and (solved[site] or not opened[site])

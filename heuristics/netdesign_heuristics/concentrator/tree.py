@@ -1,4 +1,4 @@
-"""Branching on the Lagrangian bound: first on sites, then on links.
+"""Branching on the Lagrangian bound: first on sites and clusters of them, then on links.
 
 Each branch re-tunes the multipliers, rounds its averaged solution to a design, and drops what
 its bound rules out. So the tree finds designs, and at any moment every design that beats the
@@ -7,18 +7,17 @@ best one lies in a branch still waiting. A link in none of those can be left out
 
 import heapq
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.designer import Designer, favourites
-from netdesign_heuristics.concentrator.fixing import narrow, restrict
-from netdesign_heuristics.concentrator.network import UNASSIGNED
+from netdesign_heuristics.concentrator.choices import Choice, PseudoCosts, SiteChoice, split_on_link
+from netdesign_heuristics.concentrator.clusters import cluster_sites
+from netdesign_heuristics.concentrator.designer import Designer
+from netdesign_heuristics.concentrator.fixing import narrow
 from netdesign_heuristics.concentrator.relaxation import (
-    CLOSED,
-    FREE,
-    OPEN,
     Branch,
     links_of,
     relaxed_assignment,
@@ -31,19 +30,9 @@ from netdesign_models.arrays import Bools, Floats
 MOST_STORED = 12_000_000  # links and multipliers in waiting branches; beyond it, search depth first
 ROUNDS, STEPS, PATIENCE = 3, 40, 3  # of the volume algorithm in one branch
 DIVE = 0.15  # dive on while the bound is within this share of the gap from the lowest bound
-DOUBTFUL = 0.02  # a site is branched on if it is open, and shut, at least this often
 SHRUNK = 0.4  # a branch left with this share of its links is bounded again before it is split
 SWINGS = 10
 OVERHEAD = 15_000  # a branch's bookkeeping takes about as long as handling this many bids
-
-
-class Choice(NamedTuple):
-    """Open a site or shut it; or, given a terminal, pin it to the site or bar it from there."""
-
-    site: int
-    take: bool
-    terminal: int = UNASSIGNED
-    share: float = 0.5  # how far the choice moves the parent's averaged solution
 
 
 class Node(NamedTuple):
@@ -72,8 +61,10 @@ class Tree:
         self.diving: list[Node] = [root]  # a stack, served first
         self.stored, self.nodes = root.size, 0
         self.effort = 0  # in bids handled: a measure of time that is the same in every run
-        # What shutting (row 0) and opening (row 1) each site has added to the bound, and how often.
-        self.gains, self.trials = np.zeros((2, 2, len(self.network.capacity)))
+
+    @cached_property
+    def pseudo_costs(self) -> PseudoCosts:
+        return PseudoCosts(self.network, cluster_sites(self.network))
 
     @property
     def bound(self) -> float:
@@ -104,14 +95,16 @@ class Tree:
         designer = self.designer
         node = self.diving.pop() if self.diving else heapq.heappop(self.waiting)
         self.stored -= node.size
-        if node.bound > designer.cutoff or (branch := self._branch_of(node)) is None:
+        if node.bound > designer.cutoff:
             return
-        self.nodes, self.effort = self.nodes + 1, self.effort + OVERHEAD + len(node.parent.links.site)
+        branch = node.parent if node.choice is None else node.choice.apply(self.network, node.parent)
+        if branch is None:
+            return
+        self.nodes += 1
         if not len(branch.links.site):
             designer.consider(branch.pinned)
             return
         ascent, bound = self._ascend(branch, node)
-        self._learn(node, bound)
         if bound > designer.cutoff:
             return
         self._look_for_design(branch, ascent)
@@ -133,18 +126,6 @@ class Tree:
         else:
             heapq.heappush(self.waiting, node)
 
-    def _branch_of(self, node: Node) -> Branch | None:
-        parent, choice = node.parent, node.choice
-        if choice is None:
-            return parent
-        state, keep = parent.state.copy(), np.ones(len(parent.links.site), np.bool_)
-        if choice.terminal == UNASSIGNED:
-            state[choice.site] = OPEN if choice.take else CLOSED
-        else:
-            own = slice(*parent.links.start[choice.terminal : choice.terminal + 2])
-            keep[own] = (parent.links.site[own] == choice.site) == choice.take
-        return restrict(self.network, parent, state, keep)
-
     def _ascend(self, branch: Branch, node: Node) -> tuple[Ascent, float]:
         """Re-tune the multipliers, for as long as the bound is on course to pass the cutoff."""
         cost, cutoff = self.designer.cost, self.designer.cutoff
@@ -153,21 +134,16 @@ class Tree:
             target = 1.0001 * cost + min(0.3 * (cost - node.bound), 0.01 * cost)
         pace = Pace(target, cutoff, weight=0.1, steps=STEPS, patience=PATIENCE)
         ascent, bound, stride = start_ascent(self.network, branch, node.multipliers), -np.inf, 0.1
+        self.effort += OVERHEAD + len(node.parent.links.site)
         for _ in range(ROUNDS):
             before = max(bound, node.bound)
             bound, stride = ascend(self.network, branch, self.work, ascent, pace, bound, stride)
             self.effort += STEPS * (int(self.work.relaxed.bids.sum()) + len(node.multipliers))
             if bound > cutoff or 0 <= 2 * (bound - before) < cutoff - bound:
                 break
+        if isinstance(node.choice, SiteChoice):
+            self.pseudo_costs.learn(node.choice, min(bound, cutoff) - node.bound)
         return ascent, bound
-
-    def _learn(self, node: Node, bound: float) -> None:
-        choice = node.choice
-        if choice is not None and choice.terminal == UNASSIGNED:
-            gain = min(bound, self.designer.cost) - node.bound
-            if gain < np.inf:
-                self.gains[int(choice.take), choice.site] += max(0.0, gain) / max(choice.share, 0.1)
-                self.trials[int(choice.take), choice.site] += 1
 
     def _look_for_design(self, branch: Branch, ascent: Ascent) -> None:
         """Round, unless these sites have had their share of attempts."""
@@ -183,30 +159,6 @@ class Tree:
         """The choices that divide a narrowed branch, the likelier first; or None, to take it up whole."""
         if len(narrowed.links.site) <= SHRUNK * len(branch.links.site):
             return [None]
-        return (
-            self._split_on_site(narrowed, ascent) or self._split_on_link(branch, narrowed, ascent) or [None]
-        )
-
-    def _split_on_site(self, narrowed: Branch, ascent: Ascent) -> list[Choice]:
-        """A costly, doubtful site that has raised the bound both ways before (pseudo-costs)."""
-        share, upkeep = ascent.site_share, self.network.step_cost[:, -1]
-        doubtful = (narrowed.state == FREE) & (np.minimum(share, 1 - share) > DOUBTFUL)
-        if not doubtful.any():
-            return []
-        usual = self.gains.sum() / self.trials.sum() if self.gains.any() else 1.0
-        shutting, opening = (self.gains + usual) / (self.trials + 1)
-        score = shutting * share * opening * (1 - share) * (0.05 + upkeep / (upkeep.max() or 1.0))
-        site = int(np.argmax(np.where(doubtful, score, -1.0)))
-        shut, opened = Choice(site, False, share=share[site]), Choice(site, True, share=1 - share[site])
-        return [opened, shut] if share[site] > 0.5 else [shut, opened]
-
-    def _split_on_link(self, branch: Branch, narrowed: Branch, ascent: Ascent) -> list[Choice]:
-        """The favourite link of a large terminal that is torn between sites, unless it was just dropped."""
-        favourite, loyalty = branch.pinned.copy(), np.empty(len(branch.pinned))
-        favourites(branch.links, ascent.link_share, narrowed.state != CLOSED, favourite, loyalty)
-        torn = (1.001 - loyalty) * ascent.scale
-        terminal = int(np.argmax(np.where(narrowed.pinned == UNASSIGNED, torn, -1.0)))
-        site, own = int(favourite[terminal]), slice(*narrowed.links.start[terminal : terminal + 2])
-        if site not in narrowed.links.site[own]:
-            return []
-        return [Choice(site, True, terminal), Choice(site, False, terminal)]
+        if (ranked := self.pseudo_costs.ranked(narrowed, ascent)).size:
+            return self.pseudo_costs.split(int(ranked[0]), ascent)
+        return split_on_link(branch, narrowed, ascent) or [None]

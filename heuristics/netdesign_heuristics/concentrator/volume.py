@@ -56,7 +56,7 @@ def ascend(
     """
     best, direction, site_share, link_share, scale = ascent
     target, cutoff, weight, steps, patience = pace
-    relaxed, _, subgradient, trial = work
+    relaxed, _, subgradient, trial, _ = work
     terminals = len(best)
     failures = 0
     fading = 1.0  # link shares are stored divided by this, so a step touches only links in use
