@@ -21,7 +21,7 @@ SOURCE = "Lagrangian relaxation"
 MOST_USERS, MOST_CHOICES = 400, 4_000_000
 #: Up to this many users the prices, users squared of them, are saved with a result.
 MOST_USERS_CERTIFIED = 100
-FIRST_STRIDE, LEAST_STRIDE, PATIENCE = 0.1, 1e-3, 20
+FIRST_STRIDE, LEAST_STRIDE, PATIENCE = 0.03, 1e-3, 20
 MOST_STEPS = 3000
 
 

@@ -25,8 +25,8 @@ STAGES, GROWTH = 200, 1.1
 #: A run that only reheats the best tree begins this far along the schedule.
 REHEAT = 0.45
 RECOMBINE_EVERY = 4
-#: Shares of the time: for the bound, and for the last recombination.
-BOUND_SHARE, LAST_SHARE = 0.1, 0.15
+#: Shares of the time: for the bound, worth more where costs have steps, and for the last recombination.
+STEPPED_BOUND_SHARE, FLAT_BOUND_SHARE, LAST_SHARE = 0.2, 0.1, 0.15
 REGION_USERS, REGIONS = 10, 40
 #: The search ends after so many runs without a better tree, or so many that all find the best one again.
 FRUITLESS_RUNS, REPEATS = 30, 12
@@ -54,17 +54,21 @@ def heuristic(instance: AccessInstance, search: Search) -> None:
     fruitless = repeats = 0
     for run in count(1):
         before = runs.cost
-        reached = runs.anneal(walkers[(run - 1) % len(walkers)], run, reheat=run % RECOMBINE_EVERY == 1 < run)
+        just_recombined = run > 1 and run % RECOMBINE_EVERY == 1
+        reached = runs.anneal(walkers[(run - 1) % len(walkers)], run, reheat=just_recombined)
         if run == 1 and not search.brief:
-            raise_bound(instance, search, search.deadline.share(BOUND_SHARE))
+            share = STEPPED_BOUND_SHARE if len(network.levels) > 1 else FLAT_BOUND_SHARE
+            raise_bound(instance, search, search.deadline.share(share))
         if runs.cost < before * (1 - 1e-9):
             fruitless, repeats = 0, 1
         else:
-            fruitless, repeats = fruitless + 1, repeats + (reached <= before * (1 + 1e-9) < math.inf)
+            fruitless += 1
+            repeats += reached <= before * (1 + 1e-9) < math.inf
         ending = fruitless >= most_fruitless or repeats >= most_repeats or runs.must_end
         if (ending or run % RECOMBINE_EVERY == 0) and runs.recombine(run):
             fruitless = repeats = 0
             ending = False
+        # A last recombination that ends early leaves time for one more run.
         if ending and (search.stopped or not runs.must_end or runs.out_of_iterations):
             break
 
