@@ -85,6 +85,7 @@ def test_a_point_that_meets_the_bound_is_optimal():
     model.wood.deactivate()
     result = nd.integerize(model)
     assert (result.status, result.stop_reason, result.cost) == ("optimal", "solved", 48)
+    assert "integer point already" in result.message
 
 
 def test_an_infeasible_model_is_a_result_and_keeps_its_values():

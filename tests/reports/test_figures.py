@@ -225,3 +225,11 @@ def test_a_notebook_shows_each_picture_once_and_later_plots_still_appear():
     NotebookClient(notebook, timeout=600, kernel_name="python3").execute()
     shown = [sum("image/png" in output.get("data", {}) for output in cell.outputs) for cell in notebook.cells]
     assert shown == [1, 1, 1]
+
+
+@pytest.mark.parametrize("topology", ["tree", "mesh"])
+def test_a_design_with_no_links_and_no_cost_is_drawn(topology):
+    result = nd.solve(nd.generate("synthesis", nodes=1, topology=topology), method="heuristic", threads=1)
+    figure = result.plot()
+    figure.savefig(io.BytesIO(), format="png", dpi=40)
+    assert result.cost == 0 and (len(dots(figure)), segments(figure)) == (1, [])

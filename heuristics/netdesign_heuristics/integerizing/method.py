@@ -122,6 +122,8 @@ _NO_RELAXATION = {
 
 def _account(run: Run, used_fallback: bool, searched_all: bool) -> str:
     pivots = f"{run.counts['pivots']:,} pivots"
+    if run.first_stage == "pivoting" and not run.counts["passes"]:
+        return "the optimum of the LP relaxation is an integer point already"
     if run.first_stage is not None:
         gains = " and ".join(words for stage, words in _IMPROVERS.items() if stage in run.costs)
         return _FINDERS[run.first_stage] + (f"; {gains} improved it" if gains else "")
