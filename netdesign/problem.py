@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -71,6 +71,10 @@ class Problem(Generic[InstanceT]):
 
     It gets the instance that the model was built on. Values that the best design lacks are ignored.
     """
+    neighbours: Callable[[InstanceT, Design], Iterable[Design]] | None = None
+    """The designs one move away, cheapest first. A start that breaks an edit walks over them until it fits."""
+    adapt: Callable[[InstanceT, CompiledModel, Design, Search], Design | None] | None = None
+    """A search of the problem's own, in the place of that walk, for a design that keeps an edit's rows."""
     cuts: Mapping[str, Callable[[InstanceT, CompiledModel, Search], Separator]] = field(default_factory=dict)
     """By formulation: root cuts, which hold at every integer point of the unedited model, however costly.
 

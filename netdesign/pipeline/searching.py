@@ -51,6 +51,7 @@ def heuristic_beside(run: Run, stop: Deadline) -> Iterator[int]:
 
     task = Task(keep_searching)
     try:
+        task.start()
         yield request.threads - 1
     finally:
         deadline.cancel()

@@ -21,6 +21,7 @@ from netdesign_solvers.process import prestart
 
 EDITED_SHARE = 0.7  # a heuristic alone leaves the rest of the time for fitting its design to the edit
 INTEGERIZE_SHARE = 0.3
+LEAST_WARM_SECONDS = 2.0  # a new process spends up to a second loading its kernels
 
 
 class Stages:
@@ -104,7 +105,8 @@ class Stages:
             if reason := why_too_large(run, run.instance, self.formulation) or too_weak:
                 self._heuristic_instead(reason, seed_offset=0)
                 return
-        run_heuristic(run, run.deadline.share(share), brief=True)
+        seconds = max(share * run.deadline.left, min(LEAST_WARM_SECONDS, run.deadline.left / 2))
+        run_heuristic(run, run.deadline.after(seconds), brief=True)
         self._use_model()
 
     def _heuristic_instead(self, reason: str, seed_offset: int) -> None:

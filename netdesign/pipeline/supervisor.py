@@ -31,6 +31,8 @@ class Task:
         self.done = threading.Event()
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
+
+    def start(self) -> None:
         self._thread.start()
 
     def _run(self, work: Callable[[], None]) -> None:
@@ -46,8 +48,10 @@ class Task:
 
     def finish(self) -> None:
         """End the work if it still runs, and raise what it raised."""
+        if self._thread.ident is None:
+            return
         if not self.done.is_set():
-            thread = ctypes.c_ulong(self._thread.ident or 0)
+            thread = ctypes.c_ulong(self._thread.ident)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Abandoned))
         self._thread.join(None if self.done.is_set() else UNWIND_SECONDS)
         if self._thread.is_alive():
@@ -61,9 +65,13 @@ def supervise(work: Callable[[], None], deadline: Deadline, watch: Callable[[], 
     task = Task(work)
     overdue: Deadline | None = None
     interrupted_at: float | None = None  # real time: the clock of deadlines stands still during compilation
+    begun = False
     try:
         while not task.done.is_set():
             try:
+                if not begun:
+                    begun = True
+                    task.start()
                 task.done.wait(WATCH_SECONDS)
                 watch()
             except KeyboardInterrupt:

@@ -6,14 +6,17 @@ import numpy as np
 
 from netdesign.pipeline.bridge import Bridge
 from netdesign.pipeline.run import Run
+from netdesign.pipeline.walking import walk
 from netdesign.result import WarmStart
 from netdesign_models.arrays import Floats
 from netdesign_models.errors import InputWarning
+from netdesign_models.verdict import Design
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.repair import blocking_rows, repair
 
 CHECK_SHARE = 0.2
 REPAIR_SHARE = 0.3
+MOVES_SHARE = 0.7  # of the time for repair
 LEAST_SECONDS = 0.5  # completing a start may use the grace after the deadline, or the design would be lost
 MOST_NAMES = 100
 
@@ -54,12 +57,12 @@ def check_start(run: Run, bridge: Bridge) -> None:
             if point is not None:
                 bridge.adopt(point, source)
             elif run.answer.design_source != "start" or not run.edit.changed:
-                _mend(run, bridge, bridge.partial_point(design), source)
+                _mend(run, bridge, design, source)
         note_accepted(run)
 
 
-def _mend(run: Run, bridge: Bridge, start: Floats, source: str) -> None:
-    milp, compiled = bridge.milp, bridge.compiled
+def _mend(run: Run, bridge: Bridge, design: Design, source: str) -> None:
+    milp, compiled, start = bridge.milp, bridge.compiled, bridge.partial_point(design)
     broken = milp.violated_rows(start)
     if not broken.size and not milp.violated_columns(start).size and np.isnan(start).any():
         broken = blocking_rows(milp, start, run.edit.own_rows, run.deadline.share(CHECK_SHARE))
@@ -70,11 +73,26 @@ def _mend(run: Run, bridge: Bridge, start: Floats, source: str) -> None:
     run.warm_start = earlier or WarmStart(source, None, "rejected", names, run.deadline.elapsed)
 
     stop = run.deadline.share(REPAIR_SHARE if run.request.method.branches else 1.0)
-    if (point := repair(milp, start, broken, stop, bridge.lazy.solve)) is not None:
+    point = _by_own_moves(run, bridge, design, stop)
+    if point is None:
+        point = repair(milp, start, broken, stop, bridge.lazy.solve)
+    if point is not None:
         bridge.take(point, f"{source}, repaired")
     if bridge.best is not None:
         cost = run.sign * milp.objective(bridge.best)
         run.warm_start = earlier or WarmStart(source, cost, "repaired", names, run.deadline.elapsed)
+
+
+def _by_own_moves(run: Run, bridge: Bridge, design: Design, stop: Deadline) -> Floats | None:
+    """Where a MILP is weak, as it is for routing costs, the problem's moves mend a design far better."""
+    adapt, moving = run.problem.adapt, stop.share(MOVES_SHARE)
+    if adapt is None:
+        mended = walk(run, bridge, design, moving)
+    else:
+        mended = adapt(bridge.built_on, bridge.compiled, design, run.search("repair", moving))
+    if mended is None or not (verdict := run.problem.check(run.instance, mended)).feasible:
+        return None
+    return bridge.point(verdict.design, stop)
 
 
 def _own_time(run: Run, share: float) -> Deadline:
