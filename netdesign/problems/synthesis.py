@@ -4,6 +4,7 @@ from netdesign.formats.ocst import OCST
 from netdesign.problem import Problem
 from netdesign_heuristics.synthesis.bounds import recompute_bound, shortest_path_bound, without_hopeless_links
 from netdesign_heuristics.synthesis.methods import best, exchange, lagrangian
+from netdesign_heuristics.synthesis.neighbours import neighbours
 from netdesign_models.synthesis.checker import check
 from netdesign_models.synthesis.description import DRAWING, describe
 from netdesign_models.synthesis.diagnosis import diagnose
@@ -37,4 +38,5 @@ PROBLEM = Problem(
     recompute_bound=recompute_bound,
     heuristic_share=heuristic_share,
     reduce=without_hopeless_links,
+    neighbours=neighbours,
 )

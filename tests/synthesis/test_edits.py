@@ -29,6 +29,19 @@ def test_one_edit_carries_over_to_each_formulation(formulation):
     assert result.warm_start.violated[0].startswith("degree")
 
 
+def test_a_tree_that_breaks_an_edit_is_walked_to_one_that_fits_and_is_still_cheap():
+    def three_ports(model, instance):
+        @model.Constraint(model.nodes)
+        def ports(model, node):
+            return sum(model.build[link] for link in model.links_at[node]) <= 3
+
+    instance = nd.generate("synthesis", nodes=14, seed=2)
+    result = nd.solve(instance, method="heuristic", formulation="compact", edit=three_ports)
+    assert result.warm_start.outcome == "repaired"
+    assert max(Counter(chain(*result.design["links"])).values()) == 3
+    assert result.gap < 0.15  # the nearest tree that fits costs twice as much
+
+
 def test_one_link_more_than_a_tree_beats_the_trees_bound():
     def one_more(model, instance):
         model.link_count.deactivate()
