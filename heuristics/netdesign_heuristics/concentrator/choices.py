@@ -17,11 +17,11 @@ PRIOR = 0.3  # the usual gain counts for this many trials of each cluster
 
 
 class SiteChoice(NamedTuple):
-    """Open more, or fewer, sites of a cluster than the averaged solution's fractional `count`."""
+    """Open more, or fewer, sites of a cluster than the averaged solution's fractional `opened`."""
 
     clusters: Clusters
     cluster: int
-    count: float
+    opened: float
     more: bool
 
     def apply(self, network: Network, branch: Branch) -> Branch | None:
@@ -35,7 +35,7 @@ class SiteChoice(NamedTuple):
             state = branch.state.copy()
             state[line[begin]] = OPEN if self.more else CLOSED
             return restrict(network, branch, state, np.ones(len(branch.links.site), np.bool_))
-        least, most = (int(self.count) + 1, end - begin) if self.more else (0, int(self.count))
+        least, most = (int(self.opened) + 1, end - begin) if self.more else (0, int(self.opened))
         smaller = np.searchsorted(branch.quotas[:, 1] - branch.quotas[:, 0], end - begin)
         quotas = np.concatenate(
             (branch.quotas[:smaller], [[begin, end, least, most]], branch.quotas[smaller:])
@@ -75,7 +75,7 @@ class PseudoCosts:
 
     def learn(self, choice: SiteChoice, gain: float) -> None:
         """Note what a choice added to the bound, per unit that it moved the averaged solution."""
-        moved = 1 - choice.count % 1 if choice.more else choice.count % 1
+        moved = 1 - choice.opened % 1 if choice.more else choice.opened % 1
         self.gains[int(choice.more), choice.cluster] += max(0.0, gain) / max(moved, 0.1)
         self.trials[int(choice.more), choice.cluster] += 1
 

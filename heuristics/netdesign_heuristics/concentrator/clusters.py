@@ -24,7 +24,7 @@ class Clusters(NamedTuple):
     def totals(self, by_site: Floats) -> Floats:
         """The sum over each cluster."""
         running = np.append(0.0, np.cumsum(by_site[self.line]))
-        return running[self.end] - running[self.begin]
+        return np.asarray(running[self.end] - running[self.begin])
 
 
 def cluster_sites(network: Network) -> Clusters:
@@ -44,7 +44,7 @@ def cluster_sites(network: Network) -> Clusters:
         merges = linkage(pdist(cost[:, peers].T), "average") if len(peers) > 1 else np.empty((0, 4))
         for site in peers[leaves_list(merges)] if len(merges) else peers:
             spans[site] = (len(line), len(line) + 1)
-            line.append(site)
+            line.append(int(site))
         known = peers.tolist()  # the cluster behind each of SciPy's numbers
         for first, second in merges[:, :2].astype(np.int64):
             ends = spans[known[first]] + spans[known[second]]
