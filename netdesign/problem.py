@@ -72,7 +72,7 @@ class Problem(Generic[InstanceT]):
     It gets the instance that the model was built on. Values that the best design lacks are ignored.
     """
     neighbours: Callable[[InstanceT, Design], Iterable[Design]] | None = None
-    """The designs one move away, cheapest first. A start that breaks an edit walks over them until it fits."""
+    """The designs one move away, cheapest first. A start that breaks an edit walks on them until it fits."""
     adapt: Callable[[InstanceT, CompiledModel, Design, Search], Design | None] | None = None
     """A search of the problem's own, in the place of that walk, for a design that keeps an edit's rows."""
     cuts: Mapping[str, Callable[[InstanceT, CompiledModel, Search], Separator]] = field(default_factory=dict)
