@@ -9,6 +9,7 @@ from netdesign_heuristics.access.construction import esau_williams, kruskal
 from netdesign_heuristics.access.cuts import RoundingCuts
 from netdesign_heuristics.access.first_bound import first_bound
 from netdesign_heuristics.access.heuristic import heuristic
+from netdesign_heuristics.access.neighbourhood import neighbours
 from netdesign_heuristics.access.reduction import reduce
 from netdesign_heuristics.access.tabu import tabu, tabu_diversified, tabu_simple
 from netdesign_models.access.checker import check
@@ -44,5 +45,6 @@ PROBLEM = Problem(
     recompute_bound=recompute_bound,
     heuristic_share=lambda instance: 0.25 if instance.arcs <= MOST_ARCS_FOR_HIGHS else 1.0,
     reduce=reduce,
+    neighbours=neighbours,
     cuts={"strong": partial(RoundingCuts, by_load=False), "load": partial(RoundingCuts, by_load=True)},
 )

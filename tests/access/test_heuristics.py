@@ -9,6 +9,7 @@ from hypothesis import given, settings
 
 import netdesign as nd
 from netdesign_heuristics.access.annealing import anneal, start_trail
+from netdesign_heuristics.access.neighbourhood import neighbours
 from netdesign_heuristics.access.pool import Pool
 from netdesign_heuristics.access.rebuilding import Rebuilder, find_neighbours
 from netdesign_heuristics.access.regrouping import Regrouper, is_classic
@@ -195,5 +196,19 @@ def test_degenerate_instances_are_solved(method, places, cost):
 def test_a_user_in_a_dense_town_still_has_neighbours_in_the_next():
     rng = np.random.default_rng(0)
     towns = rng.random((2, 40, 2)) + np.array([[[100, 0]], [[200, 0]]])
-    neighbours = find_neighbours(classic(towns.reshape(80, 2).tolist(), capacity=80).network, rng)
-    assert (neighbours.node[40:][np.isfinite(neighbours.least_cost[40:])] < 40).any()
+    near = find_neighbours(classic(towns.reshape(80, 2).tolist(), capacity=80).network, rng)
+    assert (near.node[40:][np.isfinite(near.least_cost[40:])] < 40).any()
+
+
+@given(seeds.map(lambda seed: solved_case(seed % 40)).filter(lambda case: case[1]))
+def test_the_neighbours_are_the_trees_one_link_away_cheapest_first(case):
+    instance, trees, _ = case
+
+    def links(parent):
+        return frozenset(map(frozenset, parent.items()))
+
+    start = trees[0][0]
+    expected = {links(parent): cost for parent, cost in trees if len(links(parent) - links(start)) == 1}
+    found = [links(design["parent"]) for design in neighbours(instance, {"parent": start})]
+    assert sorted(map(expected.get, found)) == [expected[tree] for tree in found]
+    assert set(found) == set(expected)
