@@ -177,7 +177,7 @@ def route(instance: Instance | Result | str | Path, design: StartLike | None = N
     if isinstance(instance, Result):
         if design is not None or instance.source is None:
             raise InputError("give a result alone, as a solve returns it, or an instance and then a result")
-        instance, design = instance.source, instance
+        return route(instance.source, instance)
     backbone = as_instance(instance)
     if not isinstance(backbone, BackboneInstance):
         raise InputError(

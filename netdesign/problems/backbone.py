@@ -3,7 +3,8 @@
 from netdesign.formats.sndlib import SNDLIB
 from netdesign.formats.topohub import TOPOHUB
 from netdesign.problem import Problem
-from netdesign_heuristics.backbone.heuristic import first_bound, heuristic
+from netdesign_heuristics.backbone.adapting import adapt
+from netdesign_heuristics.backbone.heuristic import first_bound, heuristic, time_share
 from netdesign_heuristics.backbone.lagrangian import lagrangian
 from netdesign_heuristics.backbone.separation import flow_cuts, routing_cuts
 from netdesign_models.backbone.checker import check
@@ -26,7 +27,8 @@ PROBLEM = Problem(
     heuristics={"heuristic": heuristic, "lagrangian": lagrangian},
     first_bound=first_bound,
     formats=(SNDLIB, TOPOHUB),
-    heuristic_share=lambda instance: 0.8 if len(instance.links) > 30 else 0.4,
+    heuristic_share=time_share,
     cuts={"decomposed": flow_cuts},
+    adapt=adapt,
     lazy_cuts={"decomposed": routing_cuts},
 )

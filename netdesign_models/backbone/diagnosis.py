@@ -44,7 +44,7 @@ def possible_capacity(instance: BackboneInstance) -> Floats:
         )
         for designs, ends in zip(instance.designs_on_link, instance.link_ends.tolist(), strict=True)
     ]
-    return instance.installed + np.array(built)
+    return np.add(instance.installed, built)
 
 
 def _reach(instance: BackboneInstance, node: int) -> tuple[float, set[str]]:

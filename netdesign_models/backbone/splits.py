@@ -211,7 +211,9 @@ class Splitter:
         for path, share in split.parts() if self.instance.risk_groups else ():
             for failure in self._failures_on(split.demand, path):
                 hit[failure] += share
-        return max(hit.values(), default=0.0) <= self.instance.diversification[split.demand] + NEGLIGIBLE
+        return (
+            max(hit.values(), default=0.0) <= float(self.instance.diversification[split.demand]) + NEGLIGIBLE
+        )
 
     def _by_paths(self, flow: Split, lengths: Sequence[float]) -> Split | None:
         """Column generation: row 0 routes the whole demand, and each other row limits one failure."""

@@ -118,9 +118,8 @@ def path_lp(instance):
     together = [instance.traffic] if instance.static else instance.traffic[:, None]
 
     def routable(capacity):
-        return (
-            not instance.demands
-            or (bool(columns)
+        return not instance.demands or (
+            bool(columns)
             and all(
                 linprog(
                     np.zeros(len(columns)),
@@ -132,7 +131,7 @@ def path_lp(instance):
                     np.ones(len(owner)),
                 ).success
                 for periods in together
-            ))
+            )
         )
 
     return routable

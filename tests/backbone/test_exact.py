@@ -79,14 +79,11 @@ def rebate_for_thick_links(model, instance):
     "edit", [forbid_a_link, fix_a_design, unlimited_switching, fewest_links, rebate_for_thick_links]
 )
 def test_an_edit_has_the_same_optimum_warm_on_decomposed_as_cold_on_compact(cases, edit):
-    instance = cases.tiny(EDITED, hardware=True)
+    instance = cases.tiny(1, hardware=True)
     cold = solve(instance, method="cold", formulation="compact", edit=edit)
     warm = solve(instance, formulation="decomposed", edit=edit, iterations=30)
     assert cold.edited and cold.status == warm.status == "optimal"
     assert warm.cost == pytest.approx(cold.cost)
-
-
-EDITED = 1
 
 
 @pytest.mark.parametrize("formulation", ["compact", "decomposed"])

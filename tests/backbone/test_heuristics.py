@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -117,6 +118,23 @@ def test_the_heuristic_comes_near_its_own_bound_under_each_option(options):
     result = nd.solve(instance(), method="heuristic", iterations=120, threads=1, time_limit=300)
     assert result.gap < 0.15
     assert nd.verify(instance(), result)
+
+
+def test_a_start_that_breaks_an_edit_is_annealed_into_one_that_keeps_it():
+    settings = {"method": "heuristic", "iterations": 40, "threads": 1, "time_limit": 300}
+    free = nd.solve("backbone-daily", **settings).design
+    closed, links = next(iter(free["link_designs"])), len(free["link_designs"]) - 1
+    node = next(node for node, held in free["modules"].items() if "card-STM-16" in held)
+
+    def edit(model, instance):
+        model.closed = pyo.Constraint(expr=model.built[closed] == 0)
+        model.few_links = pyo.Constraint(expr=sum(model.built.values()) <= links)
+        model.module_count[node, "card-STM-16"].fix(0)
+
+    result = nd.solve("backbone-daily", edit=edit, **settings)
+    assert result.warm_start.outcome == "repaired" and "few_links" in result.warm_start.violated
+    assert closed not in result.design["link_designs"] and len(result.design["link_designs"]) <= links
+    assert "card-STM-16" not in result.design["modules"][node]
 
 
 def test_the_heuristic_improves_on_a_start():

@@ -89,7 +89,7 @@ def _chain(options: Options, plant: Plant, pool: Pool, walk: Walk, budget: float
     steps, cost, link = ZERO, 0.0, _pick(len(walk.level))
     for attempt in range(LONGEST_CHAIN + 1):
         level = ZERO - 1
-        if cost == np.inf or cost > budget:
+        if cost >= budget:
             link = _built_link(options, walk, steps, link, cost == np.inf or np.random.random() < 0.7)
             level = _smaller(walk.level[link]) if link >= 0 else -1
         elif attempt == 0 and strict:
@@ -197,8 +197,19 @@ def _remedy(options: Options, pool: Pool, walk: Walk, steps: int, row: int) -> t
         while level < top and gain[link, level] - gain[link, now] < 0.999 * relief:
             level += 1
         score = (walk.price[link, level] - walk.price[link, now]) / relief
-        if 0.15 * score < best and (score := score * (0.15 + np.random.random())) < best:
+        if 0.15 * score < best:
+            score *= 0.15 + np.random.random()
+        if score < best:
             best, best_link, best_level = score, link, level
+    if best_link >= 0:
+        return best_link, best_level
+    # No larger link helps, so the row is one that a user added: take any change that does.
+    for link in range(len(walk.level)):
+        if not _in_chain(walk, steps, link):
+            for level in range(options.levels[link]):
+                score = np.random.random() if gain[link, level] > gain[link, walk.level[link]] else np.inf
+                if score < best:
+                    best, best_link, best_level = score, link, level
     return best_link, best_level
 
 

@@ -74,11 +74,11 @@ def reprice(
                 found.loads[step_link[step], period] += step_share[step] * traffic[demand, period]
         if rules.restricted[demand] and not admissible(rules, demand, step_link, step_share, steps):
             steps = disjoint_paths(rules, demand, lengths, step_link, step_share)
-        found.cost[demand] = _keep(slots, demand, lengths, step_link, step_share, steps)
+        found.cost[demand] = keep_split(slots, demand, lengths, step_link, step_share, steps)
 
 
 @lean_kernel
-def _keep(
+def keep_split(
     slots: Slots, demand: int, lengths: Floats, step_link: Ints, step_share: Floats, steps: int
 ) -> float:
     """Put a new split in place of the dearest idle one if it beats them all. Returns the least cost."""

@@ -17,6 +17,8 @@ POOL_ROWS = 10_000
 POOL_NUMBERS = 30_000_000
 SETS_AT_ONCE = 10
 THOROUGH = 5  # critical periods that a design must carry before all periods are tried
+LEAST_WAIT = 10  # steps between two offers
+SETTLING_ROUNDS = 15
 MOVES = 100  # for each link: how many the annealer tries in one step
 REPAIR_MOVES = 50
 
@@ -32,13 +34,13 @@ def offer_if_trivial(instance: BackboneInstance, search: Search) -> bool:
 
 
 class Designer:
-    """`level` is where the walk stands. `best` is the cheapest design that is known to be routable."""
+    """`walk.level` is where the walk stands. `best` is the cheapest design that is known to be routable."""
 
     def __init__(self, workshop: Workshop, search: Search) -> None:
         self.network = network = workshop.network
         self.workshop, self.router, self.search = workshop, workshop.router, search
         self.best: Ints | None = None
-        self.cost = np.inf
+        self.cost, self.bound = np.inf, 0.0
         links, levels = network.useful.shape
         rows = int(np.clip(POOL_NUMBERS // (links * levels), 100, POOL_ROWS))
         self.pool = Pool(
@@ -58,7 +60,8 @@ class Designer:
             old_level=np.zeros(LONGEST_CHAIN, np.int64),
             old_hardware=np.zeros((LONGEST_CHAIN, 2)),
         )
-        self._candidates: list[tuple[float, Ints]] = []  # each cheaper than the last; only probed so far
+        self._candidate: Ints | None = None  # a better design that has passed a few periods only
+        self.stalled = False  # whether the last step found no move
         self._waited = 0
         self._slowest = 0.0  # seconds to route all periods and offer the design
 
@@ -70,40 +73,42 @@ class Designer:
         """Make a move that the pool allows, and take it back if the router refuses it. Says what happened."""
         self.adopt()
         self._waited += 1
-        if self._waited >= len(self.network.traffic) or self._last_chance():
+        if self._waited >= max(LEAST_WAIT, len(self.network.traffic)) or self._last_chance():
             self.settle()  # about as dear as a step for every few periods, so it waits for as many steps
         level = self.walk.level
         moves_left = self._anneal(temperature, MOVES * len(level))
+        self.stalled = moves_left <= 0
         if moves_left < 0:
             self.move_to(level * (self.search.rng.random(len(level)) < 0.9))
             return "stuck"
         if moves_left == 0 and self.best is not None:
             return "no move"
-        cost = self.network.cost(level)
-        record = cost < (1 - 1e-12) * (self._candidates[-1][0] if self._candidates else self.cost)
-        if not self._probe(level, THOROUGH if record else 1):
+        to_beat = self.cost if self._candidate is None else min(self.cost, self.network.cost(self._candidate))
+        record = self.network.cost(level) < (1 - 1e-12) * to_beat
+        if not self.probe(level, THOROUGH if record else 1):
             level[:] = self.walk.before if moves_left else level
             return "refused"
         if record:
-            self._candidates.append((cost, level.copy()))
+            self._candidate = level.copy()
         return "accepted"
 
-    def repair(self, rounds: int) -> bool:
-        """Enlarge links until the walk's design is routable, and say whether it became so."""
+    def repair(self, rounds: int, below: float = np.inf) -> bool:
+        """Enlarge links until the walk's design is routable, and say whether it became so `below` a cost."""
+        level = self.walk.level
         for _ in range(rounds):
-            if self.search.deadline.expired or self._anneal(0.0, 0) < 0:
+            if self.search.deadline.expired or self._anneal(0.0, 0) < 0 or self.network.cost(level) >= below:
                 return False
-            if self._probe(self.walk.level, THOROUGH) and self.consider(self.walk.level):
+            if self.probe(level, THOROUGH) and self.consider(level):
                 return True
         return False
 
     def settle(self) -> None:
-        """Try the cheapest candidate on all periods, or failing that the one before."""
-        for _ in range(2):
-            if self._candidates:
-                self._waited = 0
-                if self.consider(self._candidates.pop()[1]):
-                    self._candidates.clear()
+        """Try the candidate on all periods, and repair it while it would still be the best design."""
+        if self._candidate is not None:
+            walking = self.walk.level.copy()
+            self.walk.level[:], self._candidate, self._waited = self._candidate, None, 0
+            self.repair(SETTLING_ROUNDS, below=self.cost)
+            self.walk.level[:] = walking
 
     def consider(self, level: Ints) -> bool:
         """Whether the design is routable in every period. If it is also the best so far, it is offered."""
@@ -156,15 +161,16 @@ class Designer:
         if self.search.design is not None and self.search.cost < self.cost * (1 - 1e-9):
             level = self.network.levels_of(self.search.design)
             self.best, self.cost = level, self.search.cost
-            self._candidates.clear()
             self.move_to(level)
+            if self.network.cost(level) < self.cost:  # its nodes hold more than they need
+                self.consider(level)
 
     def _anneal(self, temperature: float, moves: int) -> int:
         network, seed = self.network, int(self.search.rng.integers(2**32))
         repairs = REPAIR_MOVES * len(network.links)
         return anneal(network.options, network.plant, self.pool, self.walk, temperature, repairs, moves, seed)
 
-    def _probe(self, level: Ints, periods: int) -> bool:
+    def probe(self, level: Ints, periods: int) -> bool:
         """Whether the design passes the cut-sets and a few hard periods. What it fails joins the pool."""
         capacity, sets = self.network.capacity(level), self.workshop.cut_sets
         short = sets.short(capacity, SETS_AT_ONCE)
@@ -182,7 +188,11 @@ class Designer:
         gain = metric.worth - metric.worth[:, :1]
         need = metric.need + metric.likely_more - metric.worth[:, 0].sum()
         need = max(need, (1 + 4 * PRECISION) * gain[self.network.links, refused].sum(), 1e-300)
-        self.require(Inequality(self.network.links, np.minimum(gain, need) / need))
+        if gain[:, -1].sum() >= need:
+            self.require(Inequality(self.network.links, np.minimum(gain, need) / need))
+        elif (larger := self.network.useful > self.network.useful[self.network.links, refused, None]).any():
+            # A guess that no design could meet would end the search, so ask only for some larger link.
+            self.require(Inequality(self.network.links, larger.astype(float)))
 
     def require(self, inequality: Inequality) -> None:
         """Add a row to the pool. Once that is full, the row replaces one that has seldom refused a move."""

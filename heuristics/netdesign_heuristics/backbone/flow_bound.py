@@ -21,7 +21,7 @@ FIRST_ROWS = 5  # the round from which inequalities are relaxed too
 ROWS_AT_ONCE = 20
 MOST_ROWS, MOST_NUMBERS = 3_000, 6_000_000
 ROW_SCALE = 20.0  # how readily a row's multiplier moves, beside a potential
-PATIENCE = 20  # steps without a gain, after which the stride shrinks
+PATIENCE = 25  # steps without a gain, after which the stride shrinks
 
 
 class FlowRelaxation:
@@ -29,15 +29,14 @@ class FlowRelaxation:
 
     def __init__(self, network: Network, router: Router, cut_sets: CutSets) -> None:
         self.network, self.router, self.cut_sets, self.climb = network, router, cut_sets, climb_of(network)
-        rates = linear_rates(network)
-        shortest = router.shortest(np.maximum(rates, 1e-9 * (rates.max() or 1.0))[:, None], [0])
+        shortest = router.shortest(network.positive_rates, [0])
         self.traffic = network.traffic[(network.traffic @ shortest.least).argmax()]
         self.worth, self.marginal = np.empty_like(network.useful), np.empty_like(network.useful)
         self.gains = np.zeros((min(MOST_ROWS, MOST_NUMBERS // network.useful.size), network.useful.size))
         self.row_count = 0
         # The step of a potential goes by the share of its demand that is out of balance.
         self.scale = 1 / np.maximum(self.traffic, 1e-9 * self.traffic.max())
-        self.row_scale = ROW_SCALE * self.traffic.sum() / len(rates)
+        self.row_scale = ROW_SCALE * self.traffic.sum() / len(network.links)
         self.least_price = float(network.least_cost[network.least_cost > 0].min(initial=np.inf))
         allowed = np.isfinite(network.least_cost)
         self.root = Ascent(self, allowed, shortest.potentials, np.empty(0, np.int64), np.empty(0), stride=0.1)
@@ -157,12 +156,3 @@ class Ascent:
         chosen[design] = 1.0
         bound = network.fixed_cost + min(need, SAFE * need) + prices.sum() + least.sum()
         return float(bound), priced - least[:, None], chosen
-
-
-def linear_rates(network: Network) -> Floats:
-    """The least that a unit of traffic costs on each link."""
-    useful = network.useful
-    rate = np.divide(network.least_cost, useful, out=np.full(useful.shape, np.inf), where=useful > 0).min(
-        axis=1
-    )
-    return np.where(np.isfinite(rate), rate, 0.0)

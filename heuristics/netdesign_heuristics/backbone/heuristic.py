@@ -12,18 +12,22 @@ from netdesign_heuristics.backbone.inequalities import SAFE
 from netdesign_heuristics.backbone.network import Network
 from netdesign_heuristics.backbone.workshop import Workshop
 from netdesign_heuristics.search import Search
-from netdesign_models.arrays import Floats, Ints
+from netdesign_models.arrays import Floats
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.errors import InputError
 
+HOT, COLD = 0.08, 0.015
+STAKE = 15  # times the gap: temperatures are fractions of this or of the links' cost, whichever is less
+FEW_LINKS = 16  # with more, the tree raises the bound faster than HiGHS does
 REPAIR_ROUNDS = 300
 FIRST_CYCLE, LONGEST_CYCLE = 5, 40  # steps for each link
-MOST_BRANCHES = 4  # for each step of annealing
+DESCENT = 4
+MOST_BRANCHES = 2  # for each step of annealing
 PATIENCE = 2  # iterations without a gain, in squares of the number of links, before HiGHS takes over
 LONG_PATIENCE = 25  # and before giving up, where nothing comes next
 
 
-def heuristic(instance: BackboneInstance, search: Search, *, hot: float = 0.08, cold: float = 0.015) -> None:
+def heuristic(instance: BackboneInstance, search: Search, *, hot: float = HOT, cold: float = COLD) -> None:
     """Annealing on link designs with a fast router as its judge, and branching on a flow relaxation.
 
     Each cycle of annealing cools from `hot` to `cold`, which are fractions of the mean cost of a link.
@@ -48,12 +52,12 @@ def heuristic(instance: BackboneInstance, search: Search, *, hot: float = 0.08, 
             return
     for row in relaxation.inequalities():
         designer.require(row)
+    designer.bound = relaxation.root.bound
 
-    branches, temperatures = (
-        tree.Tree(relaxation, designer),
-        _cycles(designer, relaxation.root.shares, hot, cold),
-    )
+    branches = tree.Tree(relaxation, designer)
+    temperatures = cycles(designer, relaxation.root.shares, hot, cold)
     links = len(network.links)
+    brief = search.brief and links <= FEW_LINKS
     patience = (PATIENCE if search.brief else LONG_PATIENCE) * links**2
     stale, credit = 0, 0.0
     for iteration in search.steps():
@@ -65,7 +69,7 @@ def heuristic(instance: BackboneInstance, search: Search, *, hot: float = 0.08, 
                 search.prove(branches.bound, tree.SOURCE)
         else:
             # The longer annealing goes without a gain, the more of the work goes to the bound.
-            credit += min(MOST_BRANCHES, stale / (LONGEST_CYCLE * links))
+            credit += min(MOST_BRANCHES, stale / (4 * links**2))
             outcome = designer.step(next(temperatures))
         stale = 0 if designer.cost < before else stale + 1
         if search.recording:
@@ -76,31 +80,62 @@ def heuristic(instance: BackboneInstance, search: Search, *, hot: float = 0.08, 
                 cost=search.cost if search.design else None,
                 bound=search.bound,
             )
-        if stale > patience and (search.brief or not branches.growing):
+        if stale > patience and (brief or not branches.growing):
             break
     designer.settle()
 
 
-def _cycles(designer: Designer, shares: Floats, hot: float, cold: float) -> Iterator[float]:
-    """Temperatures. Cycles grow longer, and begin by turns from the relaxation and from the best design."""
+def cycles(
+    designer: Designer, shares: Floats | None, hot: float = HOT, cold: float = COLD
+) -> Iterator[float]:
+    """Temperatures. Cycles grow longer, and begin by turns from `shares` and from the best design."""
     network = designer.network
     for cycle in count():
         designer.settle()
-        if cycle % 2 and designer.best is not None:
+        if shares is not None and (cycle % 2 == 0 or designer.best is None):
+            _start_from(designer, shares, noise=0.08 * min(cycle, 2))
+        elif designer.best is not None:
             designer.move_to(designer.best)
-        else:
-            designer.move_to(_rounded(shares, designer.search.rng, noise=0.08 * min(cycle, 2)))
-            designer.repair(REPAIR_ROUNDS)
+        yield from _descent(designer)
         level = designer.walk.level
-        mean_cost = float(network.least_cost[network.links, level].sum()) / max(1, np.count_nonzero(level))
+        links_cost = float(network.least_cost[network.links, level].sum())
+        # Where the bound is near, there is little to gain from straying far.
+        at_stake = min(links_cost, STAKE * (designer.cost - designer.bound)) / max(1, int((level > 0).sum()))
         steps = len(level) * min(LONGEST_CYCLE, FIRST_CYCLE * 2 ** min(cycle, 10))
-        yield from (mean_cost * np.geomspace(hot, cold, steps)).tolist()
+        yield from (max(0.0, at_stake) * np.geomspace(hot, cold, steps)).tolist()
+        yield from _descent(designer)
 
 
-def _rounded(shares: Floats, rng: np.random.Generator, noise: float) -> Ints:
-    """About the median of the levels that the relaxation gives each link."""
-    quantile = np.clip(rng.normal(0.55, noise, (len(shares), 1)), 0.05, 0.95)
-    return np.asarray((shares.cumsum(axis=1) >= quantile).argmax(axis=1))
+def _descent(designer: Designer) -> Iterator[float]:
+    """A temperature of 0, at which only moves that save are tried, until there is none."""
+    for _ in range(DESCENT * len(designer.walk.level)):
+        yield 0.0
+        if designer.stalled:
+            return
+
+
+def _start_from(designer: Designer, shares: Floats, noise: float) -> None:
+    """Round a fractional design in two ways, repair both, and go on from the cheaper.
+
+    A link's median level suits a few sizes with economies of scale; its mean capacity suits many sizes.
+    """
+    network, starts = designer.network, []
+    quantile = np.clip(designer.search.rng.normal(0.55, noise, len(shares)), 0.05, 0.95)
+    median = (shares.cumsum(axis=1) >= quantile[:, None]).argmax(axis=1)
+    mean = (shares * network.useful).sum(axis=1) * (quantile + 0.4)
+    nearest = np.abs(network.useful - mean[:, None]).argmin(axis=1)
+    for level in (median, nearest):
+        designer.move_to(level)
+        designer.repair(REPAIR_ROUNDS)
+        starts.append(designer.walk.level.copy())
+    if designer.best is not None and not noise:
+        starts.append(designer.best)
+    designer.move_to(min(starts, key=network.cost))
+
+
+def time_share(instance: BackboneInstance) -> float:
+    """The most of the time limit that the heuristic takes before HiGHS."""
+    return 0.4 if len(instance.links) <= FEW_LINKS else 0.85
 
 
 def first_bound(instance: BackboneInstance, search: Search) -> None:
@@ -110,7 +145,7 @@ def first_bound(instance: BackboneInstance, search: Search) -> None:
         return
     network = Network(instance)
     graph = np.full((len(instance.nodes),) * 2, np.inf)
-    np.minimum.at(graph, tuple(instance.link_ends.T), flow_bound.linear_rates(network))
+    np.minimum.at(graph, tuple(instance.link_ends.T), network.rates)
     distance = shortest_path(csgraph_from_dense(graph, null_value=np.inf), directed=False)
     paid = network.traffic @ np.nan_to_num(distance[tuple(instance.demand_ends.T)], posinf=0.0)
     search.prove(network.fixed_cost + SAFE * paid.max(), "shortest paths")

@@ -4,7 +4,6 @@ import numpy as np
 
 from netdesign_heuristics.backbone.bundle import Bundle
 from netdesign_heuristics.backbone.designer import Designer, offer_if_trivial
-from netdesign_heuristics.backbone.flow_bound import linear_rates
 from netdesign_heuristics.backbone.inequalities import SAFE
 from netdesign_heuristics.backbone.master import Master
 from netdesign_heuristics.backbone.workshop import Workshop
@@ -46,7 +45,7 @@ def lagrangian(
     if not workshop.router.complete:
         return
     hardware, designer = HardwareProblem(workshop, search), Designer(workshop, search)
-    periods, rates = len(workshop.network.traffic), linear_rates(workshop.network)
+    periods, rates = len(workshop.network.traffic), workshop.network.rates
     least = 1e-9 * (rates.max() or 1.0)  # shortest paths need positive lengths
     trial = np.zeros((periods, len(rates)))
     trial[0] = rates / 2

@@ -39,6 +39,17 @@ class Network:
         self._at_end = ports[:, :, None] + per_link[self.options.ends][:, None, :]  # [link, level, end]
         self._at_end[:, 0] = 0.0
         self.least_cost: Floats = self.options.cost + self._at_end.sum(axis=2)
+        rates = np.divide(
+            self.least_cost, self.useful, out=np.full(self.useful.shape, np.inf), where=self.useful > 0
+        )
+        self.rates: Floats = np.nan_to_num(
+            rates.min(axis=1), posinf=0.0
+        )  # the least that a unit costs on a link
+
+    @property
+    def positive_rates(self) -> Floats:
+        """The rates as a column of prices for the router, which needs them above 0."""
+        return np.asarray(self.rates + 1e-6 * (self.rates.max() or 1.0))[:, None]
 
     @property
     def exact(self) -> bool:

@@ -209,13 +209,15 @@ def _peel_paths(
             for arc in range(graph.first[vertex], graph.first[vertex + 1]):
                 if graph.sign[arc] * graph.flow[graph.edge[arc]] > most:
                     most, walk[walked] = graph.sign[arc] * graph.flow[graph.edge[arc]], arc
-            if most == 0 or walked + 1 == len(walk) or steps + walked == len(step_link):
+            if most == 0 or walked + 1 == len(walk):
                 return 0
             vertex, share, walked = graph.head[walk[walked]], min(share, most), walked + 1
         for position in range(walked):
             arc = walk[position]
             graph.flow[graph.edge[arc]] -= graph.sign[arc] * share
             if graph.link[arc] < links:
+                if steps == len(step_link):
+                    return 0
                 step_link[steps], step_share[steps], steps = graph.link[arc], share, steps + 1
         left -= share
     return steps

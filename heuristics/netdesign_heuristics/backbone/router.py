@@ -5,7 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netdesign_heuristics.backbone.balancing import Load, Shortest, Slots, balance, link_usage, reprice
+from netdesign_heuristics.backbone.balancing import (
+    Load,
+    Shortest,
+    Slots,
+    balance,
+    keep_split,
+    link_usage,
+    reprice,
+)
 from netdesign_heuristics.backbone.network import Network
 from netdesign_heuristics.backbone.paths import graph_of, rules_of
 from netdesign_heuristics.backbone.potentials import climb_of, worth_at_prices
@@ -20,6 +28,7 @@ ROUNDS = 30  # of those searches, before a close case is left undecided
 FIRST_MARGIN = 1e-2  # of the mean capacity
 LEAST_PRICE = 1e-6  # of the highest: lengths must be positive
 KNOWN, KNOWN_NUMBERS = 4_000, 8_000_000  # metrics that are remembered, and the numbers in them
+EXACT_DEMANDS = 3
 CRITICAL = 16  # periods that are remembered for having been hard to route
 
 
@@ -73,16 +82,15 @@ class Router:
         self._order = np.argsort(instance.demand_ends[:, 0], kind="stable")
         paths = np.ceil(1 / instance.diversification.min()) * (1 + (instance.diversification < 1).any())
         shape = (len(instance.demands), SLOTS, int(min(paths, 2 * len(usable))) * len(instance.nodes))
-        counts = [np.zeros(shape[:2], np.int64) for _ in range(2)]
-        self.slots = Slots(np.zeros(shape[:2]), *counts, np.zeros(shape, np.uint32), np.zeros(shape))
+        steps, changes = np.zeros((2, *shape[:2]), np.int64)
+        self.slots = Slots(np.zeros(shape[:2]), steps, changes, np.zeros(shape, np.uint32), np.zeros(shape))
         self.known = KnownMetrics(network)
         self._climb = climb_of(network)
         self._usage = np.zeros((shape[0], len(usable)))
-        self.shortest(np.ones((len(usable), 1)), [0])
-        splitter = Splitter(instance, usable)
+        self.shortest(network.positive_rates, [0])
+        self._splitter = Splitter(instance, usable)
         for demand in np.flatnonzero(~self.slots.steps.any(axis=1)).tolist():
-            if (split := splitter.cheapest(demand, [1.0] * len(usable))) is not None:
-                self._hold(split)
+            self._price_exactly(demand, np.ones(len(usable)))
         self.complete = bool(self.slots.steps.any(axis=1).all())  # whether every demand has a split
 
     def shortest(self, prices: Floats, periods: list[int]) -> Shortest:
@@ -176,9 +184,16 @@ class Router:
             shortage = paid.max() - prices.sum(axis=1) @ capacity
             apparent = float((prices * (state.load - capacity[:, None])).sum())
             if shortage > max(0.0, apparent) * max(0.0, 0.6 - 0.1 * turn) + 1e-9 * paid.max():
-                break
+                doubt = found.cost - found.least
+                proved = shortage > (doubt.sum() if len(periods) > 1 else self.traffic[paid.argmax()] @ doubt)
+                if proved or not self._greed_misled(found, prices, periods):
+                    break
             if apparent < 0:  # the loads are nearer to the capacities than to the targets
                 margin = max(margin / 3, 1e-7 * first_margin)
+        return self._metric(found, prices, periods, paid)
+
+    def _metric(self, found: Shortest, prices: Floats, periods: list[int], paid: Floats) -> Metric:
+        """The inequality of some prices. The periods that set it become critical."""
         if len(periods) > 1:
             worst = [
                 period for period, top in zip(periods, prices.max(axis=0), strict=True) if top > LEAST_PRICE
@@ -204,14 +219,24 @@ class Router:
     def _overloads(self, capacity: Floats) -> Floats:
         return np.asarray(np.maximum(0.0, self._loads() - capacity).sum(axis=1))
 
-    def _hold(self, split: Split) -> None:
-        steps = [(link, share) for path, share in split.parts() for link in path]
-        slots, demand = self.slots, split.demand
-        if len(steps) <= slots.link.shape[2]:
-            slots.link[demand, 0, : len(steps)], slots.share[demand, 0, : len(steps)] = zip(
-                *steps, strict=True
-            )
-            slots.weight[demand, 0], slots.steps[demand, 0] = 1.0, len(steps)
+    def _price_exactly(self, demand: int, lengths: Floats) -> float:
+        """Give a demand its truly cheapest split, far more slowly than the kernel. Returns its length."""
+        split = self._splitter.cheapest(demand, lengths.tolist())
+        steps = [(link, share) for path, share in split.parts() for link in path] if split else []
+        steps = steps if len(steps) <= self.slots.link.shape[2] else []
+        links, shares = (
+            np.array([link for link, _ in steps], np.int64),
+            np.array([share for _, share in steps]),
+        )
+        return keep_split(self.slots, demand, lengths, links, shares, len(steps))
+
+    def _greed_misled(self, found: Shortest, prices: Floats, periods: list[int]) -> bool:
+        """Price exactly the demands whose greedy paths are furthest above their flows; was any cheaper?"""
+        traffic = self._columns(periods) if len(periods) > 1 else np.ones((len(self._order), 1))
+        excess = (found.cost - found.least) * (1.0 if len(periods) > 1 else self.traffic[periods[0]])
+        suspects = [demand for demand in np.argsort(-excess)[:EXACT_DEMANDS].tolist() if excess[demand] > 0]
+        exact = np.array([self._price_exactly(demand, prices @ traffic[demand]) for demand in suspects])
+        return bool((exact < 0.99 * found.cost[suspects]).any())
 
 
 class _Archive:

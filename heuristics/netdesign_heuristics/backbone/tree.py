@@ -11,7 +11,7 @@ from netdesign_heuristics.backbone.flow_bound import Ascent, FlowRelaxation
 from netdesign_models.arrays import Bools, Floats, Ints
 
 SOURCE = "branching on the flow relaxation"
-STEPS, STRIDE, WEIGHT = 60, 0.01, 0.05  # of the volume algorithm in one branch
+STEPS_A_LINK, MOST_STEPS, STRIDE = 2, 100, 0.015  # of the volume algorithm, which runs twice in a branch
 SEPARATE_EVERY = 10  # branches
 MOST_BYTES = 600_000_000
 
@@ -57,16 +57,16 @@ class Tree:
         allowed, hardware = branch.allowed, self._hardware_surcharge(branch.allowed)
         if hardware == np.inf or self._too_small(allowed):
             return
-        cutoff = self._cutoff - hardware
+        cutoff, steps = self._cutoff - hardware, min(MOST_STEPS, STEPS_A_LINK * len(allowed))
         ascent = Ascent(
             self.relaxation, allowed, branch.potentials.astype(float), branch.rows, branch.prices, STRIDE
         )
-        ascent.ascend(STEPS // 2, WEIGHT, cutoff)
+        ascent.ascend(steps, 1.5 / steps, cutoff)
         if self._explored % SEPARATE_EVERY == 0:
             self.relaxation.separate(ascent.shares)
         self._explored += 1
         ascent.relax_violated_rows()
-        ascent.ascend(STEPS // 2, WEIGHT, cutoff)
+        ascent.ascend(steps, 1.5 / steps, cutoff)
         if ascent.bound >= cutoff:
             return
         allowed = ascent.bound + ascent.reduced < cutoff
