@@ -45,9 +45,13 @@ def users_model(instance: Instance, formulation: Formulation[Any], model: Any, e
         model = build(instance, formulation)
     elif edit is not None:
         model = model.clone()
-    if edit is not None:
-        edit(model, instance)
-    return model
+    return apply_edit(model, instance, edit)
+
+
+def apply_edit(model: Any, instance: Instance, edit: Step | None) -> Any:
+    """An edit changes the model in place, or returns a whole new one."""
+    returned = None if edit is None else edit(model, instance)
+    return returned if isinstance(returned, pyo.Block) and returned.parent_block() is None else model
 
 
 def choose_formulation(instance: Instance, name: str | None, model: Any = None) -> Formulation[Any]:

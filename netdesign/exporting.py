@@ -22,19 +22,19 @@ def export(
     formulation: str | None = None,
     model: Any = None,
     edit: EditFunction | str | Path | None = None,
-    start: bool | str | Path = True,
+    with_start: bool = True,
     time_limit: float = 5.0,
     seed: int = 0,
 ) -> list[Path]:
     """Write the model as an `.lp` or `.mps` file under readable names, and return the files written.
 
-    The heuristic's design, fitted to any edit, goes into a HiGHS solution file: beside the model with the
-    ending `.sol`, or at the path given as `start`. There is none if `start` is False or no design is found.
+    With `with_start`, the heuristic's design, fitted to any edit, goes beside it into a HiGHS solution file
+    with the ending `.sol`, unless none is found.
     """
     instance, path = as_instance(instance), Path(path)
     if path.suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"{path}: a model file must end in .lp or .mps")
-    start_path = None if start is False else path.with_suffix(".sol") if start is True else Path(start)
+    start_path = path.with_suffix(".sol") if with_start else None
     for output in filter(None, (path, start_path)):
         check_writable(output)
 
@@ -52,6 +52,7 @@ def export(
 
     solve(instance, model=model, method="heuristic", time_limit=time_limit, seed=seed, threads=1)
     if (point := compiled.stored()) is None:
+        start_path.unlink(missing_ok=True)  # an earlier model's start must not pass for this one's
         return [path]
     write_atomically(start_path, solution_file(compiled, point))
     return [path, start_path]

@@ -8,7 +8,7 @@ from netdesign_models.errors import InputError
 from netdesign_models.instance import Instance
 
 
-def generate(problem: str, *, seed: int = 0, **parameters: Any) -> Instance:
+def generate(problem: str, /, *, seed: int = 0, **parameters: Any) -> Instance:
     """An instance of the problem's shape. The same seed and parameters give the same instance.
 
     `netdesign list` shows each generator's parameters.

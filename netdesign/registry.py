@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from netdesign_heuristics.search import Heuristic
     from netdesign_models.formulation import Formulation
 
-Step = Callable[[Any, Any], None]
+Step = Callable[[Any, Any], Any]
 Steps = Iterable[Step] | Mapping[str, Step]
 
 COMMON_METHODS = {

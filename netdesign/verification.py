@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from netdesign.building import as_instance, choose_formulation, users_model
+from netdesign.building import as_instance, build, choose_formulation, users_model
 from netdesign.plugins import EditFunction, as_edit
 from netdesign.registry import get_problem
 from netdesign.result import Result
@@ -71,7 +71,7 @@ def verify(
         return report
 
     verdict = problem.check(instance, result.design)
-    if result.edited and (model is not None or edit is not None):
+    if model is not None or edit is not None:
         _check_edited(report, instance, result, verdict, model, as_edit(edit))
     else:
         _check_design(report, result, verdict)
@@ -100,6 +100,7 @@ def _check_edited(
     edit: EditFunction | None,
 ) -> None:
     from netdesign_solvers.compiler import Contradiction, compile_model
+    from netdesign_solvers.edits import compare
 
     formulation = choose_formulation(instance, result.formulation, model)
     model = users_model(instance, formulation, model, edit)
@@ -107,6 +108,11 @@ def _check_edited(
         compiled = compile_model(model)
     except Contradiction as contradiction:
         report.faults.append(str(contradiction))
+        return
+    if not result.edited:
+        _check_design(report, result, verdict)
+        changed = compare(compile_model(build(instance, formulation)), compiled).changed
+        report.expect(not changed, None, "the result is of the unedited model, and not of this edit")
         return
     point = None if result.variables is None else compiled.point_by_name(result.variables)
     if point is None:
@@ -120,8 +126,10 @@ def _check_edited(
     read = get_problem(instance.problem).check(instance, formulation.decode(instance, compiled.values(point)))
     same = math.isclose(read.cost, verdict.cost, rel_tol=1e-6, abs_tol=1e-12)
     report.expect(same, None, "the design is not the one that the result's variables describe")
-    report.faults.extend(line for line in verdict.violations if line not in result.violations)
-    report.unchecked.extend(f"allowed by the edit: {line}" for line in result.violations[:5])
+    report.faults.extend(line for line in verdict.violations if line not in read.violations)
+    if verdict.violations and formulation.name in get_problem(instance.problem).lazy_cuts:
+        report.unchecked.append("the rows that this formulation finds only while it is solved")
+    report.unchecked.extend(f"the edited model lets it pass that {line}" for line in verdict.violations[:5])
 
 
 def _check_cost(report: Verification, result: Result, cost: float, origin: str) -> None:

@@ -1,5 +1,6 @@
 """What a heuristic is given, and how it reports back."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -99,4 +100,15 @@ class Search:
     def record(self, **fields: Any) -> None:
         """Keep a row of plain JSON values about this iteration, if the user asked for records."""
         if self.records is not None:
-            self.records.append(fields)
+            self.records.append(_plain(fields))
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it: no NumPy types, and None for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple | set):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -21,9 +21,6 @@ def command(
     formulation: options.FormulationOption = None,
     edit: options.EditOption = None,
     plugin: options.PluginOption = None,
-    start_file: Annotated[
-        Path | None, Option(metavar="FILE.sol", help="Where the start goes; by default beside the model.")
-    ] = None,
     no_start: Annotated[bool, Option("--no-start", help="Write the model alone.")] = False,
     time_limit: options.TimeLimitOption = 5.0,
     seed: options.SeedOption = 0,
@@ -40,7 +37,7 @@ def command(
             path,
             formulation=formulation,
             edit=edit,
-            start=False if no_start else start_file or True,
+            with_start=not no_start,
             time_limit=time_limit,
             seed=seed,
         )

@@ -8,6 +8,7 @@ from typer import Option
 import netdesign as nd
 from netdesign.cli import options
 from netdesign.cli.reading import with_reader_options
+from netdesign_models.errors import InputError
 
 _SOLVER = "Solver"
 _OUTPUT = "Output"
@@ -56,6 +57,8 @@ def command(
     from netdesign.keywords import parse_pairs
     from netdesign.summary import design_text
 
+    if output and report and output.resolve() == report.resolve():
+        raise InputError(f"--output and --report both name {output}")
     for path in filter(None, (output, report)):
         check_writable(path)
         options.refuse_overwriting(path, instance, edit, *(plugin or ()))

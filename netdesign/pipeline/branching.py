@@ -104,10 +104,12 @@ def _solve_until_consistent(run: Run, bridge: Bridge, milp: Milp, stop: Deadline
         out_of_time = run.deadline.left < 0.15 * run.request.time_limit + 1.5 or not run.request.highs_options
         run.stop_reason = "time_limit" if out_of_time else "iterations"
     elif bridge.refusal and not run.gap_closed:
-        refusal = f"the optimum of the formulation {run.formulation!r} is no valid design: {bridge.refusal}"
-        if run.answer.design is None:
+        refusal = f"the optimum of the model {run.formulation!r} is no valid design: {bridge.refusal}"
+        if run.answer.design is None and not run.edit.changed:
             raise DesignError(refusal)
         run.messages.append(refusal)
+    elif not run.gap_closed and run.answer.gap > OPTIMAL_GAP:
+        run.messages.append(f"{name} ended within its own tolerances, but the recomputed cost leaves a gap")
 
 
 def _solve(

@@ -29,7 +29,7 @@ class Bridge:
         self.compiled = compiled
         self.milp = compiled.milp
         self.best: Floats | None = None  # the cheapest feasible point so far
-        self.refusal: str | None = None  # why the checker last refused a point of the unedited model
+        self.refusal: str | None = None  # why a point from the solver was last refused
         self.lazy = LazyRows(self.separator(run.problem.lazy_cuts, run.deadline), run.deadline)
         self._last_followed: Design | None = None
         run.statistics.update(columns=len(self.milp.cost), rows=len(self.milp.row_lower))
@@ -47,12 +47,8 @@ class Bridge:
         return self.compiled.point(self.formulation.encode(self.built_on, design))
 
     def point(self, design: Design, stop: Deadline) -> Floats | None:
-        """The design as a feasible point of the model, if it is one."""
-        point = complete(self.milp, self.partial_point(design), stop)
-        # A checked design satisfies the lazy rows, unless an edit changed what the variables mean.
-        if point is not None and not self.run.edit.restricts and not self.lazy.admit(point):
-            return None
-        return point
+        """A checked design as a feasible point of the model, if it is one. It meets any lazy rows."""
+        return complete(self.milp, self.partial_point(design), stop)
 
     def keep(self, point: Floats) -> None:
         if self.best is None or self.milp.objective(point) < self.milp.objective(self.best):
@@ -61,6 +57,15 @@ class Bridge:
     def take(self, point: Floats, source: str) -> None:
         """Record a feasible point of the model as a design, at a cost that is recomputed."""
         run = self.run
+        if run.edit.changed and (broken := self.compiled.violated(point)):
+            # Rounding has closed a leak, as through a big M. No checker knows the edit, so its rows decide.
+            mended = complete(self.milp, np.where(self.milp.integer, point, np.nan), Deadline(0.5))
+            if mended is None or not self.milp.admits(mended):
+                self.refusal = (
+                    f"with its integers rounded it breaks {broken[0]}; is a coefficient very large?"
+                )
+                return
+            point = mended
         verdict = run.problem.check(run.instance, self._decode(point))
         if not verdict.feasible and run.edit.restricts:
             self.refusal = verdict.violations[0]
@@ -119,4 +124,4 @@ class Bridge:
         tidy = self.partial_point(design)
         tidy = np.where(np.isnan(tidy), point, tidy)
         cheaper = self.milp.objective(tidy) < self.milp.objective(point)
-        return tidy if cheaper and self.milp.admits(tidy) and self.lazy.admit(tidy) else point
+        return tidy if cheaper and self.milp.admits(tidy) else point

@@ -1,17 +1,19 @@
 """Gets the model ready: builds it if it fits, or compiles the user's and finds what was edited."""
 
+import warnings
 from typing import Any
 
 import psutil
 
-from netdesign.building import build, choose_formulation, users_model
+from netdesign.building import apply_edit, build, choose_formulation, users_model
 from netdesign.pipeline.bridge import Bridge
 from netdesign.pipeline.run import Run
 from netdesign.plugins import EditFunction
+from netdesign_models.errors import InputWarning
 from netdesign_models.formulation import Formulation
 from netdesign_models.instance import Instance
-from netdesign_solvers.compiler import compile_model
-from netdesign_solvers.edits import compare
+from netdesign_solvers.compiler import Contradiction, compile_model
+from netdesign_solvers.edits import UNKNOWN_EDIT, compare
 
 # For each column or row of a model: Pyomo's build and compilation, and its memory together with HiGHS's.
 SECONDS_EACH = 2e-5
@@ -53,12 +55,19 @@ def take_users(run: Run, formulation: Formulation[Any], model: Any, edit: EditFu
     run.formulation = formulation.name
     with run.phase("build"):
         unedited = build(run.instance, formulation)
-        original = compile_model(unedited)
-        if model is None and edit is not None:  # ours is compiled by now, and need not be built again
-            edit(unedited, run.instance)
-        model = unedited if model is None else users_model(run.instance, formulation, model, edit)
+        try:
+            original = compile_model(unedited)
+        except Contradiction:  # the edit may have removed that row
+            original = None
+        if model is None:  # ours is compiled by now, and need not be built again
+            model = apply_edit(unedited, run.instance, edit)
+        else:
+            model = users_model(run.instance, formulation, model, edit)
         compiled = compile_model(model)
-        run.edit, run.sign = compare(original, compiled), compiled.sign
+        run.edit = UNKNOWN_EDIT if original is None else compare(original, compiled)
+        run.sign = compiled.sign
     if not run.edit.changed:
+        if edit is not None:
+            warnings.warn("the edit changed no row, bound or cost of the model", InputWarning, stacklevel=1)
         run.answer = run.found
     return Bridge(run, run.instance, formulation, compiled)

@@ -1,5 +1,6 @@
 """The order of a solve: heuristic, model, checked start, HiGHS."""
 
+import warnings
 from typing import Any
 
 from netdesign.building import choose_formulation
@@ -14,7 +15,7 @@ from netdesign.pipeline.warm_start import check_start, note_accepted, offer_user
 from netdesign.plugins import EditFunction
 from netdesign.result import WarmStart
 from netdesign_heuristics.ledger import Ledger
-from netdesign_models.errors import BoundError
+from netdesign_models.errors import BoundError, SolverError
 from netdesign_solvers.compiler import Contradiction
 from netdesign_solvers.edits import UNKNOWN_EDIT
 from netdesign_solvers.process import prestart
@@ -57,6 +58,11 @@ class Stages:
                 raise BoundError(f"{contradiction}, but a checked design exists") from contradiction
             cause = None if run.edit.changed else run.problem.diagnose(run.instance)
             run.declare_infeasible(cause or str(contradiction))
+        except SolverError as error:
+            if run.answer.design is None:
+                raise
+            self._too_large(f"{error}; this is the best design from before that")
+            warnings.warn(str(error), RuntimeWarning, stacklevel=1)
         if self._model is not None and self.bridge is not None:
             self.bridge.settle()
 

@@ -99,7 +99,8 @@ def _write(model: Any) -> Any:
     except InfeasibleConstraintException as error:
         raise Contradiction(f"the {error}") from error
     except ValueError as error:
-        raise InputError(f"the model must be linear: {' '.join(str(error).split())}") from error
+        reason = " ".join(str(error).split())
+        raise InputError(f"the model must be linear, with a value for every parameter: {reason}") from error
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import subprocess
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,8 @@ def solve_externally(request: dict[str, Any], scale: float) -> tuple[str, Floats
             results = _solve(solver, model, arguments)
             if found := len(results.solution) > 0:
                 model.solutions.load_from(results)
+    except subprocess.TimeoutExpired:  # Pyomo ended a solver that overran its limit
+        return "kTimeLimit", None, -math.inf
     except (ApplicationError, RuntimeError, ValueError) as error:
         raise SolverError(f"{name} failed: {error}") from error
 

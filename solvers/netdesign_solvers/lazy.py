@@ -58,6 +58,8 @@ class LazyRows:
             start = start if best.point is None else best.point
             solution = solve_mip(master, this_solve, start=start, on_point=take, **settings)
             best.bound, best.nodes = max(best.bound, solution.bound), best.nodes + solution.nodes
+            if solution.status == "stopped" and this_solve.expired and not stop.expired:
+                continue
             if solution.point is None or solution.objective >= best.objective:
                 best.status = solution.status
                 return best

@@ -53,7 +53,9 @@ class Milp:
     def violated_rows(self, point: Floats) -> Ints:
         """Rows that the point breaks. A row with an unknown (NaN) value is not among them."""
         activity = self.matrix @ point
-        slack = FEASIBILITY * np.maximum(1.0, 0.1 * (abs(self.matrix) @ np.abs(point)))
+        # A continuous value carries a solver's relative error; a whole one only the rounding of the sum.
+        error = np.where(self.integer, 1e-13, 1e-7) * np.abs(point)
+        slack = np.maximum(FEASIBILITY, abs(self.matrix) @ error)
         return np.flatnonzero((activity < self.row_lower - slack) | (activity > self.row_upper + slack))
 
     def violated_columns(self, point: Floats) -> Ints:

@@ -103,7 +103,7 @@ def solve_mip(
                     raise error
                 case ("died", code):
                     raise SolverError(
-                        f"the HiGHS process ended with code {code}; it may have run out of memory"
+                        f"the solver's process ended with code {code}; it may have run out of memory"
                     )
             if grace is None and stop.expired:
                 process.send("stop")

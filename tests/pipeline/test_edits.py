@@ -196,3 +196,55 @@ def test_verifying_without_the_edit_asks_for_it(town):
 
 def test_verifying_with_another_edit_fails(town):
     assert "few_sites" in nd.verify(town, nd.solve(town, edit=loose_row), edit=few_sites).faults[0]
+
+
+def test_verifying_an_unedited_result_against_an_edit_fails(town):
+    assert "unedited" in nd.verify(town, nd.solve(town), edit=few_sites).faults[0]
+
+
+@pytest.mark.parametrize("big", [1e3, 1e6, 1e9])
+def test_a_big_m_that_leaks_gives_no_false_optimum(town, big):
+    def cooling(model, instance):
+        model.heat = pyo.Var(model.sites, within=pyo.NonNegativeReals)
+        model.cooled = pyo.Var(model.sites, within=pyo.Binary)
+        model.heats = pyo.Constraint(model.sites, rule=lambda m, s: m.heat[s] == 0.1 * sum(m.assign[:, s]))
+        model.cools = pyo.Constraint(model.sites, rule=lambda m, s: m.heat[s] <= big * m.cooled[s])
+        model.total_cost.expr += 30 * sum(model.cooled.values())
+
+    def dearer_sites(model, instance):
+        model.total_cost.expr += 30 * sum(model.open.values())
+
+    optimum, result = nd.solve(town, edit=dearer_sites).cost, nd.solve(town, edit=cooling)
+    assert result.bound - 1e-6 <= optimum <= result.cost + 1e-6
+    assert result.status == "optimal" or big > 1e6
+    assert nd.verify(town, result, edit=cooling).faults == []
+
+
+def test_a_row_with_large_coefficients_is_held_to_the_unit():
+    def dearer_than_the_optimum(model, instance):
+        model.second_best = pyo.Constraint(expr=model.total_cost.expr >= 4e7 + 1)
+
+    pair = nd.from_tables(
+        "concentrator", terminals=["t"], sites=["a", "b"], links={("t", "a"): 4e7, ("t", "b"): 5e7}
+    )
+    assert nd.solve(pair, edit=dearer_than_the_optimum).cost == 5e7
+
+
+def test_an_edit_can_drop_a_row_that_nothing_satisfies():
+    def give_up(model, instance):
+        model.served_once["far"].deactivate()
+
+    cut_off = nd.from_tables("concentrator", terminals=["near", "far"], sites=["a"], links={("near", "a"): 3})
+    assert nd.solve(cut_off).status == "infeasible"
+    assert nd.solve(cut_off, formulation="paper", edit=give_up).cost == 3
+
+
+def test_an_edit_may_return_a_new_model_and_one_that_does_nothing_is_noted(town):
+    def on_a_copy(model, instance):
+        copy = model.clone()
+        few_sites(copy, instance)
+        return copy
+
+    assert nd.solve(town, edit=on_a_copy).cost == pytest.approx(nd.solve(town, edit=few_sites).cost)
+    with pytest.warns(nd.InputWarning, match="changed no row"):
+        nd.solve(town, edit=lambda model, instance: model.fixed_cost.clear())

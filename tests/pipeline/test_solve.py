@@ -261,3 +261,17 @@ def test_parameters_are_checked_against_the_heuristics_annotations(town):
     assert json.dumps(result.records) == '[{"list_length": 5}]'
     with pytest.raises(nd.InputError, match="list_length must be a whole number"):
         nd.solve(town, method="tunable", parameters={"list_length": "long"})
+
+
+def test_a_solver_that_dies_does_not_take_the_design_with_it(town, monkeypatch):
+    def die(*arguments, **settings):
+        raise nd.SolverError("the solver's process ended")
+
+    monkeypatch.setattr(lazy, "solve_mip", die)
+    nd.register_heuristic("concentrator", "first-fit", first_fit)
+    with pytest.warns(RuntimeWarning, match="process ended"):
+        result = nd.solve(town, method="first-fit+highs")
+    assert result.status == "feasible"
+    assert "process ended" in result.message
+    with pytest.raises(nd.SolverError):
+        nd.solve(town, method="cold")
