@@ -26,11 +26,8 @@ class SiteChoice(NamedTuple):
 
     def apply(self, network: Network, branch: Branch) -> Branch | None:
         """The part of the branch that obeys this choice; None if no part does."""
-        line, begin, end = (
-            self.clusters.line,
-            self.clusters.begin[self.cluster],
-            self.clusters.end[self.cluster],
-        )
+        line, begins, ends = self.clusters
+        begin, end = begins[self.cluster], ends[self.cluster]
         if end - begin == 1:
             state = branch.state.copy()
             state[line[begin]] = OPEN if self.more else CLOSED
@@ -81,10 +78,8 @@ class PseudoCosts:
 
     def ranked(self, branch: Branch, ascent: Ascent) -> Ints:
         """The clusters with a fractional number of open sites, those first that promise most both ways."""
-        fraction, free = (
-            self.clusters.totals(ascent.site_share) % 1,
-            self.clusters.totals(1.0 * (branch.state == FREE)),
-        )
+        fraction = self.clusters.totals(ascent.site_share) % 1
+        free = self.clusters.totals(1.0 * (branch.state == FREE))
         doubtful = np.flatnonzero(
             (np.minimum(fraction, 1 - fraction) > self.least_doubt) & (free >= self.least_free)
         )
