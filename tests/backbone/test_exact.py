@@ -100,6 +100,27 @@ def test_the_units_of_money_and_traffic_do_not_matter(cases, formulation, price,
         assert (result.status, result.cost) == ("optimal", pytest.approx(50 * price))
 
 
+def fractional_designs(model, instance):
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+
+
+def stacked_designs(model, instance):
+    model.one_link_design.deactivate()
+
+
+@pytest.mark.parametrize("method", ["cold", "auto"])
+@pytest.mark.parametrize(
+    ("edit", "traffic", "cost"), [(fractional_designs, 20, 18), (stacked_designs, 70, 84)]
+)
+def test_no_strengthened_cut_survives_an_edit_that_changes_what_a_link_can_be(
+    cases, method, edit, traffic, cost
+):
+    """Each link of the triangle carries half: on a third of a thick design, or on a thick and a thin one."""
+    instance = cases.network("ab bc ca", {"ab": [traffic]}, diversification=0.5)
+    result = solve(instance, method=method, formulation="decomposed", edit=edit)
+    assert (result.status, result.cost) == ("optimal", pytest.approx(cost, rel=1e-5))
+
+
 @pytest.mark.parametrize("formulation", ["compact", "decomposed"])
 def test_a_trace_of_traffic_still_needs_its_link(cases, formulation):
     instance = cases.network("ab bc", {"ab": [30], "bc": [1e-8]})

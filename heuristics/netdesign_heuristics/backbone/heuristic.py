@@ -17,6 +17,7 @@ from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.errors import InputError
 
 HOT, COLD = 0.08, 0.015
+HEAT = (1, 1, 1, 2, 3)  # some cycles begin hotter, to leave a deep valley
 STAKE = 15  # times the gap: temperatures are fractions of this or of the links' cost, whichever is less
 FEW_LINKS = 16  # with more, the tree raises the bound faster than HiGHS does
 REPAIR_ROUNDS = 300
@@ -102,7 +103,7 @@ def cycles(
         # Where the bound is near, there is little to gain from straying far.
         at_stake = min(links_cost, STAKE * (designer.cost - designer.bound)) / max(1, int((level > 0).sum()))
         steps = len(level) * min(LONGEST_CYCLE, FIRST_CYCLE * 2 ** min(cycle, 10))
-        yield from (max(0.0, at_stake) * np.geomspace(hot, cold, steps)).tolist()
+        yield from (max(0.0, at_stake) * np.geomspace(hot * HEAT[cycle % len(HEAT)], cold, steps)).tolist()
         yield from _descent(designer)
 
 

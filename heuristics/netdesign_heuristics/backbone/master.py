@@ -1,5 +1,7 @@
 """The way between the levels of the links and the columns of a compiled hardware model."""
 
+from functools import cached_property
+
 import numpy as np
 
 from netdesign_heuristics.backbone.inequalities import Inequality
@@ -22,7 +24,18 @@ class Master:
                 "link_design", [(name, design.id) for design in designs]
             )
         self.present = self.column >= 0
-        self.whole = bool(self.milp.integer[self.column[self.present]].all())  # unless an edit relaxed them
+
+    @cached_property
+    def whole(self) -> bool:
+        """Whether each link takes one whole design at most, as it does unless an edit says otherwise."""
+        milp, columns = self.milp, self.column[self.present]
+        if not (milp.integer[columns] & (milp.lower[columns] >= 0) & (milp.upper[columns] <= 1)).all():
+            return False
+        rows = milp.matrix[np.flatnonzero(milp.row_upper <= 1)]
+        packing = (abs(rows) @ (milp.lower < 0) == 0) & ((rows < 0).sum(axis=1) == 0)
+        excludes = (rows[np.flatnonzero(packing)] >= 1).tocsc()
+        options = [own[own >= 0] for own in self.column]
+        return all(len(own) < 2 or (excludes[:, own].sum(axis=1) == len(own)).any() for own in options)
 
     def shares(self, point: Floats) -> Floats:
         shares = np.zeros(self.column.shape)

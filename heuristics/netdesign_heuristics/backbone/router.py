@@ -80,7 +80,8 @@ class Router:
         self.graph, self.rules = graph_of(instance, usable), rules_of(instance, usable)
         self.critical = [0]
         self._order = np.argsort(instance.demand_ends[:, 0], kind="stable")
-        paths = np.ceil(1 / instance.diversification.min()) * (1 + (instance.diversification < 1).any())
+        paths = 1 / instance.diversification  # equal shares need just so many; others may need more
+        paths = np.where((paths % 1 == 0) & ~self.rules.restricted, paths, 2 * np.ceil(paths) + 1).max()
         shape = (len(instance.demands), SLOTS, int(min(paths, 2 * len(usable))) * len(instance.nodes))
         steps, changes = np.zeros((2, *shape[:2]), np.int64)
         self.slots = Slots(np.zeros(shape[:2]), steps, changes, np.zeros(shape, np.uint32), np.zeros(shape))

@@ -17,6 +17,7 @@ from netdesign_solvers.milp import Cut, Separator
 CUT_SETS_A_ROUND = 60
 METRICS_A_ROUND = 30
 CLEARLY = 1e-4  # a violation that the solver's tolerances cannot hide
+BARELY = 2e-6
 
 
 def routing_cuts(instance: BackboneInstance, compiled: CompiledModel, search: Search) -> Separator:
@@ -53,20 +54,32 @@ class RoutingCuts:
 
     def __call__(self, point: Floats) -> list[Cut]:
         shares = self.master.shares(point)
-        whole = np.abs(shares - shares.round()).max(initial=0.0) < 1e-6 and shares.round().sum() == len(
-            shares
-        )
         try:
-            rows = self._for_design(shares.argmax(axis=1)) if whole else self._for_fraction(shares)
+            if not self.master.whole:
+                rows = self._for_any_capacities(shares)
+            elif np.abs(shares - shares.round()).max(initial=0.0) < 1e-6:
+                rows = self._for_design(shares.argmax(axis=1))
+            else:
+                rows = self._for_fraction(shares)
         except OutOfTime:  # the caller sees the same deadline, and takes no point on trust after it
             return []
         return [self.master.cut(row) for row in rows]
 
+    def _for_any_capacities(self, shares: Floats) -> list[Inequality]:
+        """An edit allows fractions or stacks of designs, so only plain metric inequalities hold."""
+        capacities = self.network.options.capacity
+        outcome = self._route_exactly(_mixed(capacities, shares))
+        if isinstance(outcome, Stranded):
+            return [Inequality(self.network.links, np.zeros(shares.shape))]
+        if isinstance(outcome, Routing):
+            return []
+        row = covering(outcome.lengths[:, None] * capacities, outcome.need, whole=False)
+        return [row] if row and row.violation(shares) > BARELY else []
+
     def _for_fraction(self, shares: Floats) -> list[Inequality]:
-        useful = self.network.useful
-        capacity = useful[:, 0] + (shares * (useful - useful[:, :1])).sum(axis=1)
+        capacity = _mixed(self.network.useful, shares)
         rows = self._quickly(shares, capacity)
-        if rows is None and (self.workshop.router.rules.restricted.any() or not self.master.whole):
+        if rows is None and self.workshop.router.rules.restricted.any():
             rows = self._metric_by_lp(shares, capacity)
         return rows or []
 
@@ -93,33 +106,35 @@ class RoutingCuts:
         router = self.workshop.router
         if not router.complete:
             return None
-        rows = self.workshop.cut_sets.violated(shares, CUT_SETS_A_ROUND) if self.master.whole else []
-        if rows := rows + self._violated(router.known.most_violated(shares, METRICS_A_ROUND), shares):
+        rows = self.workshop.cut_sets.violated(shares, CUT_SETS_A_ROUND)
+        if rows := rows + _violated(router.known.most_violated(shares, METRICS_A_ROUND), shares):
             return rows
         outcome = router.route(capacity, self._stopped)
         if isinstance(outcome, Metric):
-            return self._violated([outcome], shares) or None
+            return _violated([outcome], shares) or None
         if keep:
             remember(self.network.instance, capacity, outcome)
         return []
 
     def _metric_by_lp(self, shares: Floats, capacity: Floats) -> list[Inequality]:
-        hints = self.workshop.router.splits_in_use()
-        outcome = route(
-            self.network.instance, capacity, price_unbuilt=True, hints=hints, stopped=self._stopped
-        )
-        if not isinstance(outcome, Shortfall):
+        if not isinstance(outcome := self._route_exactly(capacity), Shortfall):
             return []
-        return self._violated([Metric(outcome.lengths[:, None] * self.network.useful, outcome.need)], shares)
+        return _violated([Metric(outcome.lengths[:, None] * self.network.useful, outcome.need)], shares)
 
-    def _violated(self, metrics: list[Metric], shares: Floats) -> list[Inequality]:
-        rows = [
-            best_covering(metric.worth, metric.need, shares)
-            if self.master.whole
-            else covering(metric.worth, metric.need, whole=False)
-            for metric in metrics
-        ]
-        return [row for row in rows if row is not None and row.violation(shares) > CLEARLY]
+    def _route_exactly(self, capacity: Floats) -> Routing | Shortfall | Stranded:
+        hints = self.workshop.router.splits_in_use()
+        return route(self.network.instance, capacity, price_unbuilt=True, hints=hints, stopped=self._stopped)
 
     def _stopped(self) -> bool:
         return self.search.deadline.expired
+
+
+def _violated(metrics: list[Metric], shares: Floats) -> list[Inequality]:
+    rows = [best_covering(metric.worth, metric.need, shares) for metric in metrics]
+    return [row for row in rows if row is not None and row.violation(shares) > CLEARLY]
+
+
+def _mixed(capacities: Floats, shares: Floats) -> Floats:
+    """The capacity of each link at a point. A solver's rounding errors build nothing."""
+    built = np.where(shares > 1e-10, shares, 0.0) * (capacities - capacities[:, :1])
+    return np.asarray(capacities[:, 0] + built.sum(axis=1))
