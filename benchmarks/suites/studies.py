@@ -34,7 +34,7 @@ def two_jobs(bench: Bench) -> list[Figure]:
     if (os.cpu_count() or 1) < 2:
         raise Unavailable("this machine has one core")
     # A proof is a fixed amount of work; runs that end on the clock would take half as long on any machine.
-    instance = nd.generate("concentrator", terminals=100, sites=30, seed=1)
+    instance = nd.generate("concentrator", terminals=130, sites=40, seed=11)  # about 5 s a proof
     files = [bench.folder / f"copy-{number}.json" for number in range(16)]
     for file in files:
         nd.write(instance, file)

@@ -74,11 +74,13 @@ class LocalExecutor:
         return outcome
 
     def share(self, work: Callable[[int, int], object]) -> None:
-        """Have each idle worker do `work(part, parts)`, if there are enough of them for that to pay."""
-        workers = self._workers.idle()
-        if len(workers) > 1:
-            chores = [partial(work, part, len(workers)) for part in range(len(workers))]
-            list(self._threads.map(Worker.do, workers, chores))
+        """Split `work(part, parts)` between this process and all but one of the workers."""
+        helpers = self._workers.idle()[1:]
+        if helpers:
+            chores = [partial(work, part, len(helpers) + 1) for part in range(len(helpers) + 1)]
+            under_way = self._threads.map(Worker.do, helpers, chores[1:])
+            chores[0]()
+            list(under_way)
 
     def close(self) -> None:
         self._workers.close()
