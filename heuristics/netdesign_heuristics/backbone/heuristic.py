@@ -19,7 +19,7 @@ from netdesign_models.errors import InputError
 HOT, COLD = 0.08, 0.015
 HEAT = (1, 1, 1, 2, 3)  # some cycles begin hotter, to leave a deep valley
 STAKE = 15  # times the gap: temperatures are fractions of this or of the links' cost, whichever is less
-FEW_LINKS = 16  # with more, the tree raises the bound faster than HiGHS does
+FEW_LINKS = 10  # with more, the tree raises the bound faster than HiGHS does
 REPAIR_ROUNDS = 300
 FIRST_CYCLE, LONGEST_CYCLE = 5, 40  # steps for each link
 DESCENT = 4
