@@ -21,7 +21,7 @@ class Steps(NamedTuple):
 
     def only(self, chosen: Ints | Bools) -> "Steps":
         """The steps at these positions, or where a mask is true."""
-        return self._make(column[chosen] for column in self)
+        return Steps._make(column[chosen] for column in self)
 
 
 def load_unit(demand: Floats) -> float:

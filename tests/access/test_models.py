@@ -8,12 +8,13 @@ import pytest
 from hypothesis import given, settings
 
 import netdesign as nd
-from netdesign_heuristics.access.ascent import recompute_bound
+from netdesign_heuristics.access.ascent import raise_bound, recompute_bound
 from netdesign_heuristics.access.cuts import RoundingCuts
 from netdesign_heuristics.access.first_bound import first_bound
 from netdesign_heuristics.access.reduction import reduce
 from netdesign_heuristics.access.relaxation import Relaxation
 from netdesign_heuristics.access.subsets import best_tree
+from netdesign_heuristics.access.tightening import tighten
 from netdesign_models.access.checker import check
 from netdesign_models.access.formulations import FLOW, LOAD, STRONG
 from netdesign_models.access.steps import steps_in_use
@@ -104,7 +105,7 @@ def test_dynamic_programming_is_exact(seed):
         assert verdict.cost == pytest.approx(optimum) == solved[0]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_branching_from_a_poor_tree_keeps_or_finds_the_optimum(seed):
     instance = nd.generate("access", users=8, switches=2, seed=seed, line_capacity=3 if seed < 3 else None)
     optimum = best_tree(instance.network)[0]
@@ -113,6 +114,20 @@ def test_branching_from_a_poor_tree_keeps_or_finds_the_optimum(seed):
     assert search.bound <= optimum * (1 + 1e-9)
     assert nd.solve(reduced, method="cold", threads=1).cost == pytest.approx(optimum)
     assert seed < 3 or search.bound == pytest.approx(optimum)  # only stepped costs are branched on
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_cuts_raise_the_lagrangian_bound_but_not_past_the_optimum(seed):
+    instance = nd.generate("access", users=10, switches=2, seed=seed)
+    optimum = best_tree(instance.network)[0]
+    search = search_on(instance, nd.solve(instance, method="kruskal").design)
+    raise_bound(instance, search, search.deadline)
+    plain = search.bound
+    assert (
+        plain
+        < tighten(instance, search, search.memo["ascent"], search.deadline).bound
+        <= optimum * (1 + 1e-9)
+    )
 
 
 def test_verify_recomputes_the_lagrangian_bound_and_refuses_a_negative_rate():

@@ -5,11 +5,11 @@ the subgradients, which zigzags much less than the subgradients themselves.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.access.relaxation import Relaxation
+from netdesign_heuristics.access.relaxation import Relaxation, Relaxed
 from netdesign_heuristics.search import Search
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.arrays import Floats
@@ -23,50 +23,85 @@ MOST_USERS, MOST_CHOICES = 400, 4_000_000
 MOST_USERS_CERTIFIED = 100
 FIRST_STRIDE, LEAST_STRIDE, PATIENCE = 0.03, 1e-3, 20
 MOST_STEPS = 3000
+#: The weight of a new subgradient in the average: on long strides, on short ones, and in a resumed ascent.
+COARSE_WEIGHT, WEIGHT, FINE_WEIGHT = 0.1, 0.04, 0.02
+#: How fast the rate of a cut moves, beside the price of a mean demand.
+CUT_PACE = 0.05
+
+
+class Heading(NamedTuple):
+    """The running average of the subgradients."""
+
+    for_prices: Floats
+    for_rates: Floats
 
 
 class Ascent:
-    """Prices, and the bound that they give."""
+    """Prices, and the bound that they give.
 
-    def __init__(self, relaxation: Relaxation, prices: Floats, rates: Floats, stride: float) -> None:
+    Given the `heading` of an ascent that ended at these prices, it goes on from there with a longer memory.
+    """
+
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        prices: Floats,
+        rates: Floats,
+        stride: float,
+        heading: Heading | None = None,
+    ) -> None:
         self.relaxation, self.prices, self.rates, self.stride = relaxation, prices, rates, stride
+        self.heading, self._resumed = heading or Heading(0 * prices, 0 * rates), heading is not None
         self.bound = -np.inf
-        self.shares = np.zeros(len(relaxation.steps.cost))  # how often each step was chosen of late
-        self.arrivals = np.zeros((len(rates), len(prices)))  # and how often each demand entered each port
+        # Running averages of the relaxed solutions, which tend to a fractional tree.
+        self.shares = np.zeros(len(relaxation.steps.cost))  # how often each step was chosen,
+        self.flows = np.zeros(len(relaxation.steps.cost))  # that times its load,
+        self.arrivals = np.zeros((len(relaxation.port_capacity), len(prices)))  # and each demand's port
 
     def climb(self, target: float, cutoff: float, stop: Deadline, steps: int = MOST_STEPS) -> None:
         """Aim at `target`, the cost of a tree, until the bound passes `cutoff` or the stride has dwindled."""
         demand = self.relaxation.demand
-        mean = float(demand.mean()) or 1.0
         # A large demand has large prices, so they move faster; a port's rate moves all its prices at once.
-        pace, rate_pace = demand / mean + 0.05, 1 / (float(demand @ demand) or 1.0)
-        self.bound, direction, rate_direction, chosen, self.arrivals = self.relaxation.solve(
-            self.prices, self.rates
-        )
-        self.shares[:] = 0.0
-        self.shares[chosen] = 1.0
-        failures = 0
-        for _ in range(steps):
+        pace = demand / (float(demand.mean()) or 1.0) + 0.05
+        rate_pace = np.full(len(self.rates), CUT_PACE)
+        rate_pace[: len(self.arrivals)] = 1 / (float(demand @ demand) or 1.0)
+        relaxed = self.relaxation.solve(self.prices, self.rates)
+        self.bound, failures = relaxed.bound, 0
+        self._steer(relaxed, FINE_WEIGHT if self._resumed else 1.0)
+        self._average(relaxed, 1.0)
+        for step in range(steps):
+            direction, rate_direction = self.heading
             rate_move = rate_pace * np.where((self.rates > 0) | (rate_direction > 0), rate_direction, 0.0)
             move = pace * direction
-            slope = float(np.sum(move * direction) + rate_move @ rate_direction)
+            slope = float(np.vdot(move, direction) + rate_move @ rate_direction)
             if self.bound > cutoff or self.stride < LEAST_STRIDE or slope < 1e-9 or stop.expired:
                 break
             length = self.stride * (target - self.bound) / slope
             prices, rates = self.prices + length * move, np.maximum(0.0, self.rates + length * rate_move)
-            bound, imbalance, overload, chosen, arrivals = self.relaxation.solve(prices, rates)
-            if bound > self.bound:
-                self.bound, self.prices, self.rates, failures = bound, prices, rates, 0
-                if np.sum(move * imbalance) + rate_move @ overload > 0:
+            relaxed = self.relaxation.solve(prices, rates)
+            if relaxed.bound > self.bound:
+                self.bound, self.prices, self.rates, failures = relaxed.bound, prices, rates, 0
+                if np.vdot(move, relaxed.imbalance) + rate_move @ relaxed.violation > 0:
                     self.stride = min(2.0, 1.1 * self.stride)
             elif (failures := failures + 1) == PATIENCE:
                 self.stride, failures = 0.66 * self.stride, 0
-            weight = 0.1 if self.stride > 0.05 else 0.04
-            direction += weight * (imbalance - direction)
-            rate_direction += weight * (overload - rate_direction)
-            self.arrivals += weight * (arrivals - self.arrivals)
-            self.shares *= 1 - weight
-            self.shares[chosen] += weight
+            weight = FINE_WEIGHT if self._resumed else COARSE_WEIGHT if self.stride > 0.05 else WEIGHT
+            self._steer(relaxed, weight)
+            self._average(relaxed, max(weight, 1 / (step + 2)))
+
+    def _steer(self, relaxed: Relaxed, weight: float) -> None:
+        for_prices, for_rates = self.heading
+        self.heading = Heading(
+            for_prices + weight * (relaxed.imbalance - for_prices),
+            for_rates + weight * (relaxed.violation - for_rates),
+        )
+
+    def _average(self, relaxed: Relaxed, weight: float) -> None:
+        self.arrivals += weight * (relaxed.arrivals - self.arrivals)
+        self.shares *= 1 - weight
+        self.flows *= 1 - weight
+        self.shares[relaxed.chosen] += weight
+        self.flows[relaxed.chosen] += weight * relaxed.load
 
 
 def raise_bound(instance: AccessInstance, search: Search, stop: Deadline) -> None:

@@ -1,238 +1,51 @@
-"""Rounding cuts for the formulations `strong` and `load`.
-
-What leaves a set of nodes, less what enters it, is at least the set's demand D; a port in the set counts as
-a demand of minus its capacity. Mixed-integer rounding by a divisor turns that into
-
-    sum over links out of F(load) + sum over links in of F(-load) >= F(D),
-
-where F(load) counts the channels of that size which the load needs. With the largest load as divisor these
-are the rounded capacity cuts and connectivity cuts; with single loads as steps, the homogeneous extended
-capacity cuts of Uchoa et al. (2008). F is not linear, so on each link a linear function of `step` and
-`flow` that is never below it takes its place: of two, the one that is lower at the fractional point.
-"""
-
-import math
-from typing import NamedTuple
+"""The rounding cuts as rows of a compiled model, for the rounds at its root."""
 
 import numpy as np
 
-from netdesign_heuristics.kernel import kernel, lean_kernel
+from netdesign_heuristics.access.rounding import Rounding, Row
 from netdesign_heuristics.search import Search
 from netdesign_models.access.formulations import step_names
 from netdesign_models.access.instance import AccessInstance
-from netdesign_models.access.steps import arc_starts
-from netdesign_models.arrays import Bools, Floats, Ints
+from netdesign_models.arrays import Floats
 from netdesign_solvers.compiled import CompiledModel
 from netdesign_solvers.milp import Cut
 
-MOST_CUTS = 60
-MOST_DIVISORS = 12
-MOST_FLIPS = 60
-LEAST_VIOLATION = 0.02
-#: A smaller remainder, as a share of the divisor, would give coefficients that the solver cannot trust.
-LEAST_REMAINDER = 1e-3
-
-
-class Support(NamedTuple):
-    """Arcs at a fractional point. Arc a has the steps from `first_step[a]` to `first_step[a + 1]`."""
-
-    user: Ints
-    node: Ints
-    flow: Floats
-    first_step: Ints
-    least: Floats
-    most: Floats
-    share: Floats
+TINY = 1e-6
 
 
 class RoundingCuts:
-    """A separator. It grows a set from each node, and rounds by each size of channel."""
+    """The separator of `strong`, or with `by_load` of `load`."""
 
     def __init__(
         self, instance: AccessInstance, compiled: CompiledModel, search: Search, *, by_load: bool
     ) -> None:
-        network = instance.network
-        self._search, self._users = search, network.users
-        self._steps = steps = instance.loads if by_load else instance.steps
-        self._starts = arc_starts(steps)
-        self._arc = np.repeat(np.arange(len(self._starts) - 1), np.diff(self._starts))
-        self._user, self._node = steps.user[self._starts[:-1]], steps.node[self._starts[:-1]]
-        arcs = [
-            (instance.nodes[user], instance.nodes[node])
-            for user, node in zip(self._user, self._node, strict=True)
-        ]
+        steps, name = instance.loads if by_load else instance.steps, instance.nodes
+        self._users = len(instance.users)
+        self._rounding = rounding = Rounding(instance, steps, search, by_load=by_load)
+        arcs = [(name[user], name[node]) for user, node in zip(rounding.user, rounding.node, strict=True)]
         self._connect, self._flow = compiled.columns_of("connect", arcs), compiled.columns_of("flow", arcs)
         self._step = compiled.columns_of("step", step_names(instance, steps))
-        capacity = _on_grid(
-            instance, np.minimum(network.capacity[network.users :], instance.demand.sum() * 1.001)
-        )
-        self._demand = np.concatenate([instance.demand, -capacity])
-        self._divisors = _divisors(instance, by_load)
 
     def __call__(self, point: Floats) -> list[Cut]:
-        share, flow = point[self._step], point[self._flow]
-        used = share > 1e-6
-        arcs, first_step = np.unique(self._arc[used], return_index=True)
-        support = Support(
-            self._user[arcs],
-            self._node[arcs],
-            flow[arcs],
-            np.append(first_step, used.sum()),
-            self._steps.least[used],
-            self._steps.most[used],
-            share[used],
+        return [self._sparse(row) for row in self._rounding.violated(point[self._step], point[self._flow])]
+
+    def _sparse(self, row: Row) -> Cut:
+        """The same cut with fewer entries.
+
+        What an arc's steps share goes on `connect`, and what most arcs of a user share goes to the right
+        side, since the user has one parent.
+        """
+        user = self._rounding.user
+        on_connect = row.on_step[self._rounding.first_step]
+        on_step = row.on_step - on_connect[self._rounding.arc]
+        shifted = np.bincount(user, on_connect == 1, self._users) > np.bincount(
+            user, on_connect == 0, self._users
         )
-        nodes = len(self._demand)
-        found: dict[bytes, tuple[float, float, Bools]] = {}
-        everyone = np.arange(nodes) < self._users
-        for inside in [everyone, *np.eye(nodes, dtype=np.bool_)]:
-            if self._search.deadline.expired:
-                break
-            flips = min(MOST_FLIPS, nodes)
-            sets, violation, divisor = np.zeros((flips, nodes), np.bool_), np.zeros(flips), np.zeros(flips)
-            noise = self._search.rng.random((flips, nodes)) * 0.02
-            _walk_sets(support, self._demand, self._divisors, inside.copy(), noise, sets, violation, divisor)
-            for flip in np.argsort(-violation)[:4]:
-                if violation[flip] > LEAST_VIOLATION:
-                    found[sets[flip].tobytes()] = (violation[flip], divisor[flip], sets[flip])
-        chosen: list[Bools] = []
-        cuts = []
-        for _, size, inside in sorted(found.values(), key=lambda entry: -entry[0]):
-            if all((inside ^ other).sum() > 0.25 * inside.sum() for other in chosen):
-                chosen.append(inside)
-                cuts.append(self._cut(inside, size, share, flow))
-                if len(cuts) == MOST_CUTS:
-                    break
-        return cuts
+        on_binaries = np.concatenate([on_connect - shifted[user], on_step])
 
-    def _cut(self, inside: Bools, divisor: float, share: Floats, flow: Floats) -> Cut:
-        steps, starts, arc = self._steps, self._starts[:-1], self._arc
-        demand = float(self._demand[inside].sum())
-        remainder = _remainder(demand, divisor)
-        sign = inside[self._user].astype(float) - inside[self._node]  # by arc: 1 out, -1 in
-        low = np.where(sign[arc] > 0, steps.least, -steps.most) * np.abs(sign[arc])
-        high = np.where(sign[arc] > 0, steps.most, -steps.least) * np.abs(sign[arc])
-        flat = _round_all(high, divisor, remainder)
-        sloped = _round_all(low, divisor, remainder) - low / remainder
-        with_flow = np.add.reduceat((sloped - flat) * share, starts) + sign * flow / remainder < -1e-6
-        on_step = np.where(with_flow[arc], sloped, flat)
-
-        # A row gets sparser, and says the same, if what most steps of an arc share is put on `connect`
-        # and what most arcs of a user share is taken to the right side: each user has one parent.
-        on_connect = on_step[starts]
-        on_step = on_step - on_connect[arc]
-        ones = np.bincount(self._user, on_connect == 1, self._users)
-        shifted = ones > np.bincount(self._user, on_connect == 0, self._users)
+        # Tiny coefficients are left out, and made up for: each user has two of these binaries at 1.
+        tiny = np.abs(on_binaries) < TINY
+        slack = min(np.abs(on_binaries[tiny]).sum(), 2 * TINY * self._users)
+        values = np.concatenate([np.where(tiny, 0.0, on_binaries), row.on_flow])
         columns = np.concatenate([self._connect, self._step, self._flow])
-        values = np.concatenate([on_connect - shifted[self._user], on_step, with_flow * sign / remainder])
-        # Leaving out a tiny coefficient of a binary is made up for on the right side.
-        tiny = (np.abs(values) < 1e-6) & (np.arange(len(values)) < len(values) - len(flow))
-        slack = min(np.abs(values[tiny]).sum(), 2e-6 * self._users)
-        needed = float(_round_all(np.array([demand]), divisor, remainder)[0]) - shifted.sum() - slack - 1e-9
-        keep = ~tiny & (values != 0)
-        return Cut(columns[keep], values[keep], lower=needed)
-
-
-def _on_grid(instance: AccessInstance, capacity: Floats) -> Floats:
-    """Capacities rounded down to loads that can occur."""
-    return np.floor(capacity / instance.unit + 1e-9) * instance.unit if instance.unit else capacity
-
-
-def _divisors(instance: AccessInstance, by_load: bool) -> Floats:
-    top = instance.network.levels[-1]
-    sizes = _on_grid(instance, np.minimum(np.append(instance.channels["capacity"], top) * (1 + 1e-9), top))
-    more = np.concatenate([sizes / 2, sizes[-1:] / 3])
-    if by_load:
-        more = np.append(more, np.arange(sizes[-1], 1.5 * instance.unit, -instance.unit))
-    divisors = [size for size in dict.fromkeys([*sizes, *more]) if size > instance.unit]
-    return np.array(divisors[:MOST_DIVISORS] or [top])
-
-
-@lean_kernel
-def _remainder(demand: float, divisor: float) -> float:
-    """What is left for the last channel: a whole channel if the others come out even."""
-    left = demand - divisor * (math.ceil(demand / divisor - 1e-9) - 1)
-    return min(divisor, max(left, LEAST_REMAINDER * divisor))
-
-
-@lean_kernel
-def _rounded(load: float, divisor: float, remainder: float) -> float:
-    """F: it is subadditive, never falls, and rises with a slope of at most 1 / remainder."""
-    whole = np.floor(load / divisor)
-    return float(whole + min(1.0, (load - whole * divisor) / remainder))
-
-
-def _round_all(loads: Floats, divisor: float, remainder: float) -> Floats:
-    """F of each load."""
-    whole = np.floor(loads / divisor)
-    return np.asarray(whole + np.minimum(1.0, (loads - whole * divisor) / remainder))
-
-
-@lean_kernel
-def _best_divisor(
-    support: Support, inside: Bools, demand: Floats, divisors: Floats, crossing: Ints
-) -> tuple[float, float]:
-    """The greatest violation of a cut on this set, and its divisor. `crossing` is room to work in."""
-    total, arcs = 0.0, 0
-    for node in range(len(demand)):
-        total += demand[node] * inside[node]
-    for arc in range(len(support.user)):
-        crossing[arcs] = arc
-        arcs += inside[support.user[arc]] != inside[support.node[arc]]
-    greatest, best_divisor = -np.inf, 0.0
-    if arcs == 0:
-        return greatest, best_divisor
-    for divisor in divisors:
-        remainder = _remainder(total, divisor)
-        violation = _rounded(total, divisor, remainder)
-        for arc in crossing[:arcs]:
-            leaves = inside[support.user[arc]]
-            flat, sloped = 0.0, (support.flow[arc] if leaves else -support.flow[arc]) / remainder
-            for step in range(support.first_step[arc], support.first_step[arc + 1]):
-                low = support.least[step] if leaves else -support.most[step]
-                high = support.most[step] if leaves else -support.least[step]
-                flat += support.share[step] * _rounded(high, divisor, remainder)
-                sloped += support.share[step] * (_rounded(low, divisor, remainder) - low / remainder)
-            violation -= flat if flat < sloped else sloped
-        if violation > greatest:
-            greatest, best_divisor = violation, divisor
-    return greatest, best_divisor
-
-
-@kernel
-def _walk_sets(
-    support: Support,
-    demand: Floats,
-    divisors: Floats,
-    inside: Bools,
-    noise: Floats,
-    sets: Bools,
-    violation: Floats,
-    divisor: Floats,
-) -> None:
-    """From a set, keep moving in or out the node on its border that gives the most violated cut.
-
-    Each node moves once. Every set on the way is written down, with its violation and its best divisor.
-    """
-    nodes = len(demand)
-    crossing = np.empty(len(support.user), np.int64)
-    on_border = np.full(nodes, -1, np.int64)  # the last turn in which it was; beyond all turns once it moved
-    for turn in range(len(sets)):
-        violation[turn], divisor[turn] = _best_divisor(support, inside, demand, divisors, crossing)
-        for node in range(nodes):
-            sets[turn, node] = inside[node]
-        for arc in range(len(support.user)):
-            if inside[support.user[arc]] != inside[support.node[arc]]:
-                for end in (support.user[arc], support.node[arc]):
-                    on_border[end] = max(on_border[end], turn)
-        best, best_node = -np.inf, -1
-        for node in range(nodes):
-            if on_border[node] == turn:
-                inside[node] = not inside[node]
-                value = _best_divisor(support, inside, demand, divisors, crossing)[0] + noise[turn, node]
-                inside[node] = not inside[node]
-                if value > best:
-                    best, best_node = value, node
-        if best_node < 0:
-            return
-        inside[best_node], on_border[best_node] = not inside[best_node], len(sets)
+        return Cut(columns[values != 0], values[values != 0], lower=row.needed - shifted.sum() - slack)

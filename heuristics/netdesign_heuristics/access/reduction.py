@@ -1,8 +1,8 @@
 """Shrinks the model before it is built: drops the steps that only trees dearer than the best can use.
 
-The Lagrangian bound rules out most steps at once. Branching then splits the remaining trees into cases,
-each with a higher bound and fewer steps. What no open case needs is dropped, and if no case stays open, the
-best tree is optimal.
+The Lagrangian bound rules out most steps at once, and cuts raise it. Branching then splits the remaining
+trees into cases, each with a higher bound and fewer steps. What no open case needs is dropped, and if no
+case stays open, the best tree is optimal.
 """
 
 import heapq
@@ -11,15 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.access.ascent import SOURCE, Ascent, cutoff_for, raise_bound
+from netdesign_heuristics.access.ascent import SOURCE, Ascent, Heading, cutoff_for, raise_bound
 from netdesign_heuristics.access.relaxation import Relaxation
+from netdesign_heuristics.access.tightening import tighten
 from netdesign_heuristics.search import Search
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.access.steps import Steps, steps_in_use
 from netdesign_models.arrays import Bools, Floats, Ints
 
 #: A case's prices start from its parent's, so a few short steps do, aimed just above the best cost.
-STEPS_PER_CASE, STRIDE, AIM = 60, 0.04, 1.005
+STEPS_PER_CASE, STRIDE, AIM = 60, 0.01, 1.005
 MOST_OPEN_CASES = 5000
 #: Sending a demand to one port settles more than choosing a link does, so such questions count for more.
 PORT_WEIGHT = 5.0
@@ -34,6 +35,7 @@ class Case:
     barred: Bools = field(compare=False)  # port by user: the user's demand does not end there
     prices: Floats = field(compare=False)
     rates: Floats = field(compare=False)
+    heading: Heading = field(compare=False)
 
 
 class Question(NamedTuple):
@@ -52,35 +54,46 @@ def reduce(instance: AccessInstance, search: Search) -> AccessInstance:
     root = search.memo["ascent"]
     cutoff = cutoff_for(instance, search.cost)
     steps = np.flatnonzero(root.relaxation.bounds_by_step(root.prices, root.rates, cutoff) <= cutoff)
-    cases = [Case(root.bound, steps, np.zeros(root.arrivals.shape, np.bool_), root.prices, root.rates)]
 
-    # Where a link's cost is flat, the linear relaxation with capacity cuts is far ahead of this bound.
-    stepped = len(instance.network.levels) > 1
-    while stepped and 0 < len(cases) < MOST_OPEN_CASES and not search.stopped:
-        for case in _split(instance, search, heapq.heappop(cases)):
-            heapq.heappush(cases, case)
-        search.prove(min(search.cost, cases[0].bound if cases else np.inf), f"{SOURCE} with branching")
+    # Where a link's cost is flat, the linear relaxation with its cuts is far ahead of this bound.
+    if len(instance.network.levels) > 1 and root.bound <= cutoff:
+        ascent = Ascent(root.relaxation.only(steps), root.prices, root.rates, STRIDE, root.heading)
+        steps = steps[
+            _branch(instance, search, tighten(instance, search, ascent, search.deadline.share(0.6)))
+        ]
 
     kept = np.zeros(len(instance.steps.cost), np.bool_)
-    kept[steps_in_use(instance.steps, *instance.links_of(search.design))] = True
-    for case in cases:
-        kept[case.steps] = True
+    kept[steps] = kept[steps_in_use(instance.steps, *instance.links_of(search.design))] = True
     return instance.with_steps(kept)
 
 
-def _split(instance: AccessInstance, search: Search, case: Case) -> list[Case]:
+def _branch(instance: AccessInstance, search: Search, root: Ascent) -> Bools:
+    """Split the case of least bound until none is left or time is up; mark the steps that open cases need."""
+    cutoff = cutoff_for(instance, search.cost)
+    steps = np.flatnonzero(root.relaxation.bounds_by_step(root.prices, root.rates, cutoff) <= cutoff)
+    cases = [
+        Case(
+            root.bound, steps, np.zeros(root.arrivals.shape, np.bool_), root.prices, root.rates, root.heading
+        )
+    ]
+    while 0 < len(cases) < MOST_OPEN_CASES and not search.stopped:
+        for case in _split(instance, search, root.relaxation, heapq.heappop(cases)):
+            heapq.heappush(cases, case)
+        search.prove(min(search.cost, cases[0].bound if cases else np.inf), f"{SOURCE} with branching")
+    needed = np.zeros(len(root.shares), np.bool_)
+    for case in cases:
+        needed[case.steps] = True
+    return needed
+
+
+def _split(instance: AccessInstance, search: Search, root: Relaxation, case: Case) -> list[Case]:
     """Raise a case's bound, and return the smaller cases that hold all its trees below the cutoff."""
     users = len(instance.users)
-    steps = instance.steps.only(case.steps)
-    if len(np.unique(steps.user)) < users:
+    if len(np.unique(root.steps.user[case.steps])) < users:
         return []
-    cutoff = cutoff_for(instance, search.cost)
-    ascent = Ascent(
-        Relaxation(instance.network, steps, np.where(case.barred, 2 * search.cost, 0.0)),
-        case.prices,
-        case.rates,
-        STRIDE,
-    )
+    relaxation = root.only(case.steps, tolls=np.where(case.barred, 2 * search.cost, 0.0))
+    steps, cutoff = relaxation.steps, cutoff_for(instance, search.cost)
+    ascent = Ascent(relaxation, case.prices, case.rates, STRIDE, case.heading)
     ascent.climb(AIM * search.cost, cutoff, search.deadline, STEPS_PER_CASE)
     if ascent.bound > cutoff:
         return []
@@ -97,7 +110,9 @@ def _split(instance: AccessInstance, search: Search, case: Case) -> list[Case]:
 
     bounds = ascent.relaxation.bounds_by_step(ascent.prices, ascent.rates, cutoff)
     hopeful = bounds <= cutoff
-    case = Case(max(case.bound, ascent.bound), case.steps, case.barred, ascent.prices, ascent.rates)
+    case = Case(
+        max(case.bound, ascent.bound), case.steps, case.barred, ascent.prices, ascent.rates, ascent.heading
+    )
     of_link, of_port = _ask_link(instance, steps, ascent.shares), _ask_port(instance, case, steps, ascent)
     cases = []
     if of_port.stake > max(0.0, of_link.stake):

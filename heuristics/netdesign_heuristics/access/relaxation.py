@@ -6,7 +6,8 @@ parent, a step of that link's cost, and whose demands to carry, for each of whic
 along the link. That last choice is a 0-1 knapsack. Because demands are packed whole, the bound lies well
 above that of any linear flow model. A port's capacity is relaxed too: its prices are one rate times demand.
 
-Any prices give a bound, as long as the ports' rates are not negative.
+Cuts can be relaxed in the same way, each at a rate of its own, which changes what steps and loads cost.
+Any prices give a bound, as long as no rate is negative.
 """
 
 from typing import NamedTuple
@@ -28,9 +29,18 @@ class Relaxed(NamedTuple):
 
     bound: float
     imbalance: Floats  # node by user: how often the user's demand enters the node, less how often it leaves
-    overload: Floats  # by port
+    violation: Floats  # of each port's capacity, and then of each cut
     chosen: Ints  # by user: its step
+    load: Floats  # by user
     arrivals: Floats  # port by user: how often the user's demand enters the port
+
+
+class Cuts(NamedTuple):
+    """Over the steps in use, `on_step + on_load * load` adds up to at least `needed`."""
+
+    on_step: Floats  # step by cut
+    on_load: Floats  # step by cut; the same on all steps of an arc
+    needed: Floats
 
 
 class Arcs(NamedTuple):
@@ -40,6 +50,7 @@ class Arcs(NamedTuple):
     first_step: Ints
     last_arc: Ints  # by user: its last choice, which is tried first
     last_step: Ints
+    last_load: Floats
     owner: Ints  # room to work in: whose demand each item of the knapsack is,
     carried: Ints  # the demands that the best choice so far carries,
     surplus: Floats  # and what the items pay beyond each shadow price
@@ -52,29 +63,44 @@ class Relaxation:
     toll keeps the user's demand from the port.
     """
 
-    def __init__(self, network: Network, steps: Steps, tolls: Floats | float = 0.0) -> None:
+    def __init__(
+        self, network: Network, steps: Steps, cuts: Cuts | None = None, tolls: Floats | float = 0.0
+    ) -> None:
+        nothing = np.zeros((len(steps.cost), 0))
         self.network, self.steps, self._tolls = network, steps, tolls
+        self.cuts = cuts or Cuts(nothing, nothing, np.zeros(0))
         users, first_step = network.users, arc_starts(steps)
         first_arc = np.searchsorted(steps.user[first_step[:-1]], np.arange(users + 1))
         last_step, owner, carried = np.zeros((3, users), np.int64)
         last_arc, surplus = first_arc[:-1].copy(), np.zeros(len(SHADOW_PRICES))
-        self._arcs = Arcs(first_arc, first_step, last_arc, last_step, owner, carried, surplus)
+        self._arcs = Arcs(
+            first_arc, first_step, last_arc, last_step, np.zeros(users), owner, carried, surplus
+        )
         self._knapsack = empty_knapsack(users)
         self._values = np.zeros(len(steps.cost))
         self.demand = network.demand[:users]
         self.port_capacity = np.minimum(network.capacity[users:], self.demand.sum())
 
+    def only(self, chosen: Ints, tolls: Floats | float = 0.0) -> "Relaxation":
+        """The relaxation over some of these steps."""
+        cuts = Cuts(self.cuts.on_step[chosen], self.cuts.on_load[chosen], self.cuts.needed)
+        return Relaxation(self.network, self.steps.only(chosen), cuts, tolls)
+
     def solve(self, prices: Floats, rates: Floats, margin: float = 0.0) -> Relaxed:
-        """The bound at these prices for users and these rates for ports."""
-        users = self.network.users
-        all_prices = np.concatenate([prices, rates[:, None] * self.demand + self._tolls])
-        imbalance = np.zeros(all_prices.shape)
+        """The bound at these prices for users, and these rates for the ports and then the cuts."""
+        users, cuts, arcs = self.network.users, self.cuts, self._arcs
+        port_rates, cut_rates = rates[: len(self.port_capacity)], rates[len(self.port_capacity) :]
+        all_prices = np.concatenate([prices, port_rates[:, None] * self.demand + self._tolls])
+        steps = self.steps._replace(cost=self.steps.cost - cuts.on_step @ cut_rates)
+        reward, imbalance = cuts.on_load @ cut_rates, np.zeros(all_prices.shape)
         total = _choose_links(
-            self.demand, self.steps, self._arcs, all_prices, margin, self._knapsack, self._values, imbalance
+            self.demand, steps, reward, arcs, all_prices, margin, self._knapsack, self._values, imbalance
         )
-        overload = imbalance[users:] @ self.demand - self.port_capacity
-        bound = total - float(rates @ self.port_capacity)
-        return Relaxed(bound, imbalance[:users], overload, self._arcs.last_step, imbalance[users:])
+        chosen, load, arrivals = arcs.last_step, arcs.last_load, imbalance[users:]
+        shortfall = cuts.needed - cuts.on_step[chosen].sum(axis=0) - load @ cuts.on_load[chosen]
+        violation = np.concatenate([arrivals @ self.demand - self.port_capacity, shortfall])
+        bound = total + float(cut_rates @ cuts.needed - port_rates @ self.port_capacity)
+        return Relaxed(bound, imbalance[:users], violation, chosen, load, arrivals)
 
     def bounds_by_step(self, prices: Floats, rates: Floats, cutoff: float) -> Floats:
         """For each step, a bound on the trees that use it. Those beyond the cutoff may be understated."""
@@ -88,6 +114,7 @@ class Relaxation:
 def _choose_links(
     demand: Floats,
     steps: Steps,
+    reward: Floats,
     arcs: Arcs,
     prices: Floats,
     margin: float,
@@ -97,6 +124,7 @@ def _choose_links(
 ) -> float:
     """Let each user choose; return the sum of their net costs, and add up the flows in `imbalance`.
 
+    `reward` is paid for each unit of load on a step.
     `values` gets each step's net cost, or a lower bound on it if that is `margin` above the user's best.
     """
     users = len(demand)
@@ -106,14 +134,14 @@ def _choose_links(
         best, best_parent, carrying, first_try = np.inf, user, 0, arcs.last_arc[user]
         for turn in range(arcs.first_arc[user], arcs.first_arc[user + 1]):
             arc = first_try if turn == arcs.first_arc[user] else turn - (turn <= first_try)
-            parent = steps.node[arcs.first_step[arc]]
-            items, best_ratio = _collect_items(demand, prices, user, parent, knapsack, owner, surplus)
+            parent, paid = steps.node[arcs.first_step[arc]], reward[arcs.first_step[arc]]
+            items, best_ratio = _collect_items(demand, prices, user, parent, paid, knapsack, owner, surplus)
             for step in range(arcs.first_step[arc], arcs.first_step[arc + 1]):
                 room = max(0.0, steps.most[step] * (1 + 1e-12) - demand[user])
                 profit = np.inf
                 for trial in range(len(surplus)):
                     profit = min(profit, surplus[trial] + SHADOW_PRICES[trial] * best_ratio * room)
-                gross = steps.cost[step] + prices[parent, user]
+                gross = steps.cost[step] + prices[parent, user] - paid * demand[user]
                 if gross - profit < best + margin:
                     profit = pack(knapsack, items, room)[0]
                     if gross - profit < best:
@@ -125,7 +153,9 @@ def _choose_links(
                 values[step] = gross - profit
         total += best
         imbalance[best_parent, user] += 1
+        arcs.last_load[user] = demand[user]
         for item in range(carrying):
+            arcs.last_load[user] += demand[carried[item]]
             imbalance[user, carried[item]] -= 1
             imbalance[best_parent, carried[item]] += 1
     return total
@@ -133,7 +163,14 @@ def _choose_links(
 
 @lean_kernel
 def _collect_items(
-    demand: Floats, prices: Floats, user: int, parent: int, knapsack: Knapsack, owner: Ints, surplus: Floats
+    demand: Floats,
+    prices: Floats,
+    user: int,
+    parent: int,
+    reward: float,
+    knapsack: Knapsack,
+    owner: Ints,
+    surplus: Floats,
 ) -> tuple[int, float]:
     """Put the demands that pay on a link into the knapsack; return their number and best ratio.
 
@@ -141,7 +178,7 @@ def _collect_items(
     """
     items, best_ratio = 0, 0.0
     for other in range(len(demand)):
-        profit = prices[user, other] - prices[parent, other]
+        profit = prices[user, other] - prices[parent, other] + reward * demand[other]
         owner[items], knapsack.profit[items], knapsack.weight[items] = other, profit, demand[other]
         items += (profit > 0) & (other != user) & (other != parent)
     for item in range(items):
