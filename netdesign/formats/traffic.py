@@ -15,7 +15,9 @@ from netdesign.reading.csv_files import read_csv_table
 from netdesign.reading.frames import raw_table
 from netdesign.reading.text import decode, read_bytes
 from netdesign_models.arrays import Floats
+from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.errors import InputError, unknown
+from netdesign_models.instance import Instance
 from netdesign_models.limits import MOST_CELLS, check_limit
 from netdesign_models.schema import Column, Kind, TableSchema, ends
 from netdesign_models.validation.faults import Faults, listed, shown, warn
@@ -119,6 +121,26 @@ def demand_rows(traffic: Traffic) -> list[dict[str, Any]]:
         {"source": source, "target": target, "values": values.tolist()}
         for (source, target), values in traffic.items()
     ]
+
+
+def with_traffic(instance: Instance, source: Any, *, encoding: str | None, decimal: str | None) -> Instance:
+    """A backbone with this traffic in the place of its demands. A pair keeps the rules that it had."""
+    if not isinstance(instance, BackboneInstance):
+        raise InputError(
+            f"--traffic is for backbones, and {instance.name!r} is of the problem {instance.problem}"
+        )
+    raw = instance.to_dict()
+    rules: dict[frozenset[str], dict[str, Any]] = {}
+    for row in raw["demands"]:
+        own = {rule: row[rule] for rule in ("diversification", "max_hops") if rule in row}
+        if rules.setdefault(frozenset((row["source"], row["target"])), own) != own:
+            raise InputError(
+                f"{instance.name}: the demands between {row['source']} and {row['target']} have different "
+                "rules, and --traffic does not say how they share their traffic"
+            )
+    rows = demand_rows(read_traffic(source, instance.nodes, encoding=encoding, decimal=decimal))
+    raw["demands"] = [row | rules.get(frozenset((row["source"], row["target"])), {}) for row in rows]
+    return instance.from_dict(raw)
 
 
 def _from_demand_files(

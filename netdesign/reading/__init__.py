@@ -117,21 +117,22 @@ def _read_path(path: Path, format: str | None, request: Request, options: dict[s
     if path.is_dir():
         if format not in (None, "csv"):
             raise InputError(f"{path}: this is a folder, which the format {format} is not")
-        return _read_tables(path, None, _with_options(request, options))
+        return _read_tables(path, None, request, options)
     content = read_bytes(path)
     if not content:
         raise InputError(f"{path}: the file is empty")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an .xls workbook or has a password; save it as plain .xlsx")
     if not layout and (content.startswith(b"PK") or format == "xlsx" or path.suffix.lower() == ".xlsx"):
-        return _read_tables(path, content, _with_options(request, options))
+        return _read_tables(path, content, request, options)
     text = decode(content, str(path), request.encoding)
     del content
     if not layout and (format == "json" or path.suffix.lower() == ".json" or re.match(r"\s*\{", text)):
         request = _with_options(request, options)
         raw = _json_object(text, str(path))
         del text
-        return assemble(*with_overrides(raw, Origin(str(path)), request), _stem(path))
+        instance = assemble(*with_overrides(raw, Origin(str(path)), request), _stem(path))
+        return _with_traffic(instance, request, options)
     if format == "csv" or (not layout and path.suffix.lower() in (".csv", ".tsv")):
         raise InputError(f"{path}: a CSV file is one table; give the folder that holds all the tables")
     return _read_layout(layout or _recognized_layout(text, path), text, path, request, options)
@@ -146,10 +147,19 @@ def _json_object(text: str, name: str) -> dict[str, Any]:
     return raw
 
 
-def _read_tables(path: Path, content: bytes | None, request: Request) -> Instance:
+def _read_tables(path: Path, content: bytes | None, request: Request, options: dict[str, Any]) -> Instance:
     from netdesign.reading.spreadsheets import read_spreadsheet
 
-    return assemble(*read_spreadsheet(path, content, request), _stem(path))
+    instance = assemble(*read_spreadsheet(path, content, _with_options(request, options)), _stem(path))
+    return _with_traffic(instance, request, options)
+
+
+def _with_traffic(instance: Instance, request: Request, options: dict[str, Any]) -> Instance:
+    if "traffic" not in options:
+        return instance
+    from netdesign.formats.traffic import with_traffic
+
+    return with_traffic(instance, options["traffic"], encoding=request.encoding, decimal=request.decimal)
 
 
 def _stem(path: Path) -> str:
@@ -160,7 +170,8 @@ def _stem(path: Path) -> str:
 
 
 def _with_options(request: Request, options: dict[str, Any]) -> Request:
-    """Our own formats have no options, but `--diversification` and its like may name a setting."""
+    """Our own formats take only `--traffic`, but `--diversification` and its like may name a setting."""
+    options = {name: value for name, value in options.items() if name != "traffic"}
     _refuse(set(options), "JSON, CSV or workbook instances")
     return replace(request, settings={**options, **request.settings})
 

@@ -126,3 +126,17 @@ def test_modules_stack_up_to_the_new_traffic_and_hop_limits_carry_over():
     assert instance.traffic.T.tolist() == list(EXPECTED.values())
     assert instance.max_hops.tolist() == [1, float("inf")]
     assert instance.largest_capacity[instance.link_index["ac"]] >= 1205.25
+
+
+@pytest.mark.parametrize("name", ["own.json", "own"])
+def test_traffic_replaces_the_demands_of_a_backbone_in_our_own_formats(tmp_path, name):
+    raw = nd.example("backbone-small").to_dict()
+    raw["demands"] = [{"source": "n2", "target": "n1", "values": [1], "max_hops": 3}]
+    nd.write(nd.from_tables(**raw), tmp_path / name)
+    (tmp_path / "day.csv").write_text("source,target,am,pm\nn1,n2,5,6\nn2,n1,1,1\nn1,n3,0,9\n")
+    assert nd.read(tmp_path / name, traffic=tmp_path / "day.csv").to_dict()["demands"] == [
+        {"source": "n1", "target": "n2", "values": [6, 7], "max_hops": 3},
+        {"source": "n1", "target": "n3", "values": [0, 9]},
+    ]
+    with pytest.raises(nd.InputError, match="is for backbones"):
+        nd.read("city", traffic=tmp_path / "day.csv")
