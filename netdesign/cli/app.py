@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Callable
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -74,8 +73,6 @@ def _show_warning(message: Warning | str, *_place: Any, **_more: Any) -> None:
 
 
 for _name, _module in COMMANDS.items():
-    if not find_spec(f"netdesign.cli.{_module}"):  # TEMPORARY
-        continue
     _command = import_module(f"netdesign.cli.{_module}")
     _settings = getattr(_command, "CONTEXT_SETTINGS", None)
     app.command(_name, context_settings=_settings)(_reporting(_command.command))
