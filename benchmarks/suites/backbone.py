@@ -9,6 +9,8 @@ import pandas as pd
 import netdesign as nd
 from benchmarks.targets import Bench, Figure, at_most, holds, measured
 from netdesign.studies.folder import load_study
+from netdesign_models.backbone.catalogue import equipment
+from netdesign_models.backbone.instance import BackboneInstance
 
 BASELINE = {"method": "cold", "formulation": "compact", "label": "baseline"}
 PAPERS_SIZE = {"generate": "backbone", "nodes": 32, "links": 64}
@@ -65,7 +67,8 @@ def twelve_nodes(bench: Bench) -> list[Figure]:
     return [
         at_most("certified gap", auto.gap, 0.08, "%"),
         measured("cost", auto.cost),
-        measured("the baseline's gap", baseline.gap, "%"),
+        measured("bound", auto.bound),
+        measured("the baseline's bound", baseline.bound),
         measured("the baseline's cost", baseline.cost),
     ]
 
@@ -83,23 +86,14 @@ def sndlib(bench: Bench) -> list[Figure]:
 
 def geant(bench: Bench) -> list[Figure]:
     """GÉANT with its 1,344 measured matrices, diversification 0.5, auto, 120 s."""
-    archive = np.load(bench.file("traffic/geant.npz"))
-    traffic = pd.DataFrame(archive["tm"].T, index=[archive["od_src"], archive["od_dst"]])
-    hourly = nd.read(
-        bench.file("sndlib/geant.txt"), capacities="modular", diversification=0.5, traffic=traffic
-    )
-    nd.write(hourly, path := bench.folder / "geant.json")
-    runs = bench.compare([path], ["auto"], time_limit=120)
-    verified = _verified(bench, path, runs)
-    peaks = bench.compare([_at_each_pairs_peak(hourly, bench)], ["auto"], time_limit=120)
-    return [
-        verified,
-        measured("certified gap", runs.gap.max(), "%"),
-        measured("seconds", runs.seconds.max(), "s"),
-        measured("certified gap for each pair's peak", peaks.gap.max(), "%"),
-        measured("saving against each pair's peak", 1 - runs.cost.max() / peaks.cost.max(), "%"),
-        at_most("peak memory", runs.peak_memory_mb.max(), MEMORY, "MB"),
-    ]
+    return _hourly_against_peaks(bench, _geant_tables(bench), time_limit=120)
+
+
+def geant_with_sdh(bench: Bench) -> list[Figure]:
+    """The same with the bundled SDH equipment, since SNDlib's one module dwarfs that traffic; 60 s."""
+    tables = _geant_tables(bench)
+    links = [{key: link[key] for key in ("id", "source", "target")} for link in tables["links"]]
+    return _hourly_against_peaks(bench, {**tables, "links": links, **equipment()}, time_limit=60)
 
 
 def papers_method(bench: Bench) -> list[Figure]:
@@ -125,12 +119,34 @@ def _verified(bench: Bench, path: Path, runs: pd.DataFrame) -> Figure:
     return holds("verified", result is not None and nd.verify(path, result.to_dict()).ok)
 
 
-def _at_each_pairs_peak(hourly: Any, bench: Bench) -> nd.Instance:
-    """The same network with one period, which holds the largest value of every demand."""
-    peaks = pd.DataFrame(
-        hourly.traffic.max(axis=0), index=list(np.array(hourly.nodes)[hourly.demand_ends].T), columns=["peak"]
-    )
-    return nd.read(bench.file("sndlib/geant.txt"), capacities="modular", diversification=0.5, traffic=peaks)
+def _geant_tables(bench: Bench) -> dict[str, Any]:
+    archive = np.load(bench.file("traffic/geant.npz"))
+    traffic = pd.DataFrame(archive["tm"].T, index=[archive["od_src"], archive["od_dst"]])
+    path = bench.file("sndlib/geant.txt")
+    return nd.read(path, capacities="modular", diversification=0.5, traffic=traffic).to_dict()
+
+
+def _hourly_against_peaks(bench: Bench, tables: dict[str, Any], time_limit: float) -> list[Figure]:
+    """Design for all periods, and for one that holds the largest value of every demand."""
+    hourly = BackboneInstance.from_dict(tables)
+    demands = [
+        {"source": hourly.nodes[source], "target": hourly.nodes[target], "values": [peak]}
+        for (source, target), peak in zip(
+            hourly.demand_ends, hourly.traffic.max(axis=0).tolist(), strict=True
+        )
+    ]
+    nd.write(hourly, path := bench.folder / "hourly.json")
+    runs = bench.compare([path], ["auto"], time_limit=time_limit)
+    at_peaks = BackboneInstance.from_dict({**tables, "demands": demands})
+    peaks = bench.compare([at_peaks], ["auto"], time_limit=time_limit)
+    return [
+        _verified(bench, path, runs),
+        measured("certified gap", runs.gap.max(), "%"),
+        measured("seconds", runs.seconds.max(), "s"),
+        measured("certified gap for each pair's peak", peaks.gap.max(), "%"),
+        measured("saving against each pair's peak", 1 - runs.cost.max() / peaks.cost.max(), "%"),
+        at_most("peak memory", runs.peak_memory_mb.max(), MEMORY, "MB"),
+    ]
 
 
 TARGETS = [
@@ -141,5 +157,6 @@ TARGETS = [
     twelve_nodes,
     sndlib,
     geant,
+    geant_with_sdh,
     papers_method,
 ]

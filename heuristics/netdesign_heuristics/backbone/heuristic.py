@@ -19,7 +19,7 @@ from netdesign_models.errors import InputError
 HOT, COLD = 0.08, 0.015
 HEAT = (1, 1, 1, 2, 3)  # some cycles begin hotter, to leave a deep valley
 STAKE = 15  # times the gap: temperatures are fractions of this or of the links' cost, whichever is less
-FEW_LINKS = 10  # with more, the tree raises the bound faster than HiGHS does
+FEW_LINKS, SOME_LINKS = 10, 16  # HiGHS raises the bound faster than the tree below, and slower above
 REPAIR_ROUNDS = 300
 FIRST_CYCLE, LONGEST_CYCLE = 5, 40  # steps for each link
 DESCENT = 4
@@ -136,7 +136,7 @@ def _start_from(designer: Designer, shares: Floats, noise: float) -> None:
 
 def time_share(instance: BackboneInstance) -> float:
     """The most of the time limit that the heuristic takes before HiGHS."""
-    return 0.4 if len(instance.links) <= FEW_LINKS else 0.85
+    return 0.5 if len(instance.links) <= SOME_LINKS else 0.85
 
 
 def first_bound(instance: BackboneInstance, search: Search) -> None:
