@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.network import UNASSIGNED, Network, select_links
+from netdesign_heuristics.concentrator.network import UNASSIGNED, Links, Network, select_links
 from netdesign_heuristics.concentrator.relaxation import (
     CLOSED,
     FREE,
@@ -14,7 +14,7 @@ from netdesign_heuristics.concentrator.relaxation import (
     meet_quotas,
     solve_site,
 )
-from netdesign_heuristics.kernel import kernel
+from netdesign_heuristics.kernel import kernel, lean_kernel
 from netdesign_models.arrays import Bools, Floats, Ints
 
 #: With more free sites than this, the cover is not solved again for each of them.
@@ -39,7 +39,6 @@ def restrict(network: Network, branch: Branch, state: Ints, keep: Bools) -> Bran
     return Branch(select_links(branch.links, keep), state, pinned, branch.line, branch.quotas)
 
 
-@kernel
 def rule_out(
     network: Network,
     branch: Branch,
@@ -53,27 +52,34 @@ def rule_out(
 
     Returns False if the bound is above the cutoff already.
     """
-    relaxed, knapsack = work.relaxed, work.knapsack
-    constant = collect_bids(network, branch, multipliers, relaxed)
-    for site in range(len(state)):
-        if state[site] != CLOSED:
-            solve_site(network, site, relaxed, knapsack)
-    if_open = np.empty(len(state), np.float64)
-    if not probe_sites(network, branch, work, cutoff - constant, state, if_open):
+    limit = cutoff - collect_bids(network, branch, multipliers, work.relaxed)
+    if_open = np.empty(len(state))
+    if not probe_sites(network, branch, work, limit, state, if_open):
         return False
-
-    start, link_site, link_cost = branch.links
     one_step = network.step_cost.shape[1] == 1
-    for terminal in range(len(multipliers)):
-        for link in range(start[terminal], start[terminal + 1]):
-            site = link_site[link]
-            # What forcing the terminal into the site's knapsack costs, at the least.
-            loss = link_cost[link] - multipliers[terminal]
-            if one_step:
-                crowding = relaxed.price[site] * network.demand[terminal] - relaxed.rounding[site]
-                loss += max(0.0, crowding)
-            keep[link] = constant + if_open[site] + max(0.0, loss) <= cutoff
+    price = work.relaxed.price if one_step else np.zeros(len(state))
+    probe_links(
+        branch.links, network.demand, multipliers, price, work.relaxed.rounding, limit - if_open, keep
+    )
     return True
+
+
+@lean_kernel
+def probe_links(
+    links: Links,
+    demand: Floats,
+    multipliers: Floats,
+    price: Floats,
+    rounding: Floats,
+    slack: Floats,
+    keep: Bools,
+) -> None:
+    """Keep a link if forcing its terminal into the site's knapsack may cost no more than the site's slack."""
+    for terminal in range(len(demand)):
+        for link in range(links.start[terminal], links.start[terminal + 1]):
+            site = links.site[link]
+            crowding = max(0.0, price[site] * demand[terminal] - rounding[site])
+            keep[link] = max(0.0, links.cost[link] - multipliers[terminal] + crowding) <= slack[site]
 
 
 @kernel
@@ -87,6 +93,9 @@ def probe_sites(
     """
     value, decided, knapsack = work.relaxed.value, work.relaxed.decided, work.knapsack
     opened, other = np.empty(len(state), np.bool_), np.empty(len(state), np.bool_)
+    for site in range(len(state)):
+        if state[site] != CLOSED:
+            solve_site(network, site, work.relaxed, knapsack)
     _, linear, price = cover(network, state, value, opened, knapsack)
     free = 0
     for site in range(len(state)):
