@@ -18,6 +18,7 @@ from netdesign_solvers.mip import MipSolution
 from netdesign_solvers.root import cut_rounds
 
 FOLLOW_SECONDS = 1.0  # for completing a design that arrives from the heuristic
+WIDEST_RANGE = 1e10  # of costs, or of coefficients, on which presolve is trusted
 CAREFUL: Options = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
 """For a second solve, when the first contradicts the checker: presolve has returned wrong optima and bounds,
 and a binary that is 1e-6 short of whole lets a large coefficient leak."""
@@ -84,7 +85,7 @@ def _strengthened(run: Run, bridge: Bridge, milp: Milp, stop: Deadline) -> Milp:
 def _solve_until_consistent(run: Run, bridge: Bridge, milp: Milp, stop: Deadline, threads: int) -> None:
     name = run.request.solver or "HiGHS"
     try:
-        solution = _solve(run, bridge, milp, stop, threads, {})
+        solution = _solve(run, bridge, milp, stop, threads, _first_options(run, milp))
         in_doubt = solution.status == "optimal" and run.answer.gap > max(run.request.gap, OPTIMAL_GAP)
     except BoundError:
         if run.request.solver:
@@ -110,6 +111,13 @@ def _solve_until_consistent(run: Run, bridge: Bridge, milp: Milp, stop: Deadline
         run.messages.append(refusal)
     elif not run.gap_closed and run.answer.gap > OPTIMAL_GAP:
         run.messages.append(f"{name} ended within its own tolerances, but the recomputed cost leaves a gap")
+
+
+def _first_options(run: Run, milp: Milp) -> Options:
+    """Presolve errs on ill-scaled models, and with no design to contradict it, that would pass unseen."""
+    sizes = (np.abs(numbers[numbers != 0]) for numbers in (milp.cost, milp.matrix.data))
+    ill_scaled = any(size.size and size.max() > WIDEST_RANGE * size.min() for size in sizes)
+    return {"presolve": "off"} if ill_scaled and "presolve" not in run.request.highs_options else {}
 
 
 def _solve(
