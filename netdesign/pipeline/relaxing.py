@@ -11,6 +11,7 @@ from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.milp import Milp
 from netdesign_solvers.mip import solve_mip
 from netdesign_solvers.root import cut_rounds
+from netdesign_solvers.scaling import in_natural_units
 
 SOURCE = "lp"
 PROVER = "the linear relaxation"
@@ -28,8 +29,10 @@ def relax(run: Run, bridge: Bridge) -> None:
             root = cut_rounds(bridge.milp, separators, run.deadline, exhaustive=cuts is None)
             status, bound = root.status, root.bound
         else:
+            # Its units are chosen while the integers still anchor them.
+            relaxation = in_natural_units(bridge.milp)[0].relaxed()
             solution = solve_mip(
-                bridge.milp.relaxed(), run.deadline, options=request.highs_options, solver=request.solver
+                relaxation, run.deadline, options=request.highs_options, solver=request.solver
             )
             status, bound = solution.status, solution.bound
     if status == "unbounded":
@@ -49,8 +52,8 @@ def pivot(run: Run, bridge: Bridge, stop: Deadline) -> None:
     """Integerize the model. Lazy rows that a point breaks are added, and the pivoting begins again."""
     from netdesign_heuristics.integerizing import integerize
 
-    def on_point(point: Floats) -> None:
-        if bridge.lazy.admit(point):
+    def on_point(scaled_point: Floats) -> None:
+        if bridge.lazy.admit(point := scaled_point * units):
             bridge.take(point, "integerize")
 
     parts = bridge.compiled.variables + bridge.compiled.constraints
@@ -58,8 +61,9 @@ def pivot(run: Run, bridge: Bridge, stop: Deadline) -> None:
         milp = _with_lazy_rows(bridge, stop)
         while True:
             known = len(bridge.lazy.found)
+            scaled, units = in_natural_units(milp.with_cuts(bridge.lazy.found))
             outcome = integerize(
-                milp.with_cuts(bridge.lazy.found),
+                scaled,
                 stop=stop,
                 seed=run.request.seed,
                 iterations=run.request.iterations,

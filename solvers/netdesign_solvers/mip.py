@@ -13,6 +13,7 @@ from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.highs import Options, plain
 from netdesign_solvers.milp import Milp
 from netdesign_solvers.process import solver_process
+from netdesign_solvers.scaling import in_natural_units
 
 GRACE_SECONDS = 0.25  # for HiGHS to stop by itself before its process is ended
 POLL_SECONDS = 0.02
@@ -74,14 +75,18 @@ def solve_mip(
         "threads": threads,
         "random_seed": seed % 2**31,
     }
+    scaled, units = in_natural_units(milp)
+    start = None if start is None else start / units
     grace = None
     with solver_process() as process:
         settings = {**defaults, "time_limit": stop.left, **(options or {})}
-        process.send("solve", {"program": plain(milp), "start": start, "options": settings, "solver": solver})
+        process.send(
+            "solve", {"program": plain(scaled), "start": start, "options": settings, "solver": solver}
+        )
         while True:
             match process.receive(POLL_SECONDS):
                 case ("point", found):
-                    point = milp.rounded(found)
+                    point = milp.rounded(found * units)
                     if solver is not None and not milp.admits(point):
                         continue  # a stopped solver may hand back its relaxation
                     if (objective := milp.objective(point)) < solution.objective:
@@ -112,7 +117,7 @@ def solve_mip(
                 process.kill()
                 return solution
             elif suggest and (better := suggest()) is not None:
-                process.send("suggest", better)
+                process.send("suggest", better / units)
 
 
 def _solve_empty(milp: Milp, on_point: Callable[[Floats], object] | None) -> MipSolution:

@@ -275,3 +275,38 @@ def test_a_solver_that_dies_does_not_take_the_design_with_it(town, monkeypatch):
     assert "process ended" in result.message
     with pytest.raises(nd.SolverError):
         nd.solve(town, method="cold")
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e9])
+@pytest.mark.parametrize("formulation", ["flow", "compact"])
+@pytest.mark.parametrize("topology", ["tree", "mesh"])
+def test_the_unit_of_traffic_does_not_change_the_optimum(unit, formulation, topology):
+    def ring(unit):
+        ends = [("a", "b"), ("b", "c"), ("c", "d"), ("d", "a"), ("a", "c")]
+        links = [
+            {
+                "source": u,
+                "target": v,
+                "unit_cost": rate / unit,
+                "fixed_cost": 9,
+                "capacity": 11 * unit,
+                "curve": "bulk",
+            }
+            for rate, (u, v) in enumerate(ends, 1)
+        ]
+        curve = [{"id": "bulk", "flow": flow * unit, "cost": cost * unit} for flow, cost in ((3, 3), (9, 5))]
+        demands = {
+            pair: value * unit for pair, value in {("a", "c"): 7, ("b", "d"): 5, ("a", "d"): 2}.items()
+        }
+        return nd.from_tables(
+            "synthesis",
+            topology=topology,
+            nodes=list("abcd"),
+            links=links,
+            demands=demands,
+            cost_curves=curve,
+        )
+
+    plain, scaled = (nd.solve(ring(each), method="cold", formulation=formulation) for each in (1, unit))
+    assert (plain.status, scaled.status) == ("optimal", "optimal")
+    assert scaled.cost == pytest.approx(plain.cost)
