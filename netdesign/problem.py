@@ -11,7 +11,7 @@ from netdesign_models.instance import Instance
 if TYPE_CHECKING:
     from netdesign_heuristics.search import Heuristic, Search
     from netdesign_models.drawing import Drawing
-    from netdesign_models.formulation import Formulation, Values
+    from netdesign_models.formulation import Formulation
     from netdesign_models.verdict import Description, Design, Verdict
     from netdesign_solvers.compiled import CompiledModel
     from netdesign_solvers.milp import Separator
@@ -65,11 +65,6 @@ class Problem(Generic[InstanceT]):
     """A smaller instance that keeps `search.design` and every cheaper design, at their costs.
 
     It is called after the heuristic, where there is a design and no edit; the model is built on its result.
-    """
-    fix: Callable[[InstanceT, Search], Values] | None = None
-    """Values of variables that every design cheaper than `search.cost` has, zeros spelled out.
-
-    It gets the instance that the model was built on. Values that the best design lacks are ignored.
     """
     neighbours: Callable[[InstanceT, Design], Iterable[Design]] | None = None
     """The designs one move away, cheapest first. A start that breaks an edit walks on them until it fits."""

@@ -1,4 +1,4 @@
-"""The exact stage: variable fixing, root cuts, then HiGHS from the best point."""
+"""The exact stage: root cuts with fixing by reduced cost, then HiGHS from the best point."""
 
 import math
 from dataclasses import replace
@@ -25,10 +25,9 @@ and a binary that is 1e-6 short of whole lets a large coefficient leak."""
 
 
 def branch(run: Run, bridge: Bridge) -> None:
-    milp = _fixed(run, bridge)
     stop = run.deadline.share(1.0)
     with heuristic_beside(run, stop) as threads:
-        milp = _strengthened(run, bridge, milp, stop)
+        milp = _strengthened(run, bridge, stop)
         run.statistics["cuts"] = len(milp.row_lower) - len(bridge.milp.row_lower)
         run.statistics["fixed"] = int((milp.lower == milp.upper).sum())
         if not run.finished:
@@ -38,29 +37,8 @@ def branch(run: Run, bridge: Bridge) -> None:
         bridge.follow_heuristic(run.deadline.after(FOLLOW_SECONDS))
 
 
-def _fixed(run: Run, bridge: Bridge) -> Milp:
-    """The heuristic's fixing says what a design cheaper than its own must have.
-
-    On an edited model that helps only if the edit merely restricts, and still admits a design that cheap.
-    """
-    milp, best = bridge.milp, bridge.best
-    if run.problem.fix is None or best is None or not run.edit.keeps_bounds:
-        return milp
-    if run.found.design is None or milp.objective(best) > run.found.cost + 1e-9 * abs(run.found.cost):
-        return milp
-    with run.phase("reduce"):
-        values = run.problem.fix(bridge.built_on, run.search("fixing", run.deadline.share(0.25)))
-    columns = [
-        column
-        for name, entries in values.items()
-        for index, value in entries.items()
-        if (column := bridge.compiled.columns.get(name, {}).get(index)) is not None and best[column] == value
-    ]
-    return milp.with_fixed(np.array(columns, dtype=np.int64), best)
-
-
-def _strengthened(run: Run, bridge: Bridge, milp: Milp, stop: Deadline) -> Milp:
-    root_time = stop.share(run.problem.root_share)
+def _strengthened(run: Run, bridge: Bridge, stop: Deadline) -> Milp:
+    milp, root_time = bridge.milp, stop.share(run.problem.root_share)
     cuts = bridge.separator(run.problem.cuts, root_time) if run.edit.restricts else None
     separators = [separator for separator in (cuts, bridge.lazy.separator) if separator is not None]
     if not separators:

@@ -30,11 +30,13 @@ def relax(run: Run, bridge: Bridge) -> None:
             status, bound = root.status, root.bound
         else:
             # Its units are chosen while the integers still anchor them.
-            relaxation = in_natural_units(bridge.milp)[0].relaxed()
+            scaled, units = in_natural_units(bridge.milp)
             solution = solve_mip(
-                relaxation, run.deadline, options=request.highs_options, solver=request.solver
+                scaled.relaxed(), run.deadline, options=request.highs_options, solver=request.solver
             )
             status, bound = solution.status, solution.bound
+            if status == "optimal" and solution.point is not None:
+                bridge.best = solution.point * units  # no design, but a user's model shows its fractions
     if status == "unbounded":
         raise InputError("the relaxation of the edited model is unbounded, or has no feasible point")
     if status == "infeasible":

@@ -198,6 +198,12 @@ def test_lp_gives_the_relaxations_bound(town):
     assert (weak.status, weak.stop_reason, weak.bound_source) == ("no_solution", "solved", "lp")
 
 
+def test_lp_leaves_its_fractions_in_the_users_model(town):
+    model = nd.build_model(town, "paper")
+    assert nd.solve(town, model=model, method="lp").bound == pytest.approx(model.total_cost())
+    assert any(0.01 < share.value < 0.99 for share in model.open.values())
+
+
 def test_a_start_is_resumed_and_the_saving_reported(town, tmp_path):
     nd.register_heuristic("concentrator", "first-fit", first_fit)
     poor = nd.solve(town, method="first-fit")
