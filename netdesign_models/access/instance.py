@@ -102,10 +102,12 @@ class AccessInstance(Instance):
             channel._replace(fixed_cost=channel.fixed_cost + port_cost)
             for channel, port_cost in zip(between_users, self.channels["port_cost"].tolist(), strict=True)
         ]
+        heaviest = min(self.demand.sum(), self.port_capacity.max())
+        # Where no load above 0 can occur, the tariff still needs one level.
         tariff = build_tariff(
             between_users,
             at_ports,
-            heaviest=float(min(self.demand.sum(), self.port_capacity.max())) or 1.0,
+            heaviest=float(heaviest or min(1.0, self.channels["capacity"].min())),
             longest=float(self.length.max(where=np.isfinite(self.length), initial=0.0)),
             max_channels=self.max_channels,
         )

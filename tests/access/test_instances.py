@@ -109,6 +109,11 @@ def links(*pairs):
     [
         ([5, 5, 5], {"capacity": 14}, "demand 15 in all, but the ports hold only 14"),
         ([5, 20, 5], {"capacity": 14}, "user b fits no port: its demand is 20"),
+        (
+            [1e-6],
+            {"capacity": 0, "channels": [{"id": "c", "capacity": 1e-6, "fixed_cost": 1}]},
+            "fits no port",
+        ),
         ([5, 3000, 5], {"max_channels": 1}, "user b fits no link"),
         ([5, 5, 5], {"links": links("ap", "bc")}, "no chain of links leads from users b, c to a port"),
         ([1500, 1500], {"max_channels": 1}, "the links into ports carry only 2,488.32"),
