@@ -4,6 +4,7 @@ from netdesign.formats.sndlib import SNDLIB
 from netdesign.formats.topohub import TOPOHUB
 from netdesign.problem import Problem
 from netdesign_heuristics.backbone.adapting import adapt
+from netdesign_heuristics.backbone.bottleneck import bottleneck
 from netdesign_heuristics.backbone.heuristic import first_bound, heuristic, time_share
 from netdesign_heuristics.backbone.lagrangian import lagrangian
 from netdesign_heuristics.backbone.separation import flow_cuts, routing_cuts
@@ -18,7 +19,7 @@ PROBLEM = Problem(
     summary="equip a survivable backbone for many periods of traffic",
     instance_type=BackboneInstance,
     check=check,
-    diagnose=diagnose,
+    diagnose=lambda instance: diagnose(instance) or bottleneck(instance),
     describe=describe,
     drawing=DRAWING,
     generate=generate,

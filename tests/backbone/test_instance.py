@@ -54,6 +54,7 @@ def test_an_interface_that_no_module_offers_is_warned_of_and_named_as_the_cause(
     [
         ("ab bc ca cd", {"ad": [1]}, {"diversification": 0.9}, "link cd is a bridge"),
         ("ab bc cd da", {"ac": [1]}, {"diversification": 0.4}, "one of the 2 links"),
+        ("ab ba bc cd dc", {"ad": [20], "bc": [11]}, {}, "31 must cross the cut of the links bc"),
         ("ab cd", {"ad": [1]}, {}, "no path joins a and d"),
         (
             "ab ba bc cb",
@@ -102,6 +103,13 @@ def test_generated_instances_can_be_diversified(seed, nodes, failures):
     instance = nd.generate("backbone", seed=seed, nodes=nodes, failures=failures, risk_groups=2 * (nodes > 4))
     assert len(instance.demands) == nodes * (nodes - 1) // 2
     assert diagnose(instance) is None
+
+
+def test_a_shortage_that_no_cut_shows_is_still_proved(cases):
+    """The smallest such network: every cut of K(2,3) has room, but the paths are too long in sum."""
+    demands = {pair: [30] for pair in ("ab", "xy", "yz", "zx")}
+    instance = cases.network("ax ay az bx by bz", demands)
+    assert nd.solve(instance, formulation="decomposed", threads=1).status == "infeasible"
 
 
 def test_more_periods_extend_the_same_instance():

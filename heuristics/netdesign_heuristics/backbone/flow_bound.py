@@ -41,6 +41,9 @@ class FlowRelaxation:
         allowed = np.isfinite(network.least_cost)
         self.root = Ascent(self, allowed, shortest.potentials, np.empty(0, np.int64), np.empty(0), stride=0.1)
         self._rounds = 0
+        dearest = network.least_cost.max(axis=1, where=allowed, initial=0.0).sum()
+        # A bound above the dearest relaxed design shows that there is no design at all.
+        self.hopeless = 2 * (network.fixed_cost + dearest) + 1
 
     def rounds(self) -> Iterator[float]:
         """Raise the root's bound, a round at a time. What is done already is not repeated."""
@@ -50,7 +53,7 @@ class FlowRelaxation:
             if self._rounds >= FIRST_ROWS:
                 self.separate(self.root.shares)
                 self.root.relax_violated_rows()
-            self.root.ascend(STEPS_A_ROUND, weight=max(0.02, 0.1 * 0.8**self._rounds))
+            self.root.ascend(STEPS_A_ROUND, weight=max(0.02, 0.1 * 0.8**self._rounds), cutoff=self.hopeless)
             yield self.root.bound
 
     def separate(self, shares: Floats) -> None:

@@ -48,6 +48,8 @@ def heuristic(instance: BackboneInstance, search: Search, *, hot: float = HOT, c
 
     relaxation = workshop.relaxation
     for bound in relaxation.rounds():
+        if bound >= relaxation.hopeless:
+            return
         search.prove(bound, flow_bound.SOURCE)
         if search.stopped:
             return

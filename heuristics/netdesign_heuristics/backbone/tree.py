@@ -57,7 +57,8 @@ class Tree:
         allowed, hardware = branch.allowed, self._hardware_surcharge(branch.allowed)
         if hardware == np.inf or self._too_small(allowed):
             return
-        cutoff, steps = self._cutoff - hardware, min(MOST_STEPS, STEPS_A_LINK * len(allowed))
+        cutoff = min(self._cutoff - hardware, self.relaxation.hopeless)
+        steps = min(MOST_STEPS, STEPS_A_LINK * len(allowed))
         ascent = Ascent(
             self.relaxation, allowed, branch.potentials.astype(float), branch.rows, branch.prices, STRIDE
         )
