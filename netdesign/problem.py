@@ -66,6 +66,8 @@ class Problem(Generic[InstanceT]):
 
     It is called after the heuristic, where there is a design and no edit; the model is built on its result.
     """
+    reduce_share: Callable[[InstanceT], float] = lambda instance: 0.5
+    """The most of the time left that `reduce` may take."""
     neighbours: Callable[[InstanceT, Design], Iterable[Design]] | None = None
     """The designs one move away, cheapest first. A start that breaks an edit walks on them until it fits."""
     adapt: Callable[[InstanceT, CompiledModel, Design, Search], Design | None] | None = None

@@ -43,9 +43,10 @@ def reduced(run: Run, formulation: Formulation[Any], chosen: bool) -> tuple[Inst
     """The instance without what no better design uses, and its formulation unless the user has `chosen`."""
     if run.problem.reduce is None or run.found.design is None:
         return run.instance, formulation
+    stop = run.deadline.share(run.problem.reduce_share(run.instance))
     with run.phase("reduce"):
         # It may go on with the heuristic's work, so a design that it finds is the heuristic's.
-        search = run.search(run.request.method.starter or "heuristic", run.deadline.share(0.5))
+        search = run.search(run.request.method.starter or "heuristic", stop)
         instance = run.problem.reduce(run.instance, search)
     return instance, formulation if chosen else choose_formulation(instance, None)
 

@@ -22,6 +22,12 @@ from netdesign_models.access.instance import AccessInstance
 #: With more links than this, HiGHS does not get past the Lagrangian bound within minutes.
 MOST_ARCS_FOR_HIGHS = 15_000
 
+
+def reduce_share(instance: AccessInstance) -> float:
+    """On small trees with stepped costs, Lagrangian branching is far likelier to finish than HiGHS."""
+    return 0.9 if len(instance.network.levels) > 1 and len(instance.users) <= 30 else 0.5
+
+
 PROBLEM = Problem(
     summary="hang users from switch ports in trees, on the cheapest mix of channels",
     instance_type=AccessInstance,
@@ -45,6 +51,7 @@ PROBLEM = Problem(
     recompute_bound=recompute_bound,
     heuristic_share=lambda instance: 0.25 if instance.arcs <= MOST_ARCS_FOR_HIGHS else 1.0,
     reduce=reduce,
+    reduce_share=reduce_share,
     neighbours=neighbours,
     cuts={"strong": partial(RoundingCuts, by_load=False), "load": partial(RoundingCuts, by_load=True)},
 )
