@@ -1,6 +1,8 @@
 """The `netdesign` program: its commands, and how errors and warnings reach the user."""
 
+import atexit
 import functools
+import gc
 import io
 import sys
 import warnings
@@ -79,6 +81,10 @@ for _name, _module in COMMANDS.items():
 
 
 def main() -> None:
+    # Pyomo, SciPy and Numba load a great many objects that are no garbage. Searching them for some, while
+    # they load and again at exit, would be a quarter of a short solve's time.
+    gc.set_threshold(50_000, 20, 100)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # ids may hold what the terminal's code page lacks
