@@ -15,7 +15,7 @@ from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.repair import blocking_rows, repair
 
 CHECK_SHARE = 0.2
-REPAIR_SHARE = 0.3
+REPAIR_SHARE, MOST_REPAIR_SHARE = 0.3, 0.7
 MOVES_SHARE = 0.7  # of the time for repair
 LEAST_SECONDS = 0.5  # completing a start may use the grace after the deadline, or the design would be lost
 MOST_NAMES = 100
@@ -72,7 +72,9 @@ def _mend(run: Run, bridge: Bridge, design: Design, source: str) -> None:
     earlier = run.warm_start
     run.warm_start = earlier or WarmStart(source, None, "rejected", names, run.deadline.elapsed)
 
-    stop = run.deadline.share(REPAIR_SHARE if run.request.method.branches else 1.0)
+    # Where the heuristic deserves most of the time, so does mending its design.
+    share = min(MOST_REPAIR_SHARE, max(REPAIR_SHARE, run.problem.heuristic_share(run.instance)))
+    stop = run.deadline.share(share if run.request.method.branches else 1.0)
     point = _by_own_moves(run, bridge, design, stop)
     if point is None:
         point = repair(milp, start, broken, stop, bridge.lazy.solve)
