@@ -5,6 +5,7 @@ import json
 import pytest
 
 import netdesign as nd
+from netdesign.studies.folder import load_study
 from tests.data.cases import PROBLEMS, VERSION_1
 
 
@@ -28,3 +29,13 @@ def test_a_result_of_version_1_opens_and_verifies(problem, cli):
 @pytest.mark.parametrize("saved", ["backbone", "backbone.xlsx"])
 def test_spreadsheets_of_version_1_hold_the_same_instance(saved):
     assert nd.read(VERSION_1 / saved).to_dict() == nd.read(VERSION_1 / "backbone.json").to_dict()
+
+
+def test_a_study_folder_of_version_1_opens_whole():
+    study = load_study(VERSION_1 / "study")
+    saved = json.loads((VERSION_1 / "concentrator-result.json").read_text(encoding="utf-8"))
+    assert sorted(study.table.method) == ["cold", "heuristic"]
+    for run in study.table.run:
+        result = study.result(run)
+        assert result.cost == pytest.approx(saved["cost"])
+        assert nd.verify(result.source, result)
