@@ -85,8 +85,6 @@ class Problem(Generic[InstanceT]):
     An integer point for which none is found before `search.deadline` is feasible. They are also asked of a
     fractional point once `cuts` finds nothing. A separator of either kind may call `search.offer`.
     """
-    root_share: float = 0.5
-    """The most of HiGHS's time that rounds of root cuts may take."""
 
     @property
     def name(self) -> str:

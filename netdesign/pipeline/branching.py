@@ -17,6 +17,7 @@ from netdesign_solvers.milp import Milp
 from netdesign_solvers.mip import MipSolution
 from netdesign_solvers.root import cut_rounds
 
+ROOT_SHARE = 0.5  # the most of HiGHS's time that rounds of root cuts may take
 FOLLOW_SECONDS = 1.0  # for completing a design that arrives from the heuristic
 WIDEST_RANGE = 1e10  # of costs, or of coefficients, on which presolve is trusted
 CAREFUL: Options = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
@@ -38,7 +39,7 @@ def branch(run: Run, bridge: Bridge) -> None:
 
 
 def _strengthened(run: Run, bridge: Bridge, stop: Deadline) -> Milp:
-    milp, root_time = bridge.milp, stop.share(run.problem.root_share)
+    milp, root_time = bridge.milp, stop.share(ROOT_SHARE)
     cuts = bridge.separator(run.problem.cuts, root_time) if run.edit.restricts else None
     separators = [separator for separator in (cuts, bridge.lazy.separator) if separator is not None]
     if not separators:
