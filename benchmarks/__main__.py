@@ -12,9 +12,9 @@ from pkgutil import iter_modules
 
 from benchmarks import suites
 from benchmarks.targets import SHARED, Bench, Figure, Target, Unavailable, holds
-from netdesign.files import write_atomically
+from netdesign.io.files import write_atomically
 from netdesign.studies.machine import this_machine
-from netdesign_models.errors import InputError, NetdesignError, unknown
+from netdesign_models.core.errors import InputError, NetdesignError, unknown
 
 
 def select(requests: list[str]) -> dict[str, Target]:

@@ -8,76 +8,76 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from netdesign.building import build_model as build_model
-    from netdesign.building import steps as steps
-    from netdesign.exporting import export as export
-    from netdesign.generating import generate as generate
-    from netdesign.integerizing import IntegerizeResult as IntegerizeResult
-    from netdesign.integerizing import integerize as integerize
-    from netdesign.pipeline.solve import solve as solve
-    from netdesign.reading import example as example
-    from netdesign.reading import examples as examples
-    from netdesign.reading import read as read
-    from netdesign.reading.frames import from_tables as from_tables
-    from netdesign.reading.graphs import from_networkx as from_networkx
-    from netdesign.redundancy import Redundancy as Redundancy
-    from netdesign.redundancy import add_redundancy as add_redundancy
-    from netdesign.registry import register_formulation as register_formulation
-    from netdesign.registry import register_heuristic as register_heuristic
-    from netdesign.result import Result as Result
-    from netdesign.result import WarmStart as WarmStart
-    from netdesign.routing import Routes as Routes
-    from netdesign.routing import route as route
+    from netdesign.api.add_redundancy import Redundancy as Redundancy
+    from netdesign.api.add_redundancy import add_redundancy as add_redundancy
+    from netdesign.api.export import export as export
+    from netdesign.api.generate import generate as generate
+    from netdesign.api.integerize import IntegerizeResult as IntegerizeResult
+    from netdesign.api.integerize import integerize as integerize
+    from netdesign.api.route import Routes as Routes
+    from netdesign.api.route import route as route
+    from netdesign.api.solve import solve as solve
+    from netdesign.api.verify import Verification as Verification
+    from netdesign.api.verify import verify as verify
+    from netdesign.io.read import example as example
+    from netdesign.io.read import examples as examples
+    from netdesign.io.read import read as read
+    from netdesign.io.sources.frames import from_tables as from_tables
+    from netdesign.io.sources.graphs import from_networkx as from_networkx
+    from netdesign.io.writing.instances import write as write
+    from netdesign.io.writing.json_schema import json_schema as json_schema
+    from netdesign.pipeline.building import build_model as build_model
+    from netdesign.pipeline.building import steps as steps
+    from netdesign.problems.registry import register_formulation as register_formulation
+    from netdesign.problems.registry import register_heuristic as register_heuristic
+    from netdesign.results.record import Result as Result
+    from netdesign.results.record import WarmStart as WarmStart
     from netdesign.studies.comparing import compare as compare
-    from netdesign.verification import Verification as Verification
-    from netdesign.verification import verify as verify
-    from netdesign.writing import write as write
-    from netdesign.writing.json_schema import json_schema as json_schema
-    from netdesign_heuristics.search import Search as Search
-    from netdesign_models.errors import BoundError as BoundError
-    from netdesign_models.errors import DesignError as DesignError
-    from netdesign_models.errors import InputError as InputError
-    from netdesign_models.errors import InputWarning as InputWarning
-    from netdesign_models.errors import NetdesignError as NetdesignError
-    from netdesign_models.errors import SolverError as SolverError
-    from netdesign_models.instance import Instance as Instance
+    from netdesign_heuristics.core.search import Search as Search
+    from netdesign_models.core.errors import BoundError as BoundError
+    from netdesign_models.core.errors import DesignError as DesignError
+    from netdesign_models.core.errors import InputError as InputError
+    from netdesign_models.core.errors import InputWarning as InputWarning
+    from netdesign_models.core.errors import NetdesignError as NetdesignError
+    from netdesign_models.core.errors import SolverError as SolverError
+    from netdesign_models.core.instance import Instance as Instance
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "BoundError": "netdesign_models.errors",
-    "DesignError": "netdesign_models.errors",
-    "InputError": "netdesign_models.errors",
-    "InputWarning": "netdesign_models.errors",
-    "Instance": "netdesign_models.instance",
-    "IntegerizeResult": "netdesign.integerizing",
-    "NetdesignError": "netdesign_models.errors",
-    "Redundancy": "netdesign.redundancy",
-    "Result": "netdesign.result",
-    "Routes": "netdesign.routing",
-    "Search": "netdesign_heuristics.search",
-    "SolverError": "netdesign_models.errors",
-    "Verification": "netdesign.verification",
-    "WarmStart": "netdesign.result",
-    "add_redundancy": "netdesign.redundancy",
-    "build_model": "netdesign.building",
+    "BoundError": "netdesign_models.core.errors",
+    "DesignError": "netdesign_models.core.errors",
+    "InputError": "netdesign_models.core.errors",
+    "InputWarning": "netdesign_models.core.errors",
+    "Instance": "netdesign_models.core.instance",
+    "IntegerizeResult": "netdesign.api.integerize",
+    "NetdesignError": "netdesign_models.core.errors",
+    "Redundancy": "netdesign.api.add_redundancy",
+    "Result": "netdesign.results.record",
+    "Routes": "netdesign.api.route",
+    "Search": "netdesign_heuristics.core.search",
+    "SolverError": "netdesign_models.core.errors",
+    "Verification": "netdesign.api.verify",
+    "WarmStart": "netdesign.results.record",
+    "add_redundancy": "netdesign.api.add_redundancy",
+    "build_model": "netdesign.pipeline.building",
     "compare": "netdesign.studies.comparing",
-    "example": "netdesign.reading",
-    "examples": "netdesign.reading",
-    "export": "netdesign.exporting",
-    "from_networkx": "netdesign.reading.graphs",
-    "from_tables": "netdesign.reading.frames",
-    "generate": "netdesign.generating",
-    "integerize": "netdesign.integerizing",
-    "json_schema": "netdesign.writing.json_schema",
-    "read": "netdesign.reading",
-    "register_formulation": "netdesign.registry",
-    "register_heuristic": "netdesign.registry",
-    "route": "netdesign.routing",
-    "solve": "netdesign.pipeline.solve",
-    "steps": "netdesign.building",
-    "verify": "netdesign.verification",
-    "write": "netdesign.writing",
+    "example": "netdesign.io.read",
+    "examples": "netdesign.io.read",
+    "export": "netdesign.api.export",
+    "from_networkx": "netdesign.io.sources.graphs",
+    "from_tables": "netdesign.io.sources.frames",
+    "generate": "netdesign.api.generate",
+    "integerize": "netdesign.api.integerize",
+    "json_schema": "netdesign.io.writing.json_schema",
+    "read": "netdesign.io.read",
+    "register_formulation": "netdesign.problems.registry",
+    "register_heuristic": "netdesign.problems.registry",
+    "route": "netdesign.api.route",
+    "solve": "netdesign.api.solve",
+    "steps": "netdesign.pipeline.building",
+    "verify": "netdesign.api.verify",
+    "write": "netdesign.io.writing.instances",
 }
 __all__ = list(_HOMES)
 

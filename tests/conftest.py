@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from netdesign import registry
+from netdesign.problems import registry
 
 settings.register_profile(
     "seeded",

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from benchmarks.targets import Bench, Figure, at_least, measured
-from netdesign.integerizing import integerize
+from netdesign.api.integerize import integerize
 from netdesign.studies.reference import read_references
 
 SECONDS = 10

@@ -17,10 +17,10 @@ import numpy as np
 import psutil
 
 from benchmarks.targets import Bench, Figure, at_most, holds, measured
-from netdesign.reading.frames import from_tables
-from netdesign.writing import write
-from netdesign_models import limits
-from netdesign_models.instance import Instance
+from netdesign.io.sources.frames import from_tables
+from netdesign.io.writing.instances import write
+from netdesign_models.core import limits
+from netdesign_models.core.instance import Instance
 
 ROWS = 1_000_000
 SITES = 200

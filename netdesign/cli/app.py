@@ -14,7 +14,7 @@ import typer
 
 from netdesign import __version__
 from netdesign.cli.options import BAD_INPUT, NO_DESIGN
-from netdesign_models.errors import InputError, InputWarning, NetdesignError
+from netdesign_models.core.errors import InputError, InputWarning, NetdesignError
 
 COMMANDS = {
     "solve": "solve",

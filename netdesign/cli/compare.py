@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 from netdesign.cli import options
 from netdesign.cli.reading import with_reader_options
-from netdesign_models.errors import InputError
+from netdesign_models.core.errors import InputError
 
 _RUNNING = "Running"
 

@@ -7,7 +7,7 @@ import typer
 
 from netdesign.cli import options
 from netdesign.cli.reading import with_reader_options
-from netdesign_models.errors import InputError
+from netdesign_models.core.errors import InputError
 
 
 @with_reader_options
@@ -31,10 +31,10 @@ def command(
     reader: dict[str, Any],
 ) -> None:
     """Write an instance as JSON, CSV or a workbook, or a design as CSV, GraphML or GeoJSON."""
-    from netdesign.designs import check_design_path, write_design
-    from netdesign.reading import read
-    from netdesign.result import Result
-    from netdesign.writing import output_format, to_json, write
+    from netdesign.io.read import read
+    from netdesign.io.writing.instances import output_format, to_json, write
+    from netdesign.results.record import Result
+    from netdesign.results.tables import check_design_path, write_design
 
     path = target or output
     if not path or (target and output):

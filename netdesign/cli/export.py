@@ -9,7 +9,7 @@ from typer import Argument, Option
 import netdesign as nd
 from netdesign.cli import options
 from netdesign.cli.reading import with_reader_options
-from netdesign_models.errors import InputError
+from netdesign_models.core.errors import InputError
 
 
 @with_reader_options

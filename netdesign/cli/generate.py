@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from netdesign.cli import options
-from netdesign_models.errors import InputError
+from netdesign_models.core.errors import InputError
 
 CONTEXT_SETTINGS = {"allow_extra_args": True, "ignore_unknown_options": True}
 
@@ -27,9 +27,9 @@ def command(
 
     `netdesign list PROBLEM` shows the parameters. Example: netdesign generate concentrator --terminals 200
     """
-    from netdesign.generating import generate
-    from netdesign.keywords import parse_pairs
-    from netdesign.writing import to_json, write
+    from netdesign.api.generate import generate
+    from netdesign.io.keywords import parse_pairs
+    from netdesign.io.writing.instances import to_json, write
 
     parameters = {"seed": seed, **parse_pairs([*_as_pairs(context.args), *(param or ())])}
     instance = generate(problem, **parameters)

@@ -34,9 +34,9 @@ def command(
     as_json: options.JsonOption = False,
 ) -> None:
     """Find an integer point of any MILP by pivoting."""
-    from netdesign.files import check_writable
-    from netdesign.integerizing import integerize
-    from netdesign.summary import table_text
+    from netdesign.api.integerize import integerize
+    from netdesign.io.files import check_writable
+    from netdesign.results.text import table_text
 
     if output:
         check_writable(output)

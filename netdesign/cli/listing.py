@@ -18,8 +18,8 @@ def command(
     as_json: options.JsonOption = False,
 ) -> None:
     """Show problems, methods, formulations, layouts and examples."""
-    from netdesign.reading import example, examples
-    from netdesign.registry import COMMON_METHODS, problem_names
+    from netdesign.io.read import example, examples
+    from netdesign.problems.registry import COMMON_METHODS, problem_names
 
     with options.users_code(plugin):
         bundled = {name: example(name) for name in examples()}
@@ -38,7 +38,7 @@ def command(
 
 
 def _entry(name: str, bundled: dict[str, Any]) -> dict[str, Any]:
-    from netdesign import registry
+    from netdesign.problems import registry
 
     problem = registry.get_problem(name)
     heuristics = {method: _described(function) for method, function in registry.heuristics(name).items()}
@@ -59,7 +59,7 @@ def _entry(name: str, bundled: dict[str, Any]) -> dict[str, Any]:
 
 
 def _described(function: Callable[..., Any]) -> str:
-    from netdesign.keywords import keywords_of
+    from netdesign.io.keywords import keywords_of
 
     summary = (inspect.getdoc(function) or "").partition("\n")[0]
     parameters = " ".join(f"{key}={default}" for key, default in keywords_of(function).items())

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from netdesign_models.errors import InputError
+from netdesign_models.core.errors import InputError
 
 NO_DESIGN = 1
 BAD_INPUT = 2
@@ -39,7 +39,7 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, and nothin
 def users_code(plugins: list[Path] | None) -> Iterator[None]:
     """Load the plugins. Within the block, what a user's code prints goes to stderr, and its mistakes are
     reported by line."""
-    from netdesign.plugins import load_plugin, mistake_in
+    from netdesign.pipeline.plugins import load_plugin, mistake_in
 
     with redirect_stdout(sys.stderr):
         for plugin in plugins or ():

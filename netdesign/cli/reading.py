@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from netdesign_models.errors import InputError
+from netdesign_models.core.errors import InputError
 
 # name: (type, flag, placeholder, help)
 _OPTIONS: dict[str, tuple[Any, str, str, str]] = {

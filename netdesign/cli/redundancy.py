@@ -33,9 +33,9 @@ def command(
     reader: dict[str, Any],
 ) -> None:
     """Add spare links to a tree, and list the single failures that still cut traffic."""
-    from netdesign.files import check_writable, write_atomically
-    from netdesign.reading import read
-    from netdesign.redundancy import add_redundancy
+    from netdesign.api.add_redundancy import add_redundancy
+    from netdesign.io.files import check_writable, write_atomically
+    from netdesign.io.read import read
 
     if output is not None:
         options.refuse_overwriting(output, instance, result)

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from netdesign.cli import options
 from netdesign.cli.reading import with_reader_options
-from netdesign_models.errors import InputError
+from netdesign_models.core.errors import InputError
 
 PAGES = (".html", ".htm")
 PICTURES = (".png", ".svg", ".pdf")
@@ -47,12 +47,12 @@ def command(
 
 
 def _draw_result(source: str, saved: Path, output: Path, reader: dict[str, Any]) -> None:
-    from netdesign.designs import checked_description
-    from netdesign.files import check_writable
-    from netdesign.reading import read
+    from netdesign.io.files import check_writable
+    from netdesign.io.read import read
     from netdesign.reports.figure import write_picture
     from netdesign.reports.result_page import write_report
-    from netdesign.result import Result
+    from netdesign.results.record import Result
+    from netdesign.results.tables import checked_description
 
     if output.suffix.lower() not in PAGES + PICTURES:
         raise InputError(f"cannot write {output}: its name must end in {', '.join(PAGES + PICTURES)}")

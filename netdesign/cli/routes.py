@@ -26,12 +26,12 @@ def command(
     reader: dict[str, Any],
 ) -> None:
     """Show a backbone's link loads and the traffic that survives each failure, or one demand's paths."""
-    from netdesign.reading import read
+    from netdesign.io.read import read
 
     backbone = read(instance, **reader)
 
-    from netdesign.routing import route
-    from netdesign.summary import table_text
+    from netdesign.api.route import route
+    from netdesign.results.text import table_text
 
     routes = route(backbone, result)
     if demand is None:

@@ -8,7 +8,7 @@ from typer import Option
 import netdesign as nd
 from netdesign.cli import options
 from netdesign.cli.reading import with_reader_options
-from netdesign_models.errors import InputError
+from netdesign_models.core.errors import InputError
 
 _SOLVER = "Solver"
 _OUTPUT = "Output"
@@ -53,9 +53,9 @@ def command(
     reader: dict[str, Any],
 ) -> None:
     """Find a design and certify its gap."""
-    from netdesign.files import check_writable
-    from netdesign.keywords import parse_pairs
-    from netdesign.summary import design_text
+    from netdesign.io.files import check_writable
+    from netdesign.io.keywords import parse_pairs
+    from netdesign.results.text import design_text
 
     if output and report and output.resolve() == report.resolve():
         raise InputError(f"--output and --report both name {output}")

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from netdesign.pipeline.bridge import Bridge
 from netdesign.pipeline.run import Run
 from netdesign.pipeline.searching import heuristic_beside
-from netdesign_heuristics.ledger import OPTIMAL_GAP
-from netdesign_models.arrays import Floats
-from netdesign_models.errors import BoundError, DesignError, InputError
+from netdesign.pipeline.translation import Bridge
+from netdesign_heuristics.core.ledger import OPTIMAL_GAP
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.errors import BoundError, DesignError, InputError
+from netdesign_models.core.highs import Options
+from netdesign_solvers.algorithms.root import cut_rounds
+from netdesign_solvers.backends.mip import MipSolution
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.highs import Options
 from netdesign_solvers.milp import Milp
-from netdesign_solvers.mip import MipSolution
-from netdesign_solvers.root import cut_rounds
 
 ROOT_SHARE = 0.5  # the most of HiGHS's time that rounds of root cuts may take
 FOLLOW_SECONDS = 1.0  # for completing a design that arrives from the heuristic

@@ -5,15 +5,15 @@ from typing import Any
 
 import psutil
 
-from netdesign.building import apply_edit, build, choose_formulation, users_model
-from netdesign.pipeline.bridge import Bridge
+from netdesign.pipeline.building import apply_edit, build, choose_formulation, users_model
+from netdesign.pipeline.plugins import EditFunction
 from netdesign.pipeline.run import Run
-from netdesign.plugins import EditFunction
-from netdesign_models.errors import InputWarning
-from netdesign_models.formulation import Formulation
-from netdesign_models.instance import Instance
-from netdesign_solvers.compiler import Contradiction, compile_model
-from netdesign_solvers.edits import UNKNOWN_EDIT, compare
+from netdesign.pipeline.translation import Bridge
+from netdesign_models.core.errors import InputWarning
+from netdesign_models.core.formulation import Formulation
+from netdesign_models.core.instance import Instance
+from netdesign_solvers.modelling.comparison import UNKNOWN_EDIT, compare
+from netdesign_solvers.modelling.compiler import Contradiction, compile_model
 
 # For each column or row of a model: Pyomo's build and compilation, and its memory together with HiGHS's.
 SECONDS_EACH = 2e-5

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from netdesign.pipeline.run import Run
-from netdesign_models.verdict import amount
+from netdesign_models.core.verdict import amount
 
 
 @contextmanager

@@ -3,15 +3,15 @@
 import math
 
 from netdesign.pipeline.branching import why_infeasible
-from netdesign.pipeline.bridge import Bridge
 from netdesign.pipeline.run import Run
-from netdesign_models.arrays import Floats
-from netdesign_models.errors import InputError
+from netdesign.pipeline.translation import Bridge
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.errors import InputError
+from netdesign_solvers.algorithms.root import cut_rounds
+from netdesign_solvers.backends.mip import solve_mip
+from netdesign_solvers.backends.scaling import in_natural_units
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.milp import Milp
-from netdesign_solvers.mip import solve_mip
-from netdesign_solvers.root import cut_rounds
-from netdesign_solvers.scaling import in_natural_units
 
 SOURCE = "lp"
 PROVER = "the linear relaxation"

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from netdesign import registry
-from netdesign.keywords import checked_keywords
-from netdesign_heuristics.search import Heuristic
-from netdesign_models.errors import InputError, unknown
-from netdesign_solvers.highs import Options, new_highs
+from netdesign.io.keywords import checked_keywords
+from netdesign.problems import registry
+from netdesign_heuristics.core.search import Heuristic
+from netdesign_models.core.errors import InputError, unknown
+from netdesign_models.core.highs import Options, new_highs
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Request:
         if self.highs_options:
             new_highs({**self.highs_options, "output_flag": False})
         if self.solver:
-            from netdesign_solvers.external import find_solver
+            from netdesign_solvers.backends.external import find_solver
 
             find_solver(self.solver)
 

@@ -11,13 +11,13 @@ from typing import Any
 from netdesign import __version__
 from netdesign.pipeline.request import Request
 from netdesign.pipeline.start import Start
-from netdesign.registry import get_problem
-from netdesign.result import Result, Status, StopReason, WarmStart
-from netdesign_heuristics.ledger import OPTIMAL_GAP, Ledger
-from netdesign_heuristics.search import Search
-from netdesign_models.instance import Instance
+from netdesign.problems.registry import get_problem
+from netdesign.results.record import Result, Status, StopReason, WarmStart
+from netdesign_heuristics.core.ledger import OPTIMAL_GAP, Ledger
+from netdesign_heuristics.core.search import Search
+from netdesign_models.core.instance import Instance
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.edits import UNEDITED
+from netdesign_solvers.modelling.comparison import UNEDITED
 
 
 class Run:

@@ -6,8 +6,8 @@ from itertools import count
 
 from netdesign.pipeline.run import Run
 from netdesign.pipeline.supervisor import Task
-from netdesign_heuristics.search import Search
-from netdesign_models.errors import DesignError
+from netdesign_heuristics.core.search import Search
+from netdesign_models.core.errors import DesignError
 from netdesign_solvers.deadline import Deadline
 
 PARTING_SECONDS = 0.3

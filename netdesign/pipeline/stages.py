@@ -3,22 +3,22 @@
 import warnings
 from typing import Any
 
-from netdesign.building import choose_formulation
 from netdesign.pipeline.branching import branch
-from netdesign.pipeline.bridge import Bridge
+from netdesign.pipeline.building import choose_formulation
 from netdesign.pipeline.modelling import build_own, reduced, take_users, why_too_large
+from netdesign.pipeline.plugins import EditFunction
 from netdesign.pipeline.relaxing import pivot, relax
 from netdesign.pipeline.run import Run
 from netdesign.pipeline.searching import run_heuristic
 from netdesign.pipeline.start import StartLike, read_start
+from netdesign.pipeline.translation import Bridge
 from netdesign.pipeline.warm_start import check_start, note_accepted, offer_users_start
-from netdesign.plugins import EditFunction
-from netdesign.result import WarmStart
-from netdesign_heuristics.ledger import Ledger
-from netdesign_models.errors import BoundError, SolverError
-from netdesign_solvers.compiler import Contradiction
-from netdesign_solvers.edits import UNKNOWN_EDIT
-from netdesign_solvers.process import prestart
+from netdesign.results.record import WarmStart
+from netdesign_heuristics.core.ledger import Ledger
+from netdesign_models.core.errors import BoundError, SolverError
+from netdesign_solvers.backends.process import prestart
+from netdesign_solvers.modelling.comparison import UNKNOWN_EDIT
+from netdesign_solvers.modelling.compiler import Contradiction
 
 EDITED_SHARE = 0.7  # a heuristic alone leaves the rest of the time for fitting its design to the edit
 INTEGERIZE_SHARE = 0.3

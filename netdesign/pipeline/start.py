@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from netdesign.registry import get_problem
-from netdesign.result import Result
-from netdesign.result_file import parse_result, read_json
-from netdesign_models.errors import InputError
-from netdesign_models.instance import Instance
-from netdesign_models.verdict import Verdict
+from netdesign.problems.registry import get_problem
+from netdesign.results.file import parse_result, read_json
+from netdesign.results.record import Result
+from netdesign_models.core.errors import InputError
+from netdesign_models.core.instance import Instance
+from netdesign_models.core.verdict import Verdict
 
 StartLike = Result | Mapping[str, Any] | str | Path
 

@@ -4,15 +4,15 @@ import warnings
 
 import numpy as np
 
-from netdesign.pipeline.bridge import Bridge
+from netdesign.pipeline.local_repair import walk
 from netdesign.pipeline.run import Run
-from netdesign.pipeline.walking import walk
-from netdesign.result import WarmStart
-from netdesign_models.arrays import Floats
-from netdesign_models.errors import InputWarning
-from netdesign_models.verdict import Design
+from netdesign.pipeline.translation import Bridge
+from netdesign.results.record import WarmStart
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.errors import InputWarning
+from netdesign_models.core.verdict import Design
+from netdesign_solvers.algorithms.repair import blocking_rows, repair
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.repair import blocking_rows, repair
 
 CHECK_SHARE = 0.2
 REPAIR_SHARE, MOST_REPAIR_SHARE = 0.3, 0.7

@@ -2,16 +2,16 @@
 
 from functools import partial
 
-from netdesign.formats.capmst import CAPMST
-from netdesign.problem import Problem
-from netdesign_heuristics.access.ascent import recompute_bound
-from netdesign_heuristics.access.construction import esau_williams, kruskal
-from netdesign_heuristics.access.cuts import RoundingCuts
-from netdesign_heuristics.access.first_bound import first_bound
-from netdesign_heuristics.access.heuristic import heuristic
-from netdesign_heuristics.access.neighbourhood import neighbours
-from netdesign_heuristics.access.reduction import reduce
-from netdesign_heuristics.access.tabu import tabu, tabu_diversified, tabu_simple
+from netdesign.io.layouts.capmst import CAPMST
+from netdesign.problems.problem import Problem
+from netdesign_heuristics.access.bounds.ascent import recompute_bound
+from netdesign_heuristics.access.bounds.cuts import RoundingCuts
+from netdesign_heuristics.access.bounds.first_bound import first_bound
+from netdesign_heuristics.access.exact.reduction import reduce
+from netdesign_heuristics.access.methods import heuristic
+from netdesign_heuristics.access.search.construction import esau_williams, kruskal
+from netdesign_heuristics.access.search.neighbours import neighbours
+from netdesign_heuristics.access.search.tabu import tabu, tabu_diversified, tabu_simple
 from netdesign_models.access.checker import check
 from netdesign_models.access.description import DRAWING, describe
 from netdesign_models.access.diagnosis import diagnose

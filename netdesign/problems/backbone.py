@@ -1,13 +1,13 @@
 """Survivable multi-hour backbones."""
 
-from netdesign.formats.sndlib import SNDLIB
-from netdesign.formats.topohub import TOPOHUB
-from netdesign.problem import Problem
-from netdesign_heuristics.backbone.adapting import adapt
-from netdesign_heuristics.backbone.bottleneck import bottleneck
-from netdesign_heuristics.backbone.heuristic import first_bound, heuristic, time_share
-from netdesign_heuristics.backbone.lagrangian import lagrangian
-from netdesign_heuristics.backbone.separation import flow_cuts, routing_cuts
+from netdesign.io.layouts.sndlib import SNDLIB
+from netdesign.io.layouts.topohub import TOPOHUB
+from netdesign.problems.problem import Problem
+from netdesign_heuristics.backbone.bounds.bottleneck import bottleneck
+from netdesign_heuristics.backbone.bounds.separation import flow_cuts, routing_cuts
+from netdesign_heuristics.backbone.methods import first_bound, heuristic, time_share
+from netdesign_heuristics.backbone.search.adapting import adapt
+from netdesign_heuristics.backbone.search.lagrangian import lagrangian
 from netdesign_models.backbone.checker import check
 from netdesign_models.backbone.description import DRAWING, describe
 from netdesign_models.backbone.diagnosis import diagnose

@@ -1,11 +1,11 @@
 """Concentrator location."""
 
-from netdesign.formats.location import DIAZ, HOLMBERG, ORLIB, TBED
-from netdesign.problem import Problem
-from netdesign_heuristics.concentrator.heuristic import heuristic, is_large
-from netdesign_heuristics.concentrator.lagrangian import lagrangian
-from netdesign_heuristics.concentrator.reduction import reduce
-from netdesign_heuristics.search import Search
+from netdesign.io.layouts.location import DIAZ, HOLMBERG, ORLIB, TBED
+from netdesign.problems.problem import Problem
+from netdesign_heuristics.concentrator.exact.reduction import reduce
+from netdesign_heuristics.concentrator.methods import heuristic, is_large
+from netdesign_heuristics.concentrator.search.lagrangian import lagrangian
+from netdesign_heuristics.core.search import Search
 from netdesign_models.concentrator.certificate import recompute_bound
 from netdesign_models.concentrator.checker import check
 from netdesign_models.concentrator.description import DRAWING, describe

@@ -1,10 +1,14 @@
 """Network synthesis."""
 
-from netdesign.formats.ocst import OCST
-from netdesign.problem import Problem
-from netdesign_heuristics.synthesis.bounds import recompute_bound, shortest_path_bound, without_hopeless_links
+from netdesign.io.layouts.ocst import OCST
+from netdesign.problems.problem import Problem
+from netdesign_heuristics.synthesis.bounds.first_bound import (
+    recompute_bound,
+    shortest_path_bound,
+    without_hopeless_links,
+)
 from netdesign_heuristics.synthesis.methods import best, exchange, lagrangian
-from netdesign_heuristics.synthesis.neighbours import neighbours
+from netdesign_heuristics.synthesis.search.neighbours import neighbours
 from netdesign_models.synthesis.checker import check
 from netdesign_models.synthesis.description import DRAWING, describe
 from netdesign_models.synthesis.diagnosis import diagnose

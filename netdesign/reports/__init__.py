@@ -13,6 +13,6 @@ __all__ = ["plot_result", "result_html", "write_report", "write_study_report"]
 
 def write_study_report(folder: str | Path, *, all_designs: bool = False) -> Path:
     """Write a study's `report.html` and give its path. Only this needs pandas, which is slow to load."""
-    from netdesign.reports.study_page import write_study_page
+    from netdesign.studies.page import write_study_page
 
     return write_study_page(folder, all_designs)

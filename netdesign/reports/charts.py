@@ -23,8 +23,8 @@ from netdesign.reports.style import (
     text_width,
     words,
 )
-from netdesign.result import Result
-from netdesign_models.arrays import Floats
+from netdesign.results.record import Result
+from netdesign_models.core.arrays import Floats
 
 TITLE = 20.0  # points
 BAR_PITCH = 15.0

@@ -8,13 +8,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from netdesign.files import replacing
+from netdesign.io.files import replacing
 from netdesign.reports.charts import BAR_PITCH, TITLE, bar_count, draw_bars, draw_progress, has_progress
 from netdesign.reports.network import draw_network, natural_height
 from netdesign.reports.scene import Scene
 from netdesign.reports.style import MUTED, house_style, percent, printable, short, spell
-from netdesign.result import Result
-from netdesign_models.errors import InputError
+from netdesign.results.record import Result
+from netdesign_models.core.errors import InputError
 
 # In points.
 EDGE = 16.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netdesign.reports.style import text_width
-from netdesign_models.arrays import Floats
+from netdesign_models.core.arrays import Floats
 
 # Where a label may stand, in order of preference.
 _DIRECTIONS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)], float)

@@ -8,8 +8,8 @@ import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from netdesign_models.arrays import Floats, Ints
-from netdesign_models.places import EARTH_RADIUS_KM
+from netdesign_models.core.arrays import Floats, Ints
+from netdesign_models.core.places import EARTH_RADIUS_KM
 
 MOST_RELAXED = 400  # nodes in one component; Kamada and Kawai's method takes too long beyond it
 WIDTH_OVER_HEIGHT = 1.2

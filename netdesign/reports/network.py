@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from netdesign.reports.labels import Label, place_labels
 from netdesign.reports.scene import SAMPLE_WIDTH, Key, Scene
 from netdesign.reports.style import FAINT, INK, MUTED, SMALL_TYPE, Dashes, short, spell, text_width
-from netdesign_models.arrays import Floats
+from netdesign_models.core.arrays import Floats
 
 Box = tuple[float, float, float, float]  # left, bottom, width and height, in points
 

@@ -5,15 +5,15 @@ from typing import Any
 
 from markupsafe import Markup
 
-from netdesign.files import check_writable, write_atomically
+from netdesign.io.files import check_writable, write_atomically
 from netdesign.reports import charts
 from netdesign.reports.figure import CHART_HEIGHT, CHART_WIDTH, bare_figure, require_instance, result_figure
 from netdesign.reports.network import draw_network, natural_height
 from netdesign.reports.pages import Cell, Table, inline_svg, render
 from netdesign.reports.scene import Record, Scene
 from netdesign.reports.style import house_style, percent, printable, spell, words
-from netdesign.result import Result
-from netdesign.summary import facts
+from netdesign.results.record import Result
+from netdesign.results.text import facts
 
 DESIGN_WIDTH = 520.0  # points
 PAD = 4.0

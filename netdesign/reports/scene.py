@@ -10,8 +10,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial.distance import cdist
 
-from netdesign.designs import checked_description
-from netdesign.registry import get_problem
+from netdesign.problems.registry import get_problem
 from netdesign.reports.layout import place
 from netdesign.reports.style import (
     DASHES,
@@ -26,10 +25,11 @@ from netdesign.reports.style import (
     spell,
     words,
 )
-from netdesign.result import Result
-from netdesign_models.arrays import Floats
-from netdesign_models.drawing import Drawing
-from netdesign_models.verdict import Description
+from netdesign.results.record import Result
+from netdesign.results.tables import checked_description
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.drawing import Drawing
+from netdesign_models.core.verdict import Description
 
 Record = dict[str, Any]
 OTHER = "other"

@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from netdesign.files import write_atomically
-from netdesign.plugins import load_plugin
+from netdesign.io.files import write_atomically
+from netdesign.pipeline.plugins import load_plugin
 from netdesign.studies.cases import Case, gather_cases
 from netdesign.studies.executors import DaskExecutor, Executor, LocalExecutor, outcomes
 from netdesign.studies.folder import Record, StudyFolder, claimed

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 from netdesign.studies.job import Job, Outcome
 from netdesign.studies.supervisor import Worker, WorkerPool
-from netdesign_models.errors import InputError, NetdesignError
+from netdesign_models.core.errors import InputError, NetdesignError
 
 TICK_SECONDS = 0.25
 CONNECT_SECONDS = 15

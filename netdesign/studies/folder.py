@@ -13,13 +13,13 @@ from typing import Any
 import pandas as pd
 import psutil
 
-from netdesign.files import csv_text, write_atomically
-from netdesign.reading import read
-from netdesign.result import Result
+from netdesign.io.files import csv_text, write_atomically
+from netdesign.io.read import read
+from netdesign.results.record import Result
 from netdesign.studies.job import Outcome
 from netdesign.studies.measures import Trace, scalar_columns, study_table
-from netdesign_models.errors import InputError, unknown
-from netdesign_models.instance import Instance
+from netdesign_models.core.errors import InputError, unknown
+from netdesign_models.core.instance import Instance
 
 FORMAT = 1
 MANIFEST = "study.json"

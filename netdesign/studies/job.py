@@ -46,6 +46,6 @@ class Outcome:
 
 def draw_designs(folder: Path, part: int, parts: int) -> None:
     """A chore: one share of the pages that a study's report links to. Only now is Matplotlib loaded."""
-    from netdesign.reports.study_page import write_design_pages
+    from netdesign.studies.page import write_design_pages
 
     write_design_pages(folder, part, parts)

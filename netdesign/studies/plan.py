@@ -7,15 +7,16 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from netdesign import __version__, registry
+from netdesign import __version__
 from netdesign.pipeline.request import parse_method
+from netdesign.problems import registry
 from netdesign.studies.cases import Case
 from netdesign.studies.folder import file_stem, instance_path
 from netdesign.studies.job import Job, UserCode
 from netdesign.studies.settings import Edit, Study, Variant, spell
 from netdesign.studies.user_code import fingerprint, pack
 from netdesign.studies.warm_starts import is_warm
-from netdesign_models.errors import InputError, unknown
+from netdesign_models.core.errors import InputError, unknown
 
 
 @dataclass(frozen=True)

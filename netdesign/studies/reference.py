@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from netdesign.keywords import parse_pairs
-from netdesign.reading.csv_files import read_csv_table
-from netdesign.reading.text import read_text
-from netdesign_models.errors import InputError
-from netdesign_models.schema import Column, Kind, Schema, TableSchema
-from netdesign_models.validation import validate
+from netdesign.io.grids.csv_files import read_csv_table
+from netdesign.io.keywords import parse_pairs
+from netdesign.io.raw.text import read_text
+from netdesign_models.core.errors import InputError
+from netdesign_models.core.schema import Column, Kind, Schema, TableSchema
+from netdesign_models.core.validation import validate
 
 _TABLE = TableSchema(
     "reference",

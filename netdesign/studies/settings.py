@@ -11,10 +11,10 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+from netdesign.io.raw.text import read_text
+from netdesign.pipeline.plugins import load_edit
 from netdesign.pipeline.request import Method, Request
-from netdesign.plugins import load_edit
-from netdesign.reading.text import read_text
-from netdesign_models.errors import InputError, unknown
+from netdesign_models.core.errors import InputError, unknown
 
 FORMAT = 1
 NO_EDIT = "none"

@@ -14,7 +14,7 @@ import psutil
 
 from netdesign.studies.job import Chore, Job, Outcome
 from netdesign.studies.machine import this_machine
-from netdesign_solvers.process import SolverProcess
+from netdesign_solvers.backends.process import SolverProcess
 
 SAMPLE_SECONDS = 0.05
 CENSUS_SECONDS = 0.25  # finding a process's children means reading the whole process table

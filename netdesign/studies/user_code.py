@@ -14,7 +14,7 @@ from typing import Any
 
 import cloudpickle
 
-from netdesign_models.errors import InputError
+from netdesign_models.core.errors import InputError
 
 _OWN_PACKAGES = {"netdesign", "netdesign_models", "netdesign_heuristics", "netdesign_solvers"}
 _INSTALLED = {"site-packages", "dist-packages"}

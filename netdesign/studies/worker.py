@@ -16,16 +16,16 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy import sparse
 
-from netdesign import registry
+from netdesign.api.solve import solve
+from netdesign.io.read import example, from_json
 from netdesign.pipeline.request import parse_method
-from netdesign.pipeline.solve import solve
 from netdesign.pipeline.supervisor import work_lingers
-from netdesign.reading import example, from_json
+from netdesign.problems import registry
 from netdesign.studies.job import Chore, Job, UserCode
-from netdesign_models.errors import InputError, InputWarning, NetdesignError
+from netdesign_models.core.errors import InputError, InputWarning, NetdesignError
+from netdesign_solvers.backends.mip import solve_mip
 from netdesign_solvers.deadline import Deadline, clock
 from netdesign_solvers.milp import Milp
-from netdesign_solvers.mip import solve_mip
 
 WARM_UP_SECONDS = 0.5
 REPORT_SECONDS = 0.25

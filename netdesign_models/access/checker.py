@@ -5,7 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from netdesign_models.access.instance import AccessInstance
-from netdesign_models.verdict import TOLERANCE, Design, Verdict, amount, exceeds
+from netdesign_models.core.verdict import TOLERANCE, Design, Verdict, amount, exceeds
 
 
 class Channel(NamedTuple):

@@ -7,9 +7,9 @@ import networkx as nx
 
 from netdesign_models.access.checker import equip
 from netdesign_models.access.instance import AccessInstance
-from netdesign_models.drawing import Drawing
-from netdesign_models.places import place
-from netdesign_models.verdict import Description, Design
+from netdesign_models.core.drawing import Drawing
+from netdesign_models.core.places import place
+from netdesign_models.core.verdict import Description, Design
 
 DRAWING = Drawing(
     hubs=("port",),

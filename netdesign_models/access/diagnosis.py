@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from netdesign_models.access.arrays import usable_arcs
 from netdesign_models.access.instance import AccessInstance
-from netdesign_models.access.network import usable_arcs
-from netdesign_models.arrays import Bools
-from netdesign_models.verdict import amount, exceeds
+from netdesign_models.core.arrays import Bools
+from netdesign_models.core.verdict import amount, exceeds
 
 
 def diagnose(instance: AccessInstance) -> str | None:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from netdesign_models.access.cost_steps import Steps, arc_starts, steps_in_use
 from netdesign_models.access.instance import AccessInstance
-from netdesign_models.access.steps import Steps, arc_starts, steps_in_use
-from netdesign_models.formulation import Formulation, Model, Values, require
-from netdesign_models.verdict import Design
+from netdesign_models.core.formulation import Formulation, Model, Values, require
+from netdesign_models.core.verdict import Design
 
 #: A demand below this share of the heaviest load could vanish in the solver's tolerances.
 NEGLIGIBLE = 1e-4

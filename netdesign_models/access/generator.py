@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from netdesign_models.access.instance import AccessInstance
-from netdesign_models.errors import InputError
+from netdesign_models.core.errors import InputError
 
 #: Capacities in Mb/s. The prices are ours: four times the capacity costs 2.2 to 2.5 times as much.
 SONET = (

@@ -8,16 +8,16 @@ from typing import Self
 
 import numpy as np
 
-from netdesign_models.access.network import Network, make_network, usable_arcs
-from netdesign_models.access.steps import Steps, arc_starts, cost_steps, load_steps, load_unit
+from netdesign_models.access.arrays import Network, make_network, usable_arcs
+from netdesign_models.access.cost_steps import Steps, arc_starts, cost_steps, load_steps, load_unit
 from netdesign_models.access.tariff import Mix, build_tariff
-from netdesign_models.arrays import Bools, Floats, Ints, all_whole
-from netdesign_models.errors import InputError, InputWarning
-from netdesign_models.instance import Instance
-from netdesign_models.places import distances, place
-from netdesign_models.schema import CAPACITY, ID, PLACE, Column, Kind, Schema, TableSchema, ends
-from netdesign_models.tables import Table, Tables
-from netdesign_models.verdict import Design
+from netdesign_models.core.arrays import Bools, Floats, Ints, all_whole
+from netdesign_models.core.errors import InputError, InputWarning
+from netdesign_models.core.instance import Instance
+from netdesign_models.core.places import distances, place
+from netdesign_models.core.schema import CAPACITY, ID, PLACE, Column, Kind, Schema, TableSchema, ends
+from netdesign_models.core.tables import Table, Tables
+from netdesign_models.core.verdict import Design
 
 SCHEMA = Schema(
     "access",

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_models.arrays import Floats
-from netdesign_models.errors import InputError
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.errors import InputError
 
 MOST_MIXES = 50_000
 

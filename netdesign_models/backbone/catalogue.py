@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Sequence
 from typing import Any
 
-from netdesign_models.errors import InputError
+from netdesign_models.core.errors import InputError
 
 MOST_STACKS = 20_000
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from netdesign_models.arrays import Floats
 from netdesign_models.backbone.diagnosis import explain_shortfall, explain_stranded
 from netdesign_models.backbone.instance import BackboneInstance, LinkDesign, NodeDesign
 from netdesign_models.backbone.routing import Routing, faults, recall, remember
 from netdesign_models.backbone.routing_lp import Shortfall, Stranded, route
-from netdesign_models.verdict import Design, Verdict, amount, exceeds
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.verdict import Design, Verdict, amount, exceeds
 
 MOST_MODULES = 10**15
 

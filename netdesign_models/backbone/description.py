@@ -7,9 +7,9 @@ import numpy as np
 
 from netdesign_models.backbone.checker import Hardware, check, read_hardware
 from netdesign_models.backbone.instance import BackboneInstance
-from netdesign_models.drawing import Drawing
-from netdesign_models.places import place
-from netdesign_models.verdict import Description, Design
+from netdesign_models.core.drawing import Drawing
+from netdesign_models.core.places import place
+from netdesign_models.core.verdict import Description, Design
 
 DRAWING = Drawing(
     idle=("unused node",),

@@ -7,12 +7,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from netdesign_models.arrays import Bools, Floats
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.backbone.routing import ROUTING_TOLERANCE
 from netdesign_models.backbone.routing_lp import Shortfall
 from netdesign_models.backbone.splits import Splitter
-from netdesign_models.verdict import amount
+from netdesign_models.core.arrays import Bools, Floats
+from netdesign_models.core.verdict import amount
 
 MOST_NAMES = 8
 

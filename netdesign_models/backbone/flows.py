@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from netdesign_models.backbone.hardware import traffic_unit
 from netdesign_models.backbone.instance import BackboneInstance
-from netdesign_models.formulation import Model, require
+from netdesign_models.core.formulation import Model, require
 
 EVERY_PERIOD = 0  # the index of the one routing, where it is static
 MOST_ARCS = 100_000  # of one demand

@@ -4,8 +4,8 @@ import numpy as np
 
 from netdesign_models.backbone import flows, hardware
 from netdesign_models.backbone.instance import BackboneInstance
-from netdesign_models.formulation import Formulation, Values
-from netdesign_models.verdict import Design
+from netdesign_models.core.formulation import Formulation, Values
+from netdesign_models.core.verdict import Design
 
 SMALL = 3_000  # columns and rows, up to which `compact` is the default
 

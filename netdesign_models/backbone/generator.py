@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from netdesign_models.arrays import Floats
 from netdesign_models.backbone.catalogue import equipment
 from netdesign_models.backbone.instance import BackboneInstance
-from netdesign_models.errors import InputError, unknown
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.errors import InputError, unknown
 
 SIDE = 1000
 USUAL_DEGREE = 5

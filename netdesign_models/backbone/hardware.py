@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from netdesign_models.backbone.instance import BackboneInstance, LinkDesign
-from netdesign_models.formulation import Model, require
+from netdesign_models.core.formulation import Model, require
 
 
 def data(model: Model, instance: BackboneInstance) -> None:

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from netdesign_models.arrays import Bools, Floats, Ints, all_whole
 from netdesign_models.backbone.schema import SCHEMA as SCHEMA
-from netdesign_models.errors import InputError, InputWarning
-from netdesign_models.instance import Instance
-from netdesign_models.places import great_circle
-from netdesign_models.tables import Tables
+from netdesign_models.core.arrays import Bools, Floats, Ints, all_whole
+from netdesign_models.core.errors import InputError, InputWarning
+from netdesign_models.core.instance import Instance
+from netdesign_models.core.places import great_circle
+from netdesign_models.core.tables import Tables
 
 DOMINANT_CANDIDATES = 256  # only this many of the heaviest periods are tried as dominating another
 

@@ -13,10 +13,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from netdesign_models.arrays import Floats, Ints
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.backbone.splits import Split
-from netdesign_models.verdict import amount
+from netdesign_models.core.arrays import Floats, Ints
+from netdesign_models.core.verdict import amount
 
 ROUTING_TOLERANCE = 1e-7  # relative: a routing comes out of floating-point iterations
 REMEMBERED = 6

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from netdesign_models.arrays import Floats, Ints
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.backbone.routing import ROUTING_TOLERANCE, Mix, Routing, link_shares
 from netdesign_models.backbone.splits import Split, Splitter, new_lp, solve_lp
+from netdesign_models.core.arrays import Floats, Ints
 
 ALLOWED_OVERLOAD = ROUTING_TOLERANCE / 2
 DETOUR_PRICE = 1e-4  # beside a price of 1 for overload, so that routes are short where they can be

@@ -2,7 +2,7 @@
 
 import math
 
-from netdesign_models.schema import CAPACITY, ID, PLACE, Column, Kind, Schema, TableSchema, ends
+from netdesign_models.core.schema import CAPACITY, ID, PLACE, Column, Kind, Schema, TableSchema, ends
 
 _COST = Column("cost", Kind.AMOUNT, "its price", default=0.0)
 _DIVERSIFICATION = "the largest share of a demand that one failure may hit"

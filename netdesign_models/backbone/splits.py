@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from netdesign_models.arrays import Bools
 from netdesign_models.backbone.instance import BackboneInstance
-from netdesign_models.errors import SolverError
+from netdesign_models.core.arrays import Bools
+from netdesign_models.core.errors import SolverError
 
 NEGLIGIBLE = 1e-9  # a share of a demand
 UNROUTED_PRICE = 1e5  # where no link is longer than 1

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from netdesign_models.arrays import Floats
 from netdesign_models.concentrator.instance import ConcentratorInstance
-from netdesign_models.errors import InputError
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.errors import InputError
 
 MOST_STATES = 300_000  # beyond this many partial packings, a knapsack settles for a bound
 LARGEST_MULTIPLIER = 1e150  # so that no sum overflows

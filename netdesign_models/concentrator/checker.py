@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 
 from netdesign_models.concentrator.instance import ConcentratorInstance
-from netdesign_models.verdict import Design, Verdict, amount, exceeds
+from netdesign_models.core.verdict import Design, Verdict, amount, exceeds
 
 
 def check(instance: ConcentratorInstance, design: Design) -> Verdict:

@@ -5,9 +5,9 @@ from collections import Counter
 from typing import Any
 
 from netdesign_models.concentrator.instance import ConcentratorInstance
-from netdesign_models.drawing import Drawing
-from netdesign_models.places import place
-from netdesign_models.verdict import Description, Design
+from netdesign_models.core.drawing import Drawing
+from netdesign_models.core.places import place
+from netdesign_models.core.verdict import Description, Design
 
 DRAWING = Drawing(
     hubs=("site", "center"), idle=("closed site",), node_size="demand", link_colour="site", bars="sites"

@@ -6,8 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from netdesign_models.concentrator.instance import ConcentratorInstance
-from netdesign_models.formulation import Formulation, Model, Values, require
-from netdesign_models.verdict import Design
+from netdesign_models.core.formulation import Formulation, Model, Values, require
+from netdesign_models.core.verdict import Design
 
 
 def data(model: Model, instance: ConcentratorInstance) -> None:

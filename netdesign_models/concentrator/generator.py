@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from netdesign_models.arrays import Floats
 from netdesign_models.concentrator.instance import ConcentratorInstance
-from netdesign_models.errors import InputError
-from netdesign_models.limits import check_limit
-from netdesign_models.places import MOST_PAIRS
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.errors import InputError
+from netdesign_models.core.limits import check_limit
+from netdesign_models.core.places import MOST_PAIRS
 
 SIDE = 1000
 MOST_LISTED_LINKS = 250_000

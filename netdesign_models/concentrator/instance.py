@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from netdesign_models.arrays import Bools, Floats, all_whole
-from netdesign_models.instance import Instance
-from netdesign_models.places import distances
-from netdesign_models.schema import (
+from netdesign_models.core.arrays import Bools, Floats, all_whole
+from netdesign_models.core.instance import Instance
+from netdesign_models.core.places import distances
+from netdesign_models.core.schema import (
     CAPACITY,
     COST_PER_LENGTH,
     ID,
@@ -19,8 +19,8 @@ from netdesign_models.schema import (
     TableSchema,
     ends,
 )
-from netdesign_models.tables import Table, Tables
-from netdesign_models.verdict import TOLERANCE
+from netdesign_models.core.tables import Table, Tables
+from netdesign_models.core.verdict import TOLERANCE
 
 SCHEMA = Schema(
     "concentrator",

@@ -10,9 +10,9 @@ from typing import Any, TypeGuard
 import networkx as nx
 import numpy as np
 
+from netdesign_models.core.verdict import Design, Verdict, amount, exceeds
 from netdesign_models.synthesis.instance import Link, SynthesisInstance
 from netdesign_models.synthesis.paths import Routing
-from netdesign_models.verdict import Design, Verdict, amount, exceeds
 
 SPLIT_TOLERANCE = 2e-6  # a mesh's flows come from linear programs, which meet their rows no closer
 

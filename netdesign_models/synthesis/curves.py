@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netdesign_models.arrays import Floats
-from netdesign_models.errors import InputError
-from netdesign_models.tables import Table
-from netdesign_models.verdict import amount
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.errors import InputError
+from netdesign_models.core.tables import Table
+from netdesign_models.core.verdict import amount
 
 SLOPE_NOISE = 1e-12
 

@@ -2,11 +2,11 @@
 
 import math
 
-from netdesign_models.drawing import Drawing
-from netdesign_models.places import place
+from netdesign_models.core.drawing import Drawing
+from netdesign_models.core.places import place
+from netdesign_models.core.verdict import Description, Design
 from netdesign_models.synthesis.checker import link_cost, throughputs
 from netdesign_models.synthesis.instance import SynthesisInstance
-from netdesign_models.verdict import Description, Design
 
 DRAWING = Drawing(
     idle=("unused node",),

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, maximum_flow
 
+from netdesign_models.core.verdict import amount, exceeds
 from netdesign_models.synthesis.instance import SynthesisInstance
-from netdesign_models.verdict import amount, exceeds
 
 MOST_CUT_WORK = 20_000  # links times nodes, beyond which the search for a narrow cut is not quick
 

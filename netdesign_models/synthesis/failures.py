@@ -7,8 +7,8 @@ from typing import Any, Literal
 import networkx as nx
 import numpy as np
 
+from netdesign_models.core.verdict import amount
 from netdesign_models.synthesis.instance import Link, SynthesisInstance
-from netdesign_models.verdict import amount
 
 
 @dataclass(frozen=True)

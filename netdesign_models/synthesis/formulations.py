@@ -8,12 +8,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from netdesign_models.formulation import Formulation, Values
+from netdesign_models.core.formulation import Formulation, Values
+from netdesign_models.core.verdict import Design
 from netdesign_models.synthesis import steps
 from netdesign_models.synthesis.checker import check
 from netdesign_models.synthesis.instance import Link, SynthesisInstance
 from netdesign_models.synthesis.paths import demands_by_origin, split_into_paths
-from netdesign_models.verdict import Design
 
 MOST_PAIR_LINKS = 60_000  # pairs times links, beyond which a commodity for each pair is too slow to solve
 

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from netdesign_models.errors import InputError
+from netdesign_models.core.errors import InputError
 from netdesign_models.synthesis.instance import MOST_NODES, SynthesisInstance
 
 SLOPES = {"linear": (), "concave": (1.0, 0.6, 0.3), "convex": (1.0, 1.5, 3.0)}

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from netdesign_models.arrays import Bools, Floats, Ints, all_whole
-from netdesign_models.errors import InputError, unknown
-from netdesign_models.instance import Instance
-from netdesign_models.places import distances
-from netdesign_models.schema import (
+from netdesign_models.core.arrays import Bools, Floats, Ints, all_whole
+from netdesign_models.core.errors import InputError, unknown
+from netdesign_models.core.instance import Instance
+from netdesign_models.core.places import distances
+from netdesign_models.core.schema import (
     CAPACITY,
     COST_PER_LENGTH,
     ID,
@@ -20,8 +20,8 @@ from netdesign_models.schema import (
     TableSchema,
     ends,
 )
+from netdesign_models.core.tables import Table, Tables
 from netdesign_models.synthesis.curves import LINEAR, Curve, read_curves
-from netdesign_models.tables import Table, Tables
 
 MOST_NODES = 5_000  # demands and distances are held as square matrices
 

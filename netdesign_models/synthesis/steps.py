@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from netdesign_models.formulation import Model, require
+from netdesign_models.core.formulation import Model, require
 from netdesign_models.synthesis.instance import SynthesisInstance
 from netdesign_models.synthesis.paths import demands_by_origin
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netdesign_models.arrays import Bools, Floats, Ints
+from netdesign_models.core.arrays import Bools, Floats, Ints
 
 FEASIBILITY = 1e-6
 

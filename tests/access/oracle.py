@@ -120,8 +120,8 @@ def solved_case(seed, most_users=4):
 
 def search_on(instance, design=None, **settings):
     """A search as the pipeline would hand it to a heuristic."""
-    from netdesign_heuristics.ledger import Ledger
-    from netdesign_heuristics.search import Search
+    from netdesign_heuristics.core.ledger import Ledger
+    from netdesign_heuristics.core.search import Search
     from netdesign_models.access.checker import check
     from netdesign_solvers.deadline import Deadline
 

@@ -5,8 +5,8 @@ import random
 import pytest
 
 import netdesign as nd
-from netdesign.formats.capmst import read
-from netdesign_models.errors import InputError
+from netdesign.io.layouts.capmst import read
+from netdesign_models.core.errors import InputError
 
 UNIT = " tc2-1.txt\n 2\n 1000 4 7\n 3 1000 0\n 7 0 1000\n ------\n tc2-2.txt\n 1\n 9 5\n 5 9\n"
 WEIGHTED = " priz3r.dat\n 30 40\n -----\n cm3r1.dat\n 3\n 0 1 5\n 1 0 6\n 5 6 0\n -----\n"

@@ -8,16 +8,16 @@ import pytest
 from hypothesis import given, settings
 
 import netdesign as nd
-from netdesign_heuristics.access.annealing import anneal, start_trail
-from netdesign_heuristics.access.neighbourhood import neighbours
-from netdesign_heuristics.access.pool import Pool
-from netdesign_heuristics.access.rebuilding import Rebuilder, find_neighbours
-from netdesign_heuristics.access.regrouping import Regrouper, is_classic
-from netdesign_heuristics.access.spanning import spanning_tree
-from netdesign_heuristics.access.subsets import best_tree, resolve_region
-from netdesign_heuristics.access.tree import grow_tree, measure
+from netdesign_heuristics.access.exact.subsets import best_tree, resolve_region
+from netdesign_heuristics.access.search.annealing import anneal, start_trail
+from netdesign_heuristics.access.search.neighbours import neighbours
+from netdesign_heuristics.access.search.pool import Pool
+from netdesign_heuristics.access.search.rebuilding import Rebuilder, find_neighbours
+from netdesign_heuristics.access.search.regrouping import Regrouper, is_classic
+from netdesign_heuristics.access.search.rooted_tree import grow_tree, measure
+from netdesign_heuristics.access.search.spanning import spanning_tree
 from netdesign_models.access.checker import check
-from netdesign_models.errors import InputError
+from netdesign_models.core.errors import InputError
 from netdesign_solvers.deadline import Deadline
 from tests.access.oracle import instance_of, random_case, seeds, solved_case
 

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 
 import netdesign as nd
+from netdesign_models.access.arrays import link_costs
 from netdesign_models.access.checker import check, equip
 from netdesign_models.access.diagnosis import diagnose
 from netdesign_models.access.generator import SONET
-from netdesign_models.access.network import link_costs
-from netdesign_models.errors import InputError, InputWarning
+from netdesign_models.core.errors import InputError, InputWarning
 from tests.access.oracle import exact, instance_of, mix_cost, random_case, seeds, solved_case
 
 

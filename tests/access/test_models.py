@@ -8,20 +8,20 @@ import pytest
 from hypothesis import given, settings
 
 import netdesign as nd
-from netdesign_heuristics.access.ascent import raise_bound, recompute_bound
-from netdesign_heuristics.access.cuts import RoundingCuts
-from netdesign_heuristics.access.first_bound import first_bound
-from netdesign_heuristics.access.reduction import reduce
-from netdesign_heuristics.access.relaxation import Relaxation
-from netdesign_heuristics.access.subsets import best_tree
-from netdesign_heuristics.access.tightening import tighten
+from netdesign_heuristics.access.bounds.ascent import raise_bound, recompute_bound
+from netdesign_heuristics.access.bounds.cuts import RoundingCuts
+from netdesign_heuristics.access.bounds.first_bound import first_bound
+from netdesign_heuristics.access.bounds.relax_and_cut import tighten
+from netdesign_heuristics.access.bounds.relaxation import Relaxation
+from netdesign_heuristics.access.exact.reduction import reduce
+from netdesign_heuristics.access.exact.subsets import best_tree
 from netdesign_models.access.checker import check
+from netdesign_models.access.cost_steps import steps_in_use
 from netdesign_models.access.formulations import FLOW, LOAD, STRONG
-from netdesign_models.access.steps import steps_in_use
-from netdesign_models.errors import InputError
-from netdesign_solvers.compiler import compile_model
+from netdesign_models.core.errors import InputError
+from netdesign_solvers.algorithms.root import cut_rounds
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.root import cut_rounds
+from netdesign_solvers.modelling.compiler import compile_model
 from tests.access.oracle import instance_of, random_case, search_on, seeds, solved_case
 
 FEASIBLE = seeds.map(lambda seed: solved_case(seed % 40)).filter(lambda case: case[1])

@@ -9,10 +9,10 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import netdesign as nd
-from netdesign_heuristics.backbone.bundle import Bundle
-from netdesign_heuristics.backbone.inequalities import best_covering
-from netdesign_heuristics.backbone.router import Metric
-from netdesign_heuristics.backbone.workshop import Workshop
+from netdesign_heuristics.backbone.bounds.bundle import Bundle
+from netdesign_heuristics.backbone.bounds.inequalities import best_covering
+from netdesign_heuristics.backbone.search.router import Metric
+from netdesign_heuristics.backbone.state import Workshop
 from netdesign_models.backbone.diagnosis import diagnose
 from netdesign_models.backbone.routing import faults
 from netdesign_models.backbone.splits import Splitter

@@ -10,19 +10,26 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 import netdesign as nd
-from netdesign_heuristics.concentrator.choices import SiteChoice
-from netdesign_heuristics.concentrator.clusters import cluster_sites
-from netdesign_heuristics.concentrator.designer import Designer
-from netdesign_heuristics.concentrator.fixing import narrow, rule_out
-from netdesign_heuristics.concentrator.greedy import assign_by_regret
-from netdesign_heuristics.concentrator.network import design_cost, network_of, sorted_links
-from netdesign_heuristics.concentrator.regions import Regions, cut_out
-from netdesign_heuristics.concentrator.relaxation import CLOSED, OPEN, links_of, relax, whole_space, workspace
-from netdesign_heuristics.concentrator.site_moves import move_a_site
-from netdesign_heuristics.concentrator.transportation import transport
-from netdesign_heuristics.concentrator.tree import Tree
-from netdesign_heuristics.concentrator.volume import Pace, ascend, first_multipliers, start_ascent
-from netdesign_heuristics.knapsack import empty_knapsack, pack
+from netdesign_heuristics.concentrator.arrays import design_cost, network_of, sorted_links
+from netdesign_heuristics.concentrator.bounds.ascent import Pace, ascend, first_multipliers, start_ascent
+from netdesign_heuristics.concentrator.bounds.relaxation import (
+    CLOSED,
+    OPEN,
+    links_of,
+    relax,
+    whole_space,
+    workspace,
+)
+from netdesign_heuristics.concentrator.exact.branching import Tree
+from netdesign_heuristics.concentrator.exact.choices import SiteChoice
+from netdesign_heuristics.concentrator.exact.clusters import cluster_sites
+from netdesign_heuristics.concentrator.exact.fixing import narrow, rule_out
+from netdesign_heuristics.concentrator.search.greedy import assign_by_regret
+from netdesign_heuristics.concentrator.search.incumbent import Designer
+from netdesign_heuristics.concentrator.search.regions import Regions, cut_out
+from netdesign_heuristics.concentrator.search.site_moves import move_a_site
+from netdesign_heuristics.concentrator.search.transportation import transport
+from netdesign_heuristics.core.knapsack import empty_knapsack, pack
 from netdesign_models.concentrator.certificate import best_profit, recompute_bound
 from tests.concentrator.oracle import all_designs, build, random_instance
 

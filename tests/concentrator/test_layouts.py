@@ -6,7 +6,7 @@ import warnings
 import pytest
 
 import netdesign as nd
-from netdesign.formats.location import DIAZ, HOLMBERG, ORLIB, TBED
+from netdesign.io.layouts.location import DIAZ, HOLMBERG, ORLIB, TBED
 
 # One instance, of two sites and three terminals, in each layout.
 TEXTS = {

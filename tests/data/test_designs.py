@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import netdesign as nd
-from netdesign.registry import get_problem
+from netdesign.problems.registry import get_problem
 from tests.data.cases import PROBLEMS, VERSION_1, case
 
 

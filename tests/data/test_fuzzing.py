@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netdesign as nd
-from netdesign.reading import from_json
-from netdesign.reading.archives import members
-from netdesign.writing import to_json
+from netdesign.io.raw.archives import members
+from netdesign.io.read import from_json
+from netdesign.io.writing.instances import to_json
 from tests.data.cases import PROBLEMS, case, rezip
 
 pytestmark = pytest.mark.filterwarnings("ignore::netdesign.InputWarning", "error::RuntimeWarning")

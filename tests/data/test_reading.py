@@ -11,12 +11,13 @@ from collections import Counter
 import pytest
 
 import netdesign as nd
-from netdesign.formats import numbers
-from netdesign.formats.numbers import Numbers
-from netdesign.reading import archives, catalogue, json_files, text
-from netdesign.reading.xml_files import parse_xml
-from netdesign.registry import get_problem, problem_names
-from netdesign_models import limits
+from netdesign.io import catalogue
+from netdesign.io.layouts import numbers
+from netdesign.io.layouts.numbers import Numbers
+from netdesign.io.raw import archives, json_files, text
+from netdesign.io.raw.xml_files import parse_xml
+from netdesign.problems.registry import get_problem, problem_names
+from netdesign_models.core import limits
 from tests.data.cases import case, rezip
 
 JSON = json.dumps(case("concentrator"), indent=1, ensure_ascii=False)
@@ -115,7 +116,7 @@ def test_reading_finds_what_the_problems_register():
 def test_reading_loads_neither_pyomo_nor_numba():
     """They take longer to load than a refusal may take."""
     script = (
-        "import sys, netdesign as nd; from netdesign.reading.catalogue import layouts;"
+        "import sys, netdesign as nd; from netdesign.io.catalogue import layouts;"
         "[nd.example(name) for name in nd.examples() if name.endswith('-small')], list(layouts());"
         "print(*{'pyomo', 'numba'} & set(sys.modules))"
     )

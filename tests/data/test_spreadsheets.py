@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 import netdesign as nd
-from netdesign.reading import uniform_rows, workbooks
+from netdesign.io.grids import uniform_rows, workbooks
 from tests.data.cases import case, rezip, save_workbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::netdesign.InputWarning")

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import netdesign as nd
 from netdesign.cli.app import app
-from netdesign.files import check_writable, protect, replacing, unprotect, write_atomically
+from netdesign.io.files import check_writable, protect, replacing, unprotect, write_atomically
 from tests.data.cases import PROBLEMS, case
 
 FORMATS = ["case.json", "case", "case.xlsx"]
@@ -200,7 +200,7 @@ def test_convert_refuses_bad_usage_with_exit_2(words, tmp_path, monkeypatch):
 
 def test_the_published_schema_is_current():
     assert json.loads(PUBLISHED.read_text()) == nd.json_schema(), (
-        "run: python -m netdesign.writing.json_schema"
+        "run: python -m netdesign.io.writing.json_schema"
     )
 
 

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 import pytest
 
 import netdesign as nd
-from netdesign.formats.mps import read_program
+from netdesign.io.layouts.mps import read_program
 from netdesign.pipeline.supervisor import supervise
 from netdesign_heuristics.integerizing import method
 
@@ -210,7 +210,7 @@ def test_ctrl_c_returns_the_best_point_so_far(monkeypatch):
 
     monkeypatch.setattr(method, "search_wide_neighbourhoods", search_until_stopped)
     monkeypatch.setattr(
-        "netdesign.integerizing.supervise", lambda work, stop, _: supervise(work, stop, press_ctrl_c)
+        "netdesign.api.integerize.supervise", lambda work, stop, _: supervise(work, stop, press_ctrl_c)
     )
     result = nd.integerize(workshop())
     assert (result.stop_reason, result.status, result.cost) == ("interrupted", "feasible", 40)

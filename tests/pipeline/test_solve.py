@@ -9,7 +9,7 @@ import pytest
 
 import netdesign as nd
 from netdesign.pipeline import branching, modelling, supervisor
-from netdesign_solvers import lazy
+from netdesign_solvers.algorithms import lazy
 
 
 def first_fit(instance, search=None):
@@ -140,7 +140,7 @@ def test_an_interrupt_returns_the_best_design_so_far(town, monkeypatch):
 
         return supervisor.supervise(work, deadline, press)
 
-    monkeypatch.setattr("netdesign.pipeline.solve.supervise", interrupting)
+    monkeypatch.setattr("netdesign.api.solve.supervise", interrupting)
     nd.register_heuristic("concentrator", "patient", patient)
     result = nd.solve(town, method="patient+highs", time_limit=1000)
     assert (result.status, result.stop_reason) == ("feasible", "interrupted")

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import netdesign as nd
-from netdesign import registry
+from netdesign.problems import registry
 
 PROBLEMS = registry.problem_names()
 FORMULATIONS = [(problem, name) for problem in PROBLEMS for name in registry.formulations(problem)]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from netdesign.registry import problem_names
+from netdesign.problems.registry import problem_names
 
 ROOT = Path(__file__).resolve().parents[2]
 LAYERS = ["netdesign", "heuristics/netdesign_heuristics", "solvers/netdesign_solvers", "netdesign_models"]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import netdesign as nd
-from netdesign.formats.sndlib import read_sndlib
+from netdesign.io.layouts.sndlib import read_sndlib
 
 HERE = Path(__file__).parent
 NATIVE, XML = ((HERE / name).read_text() for name in ("triangle.txt", "triangle.xml"))

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import netdesign as nd
-from netdesign.formats import topohub
+from netdesign.io.layouts import topohub
 
 pytest.importorskip("topohub")
 

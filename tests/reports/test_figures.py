@@ -19,8 +19,8 @@ from netdesign.reports.layout import place
 from netdesign.reports.network import draw_network
 from netdesign.reports.scene import Scene
 from netdesign.reports.style import shade, short, spell
-from netdesign.result import WarmStart
-from netdesign_models.drawing import Drawing
+from netdesign.results.record import WarmStart
+from netdesign_models.core.drawing import Drawing
 
 NO_LINKS = np.zeros((0, 2), int), np.zeros(0), np.zeros(0, int)
 

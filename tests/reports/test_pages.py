@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import netdesign as nd
-from netdesign.reports import study_page, write_study_report
-from netdesign.reports.study_charts import performance_ratios, primal_gaps
+from netdesign.reports import write_study_report
+from netdesign.studies import page as study_page
+from netdesign.studies.charts import performance_ratios, primal_gaps
 
 
 class Page(HTMLParser):

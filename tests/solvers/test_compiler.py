@@ -4,10 +4,10 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from netdesign_models.errors import InputError
-from netdesign_solvers.compiler import compile_model
-from netdesign_solvers.edits import compare
-from netdesign_solvers.writing import file_names
+from netdesign_models.core.errors import InputError
+from netdesign_solvers.modelling.comparison import compare
+from netdesign_solvers.modelling.compiler import compile_model
+from netdesign_solvers.modelling.writing import file_names
 
 
 def small():

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from netdesign_solvers.bounds import dual_bound, narrowed
+from netdesign_solvers.algorithms.bounds import dual_bound, narrowed
+from netdesign_solvers.algorithms.lazy import LazyRows
+from netdesign_solvers.algorithms.root import cut_rounds
+from netdesign_solvers.backends.lp import Lp
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.lazy import LazyRows
-from netdesign_solvers.lp import Lp
 from netdesign_solvers.milp import Cut
-from netdesign_solvers.root import cut_rounds
 
 
 def covers(milp):

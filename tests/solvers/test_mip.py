@@ -8,11 +8,11 @@ import numpy as np
 import psutil
 import pytest
 
-from netdesign_models.errors import InputError, SolverError
-from netdesign_solvers import process
+from netdesign_models.core.errors import InputError, SolverError
+from netdesign_solvers.backends import process
+from netdesign_solvers.backends.lp import Lp
+from netdesign_solvers.backends.mip import solve_mip
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.lp import Lp
-from netdesign_solvers.mip import solve_mip
 
 NO_SEARCH = {"mip_max_nodes": 0, "presolve": "off"}
 
@@ -86,7 +86,9 @@ def test_a_solver_that_dies_is_a_loud_error(knapsacks):
 
 
 def test_the_solver_process_ends_with_a_parent_that_is_killed():
-    script = "from netdesign_solvers.process import *; print(SolverProcess().pid, flush=True); input()"
+    script = (
+        "from netdesign_solvers.backends.process import *; print(SolverProcess().pid, flush=True); input()"
+    )
     with subprocess.Popen([sys.executable, "-c", script], stdin=-1, stdout=-1) as parent:
         solver = psutil.Process(int(parent.stdout.readline()))
         parent.kill()

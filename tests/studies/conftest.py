@@ -7,7 +7,7 @@ import time
 import psutil
 import pytest
 
-from netdesign import registry
+from netdesign.problems import registry
 
 PLUGIN = '''
 import ctypes, os, time

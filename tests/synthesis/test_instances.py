@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import netdesign as nd
-from netdesign.formats.ocst import read_ocst
+from netdesign.io.layouts.ocst import read_ocst
 from tests.synthesis.oracles import case_of, instance_of, tree_costs
 
 OCST = "3\n0 1 5\n1 0 2\n5 2 0\n0 4 3\n0 0 7\n0 0 0\n"

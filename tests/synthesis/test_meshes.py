@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 
 import netdesign as nd
-from netdesign_heuristics.synthesis.mesh_bound import MeshAscent
-from netdesign_heuristics.synthesis.network import network_of
-from netdesign_heuristics.synthesis.protection import protect
+from netdesign_heuristics.synthesis.arrays import network_of
+from netdesign_heuristics.synthesis.bounds.mesh_bound import MeshAscent
+from netdesign_heuristics.synthesis.search.protection import protect
 from netdesign_models.synthesis.checker import check
 from netdesign_solvers.deadline import Deadline
 from tests.synthesis.oracles import case_of, cases, instance_of, mesh_costs

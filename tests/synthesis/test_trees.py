@@ -9,10 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netdesign as nd
-from netdesign_heuristics.synthesis import exchange, subsets
-from netdesign_heuristics.synthesis.neighbours import neighbours
-from netdesign_heuristics.synthesis.network import network_of
-from netdesign_heuristics.synthesis.tree_bound import TreeRelaxation
+from netdesign_heuristics.synthesis.arrays import network_of
+from netdesign_heuristics.synthesis.bounds.tree_bound import TreeRelaxation
+from netdesign_heuristics.synthesis.exact import subsets
+from netdesign_heuristics.synthesis.search import exchange
+from netdesign_heuristics.synthesis.search.neighbours import neighbours
 from netdesign_models.synthesis.checker import check
 from netdesign_solvers.deadline import Deadline
 from tests.synthesis.oracles import case_of, cases, instance_of, tree_costs

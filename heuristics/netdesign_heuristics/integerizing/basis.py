@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from netdesign_heuristics.kernel import kernel
-from netdesign_models.arrays import Floats, Ints
+from netdesign_heuristics.core.kernel import kernel
+from netdesign_models.core.arrays import Floats, Ints
 
 MOST_UPDATES = 60  # beyond this, new factors are quicker and more accurate than more eta vectors
 NEGLIGIBLE = 1e-13

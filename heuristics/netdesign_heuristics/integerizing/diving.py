@@ -8,7 +8,7 @@ import numpy as np
 from netdesign_heuristics.integerizing.propagation import propagate
 from netdesign_heuristics.integerizing.rounding import Rounding, closest
 from netdesign_heuristics.integerizing.run import Run
-from netdesign_models.arrays import Floats, Ints
+from netdesign_models.core.arrays import Floats, Ints
 from netdesign_solvers.deadline import Deadline
 
 CONFLICT_DECAY = 0.95

@@ -13,7 +13,7 @@ from netdesign_heuristics.integerizing.pivoting import pivot_to_integers
 from netdesign_heuristics.integerizing.pump import Pump
 from netdesign_heuristics.integerizing.run import Run, Step
 from netdesign_heuristics.integerizing.widening import search_wide_neighbourhoods
-from netdesign_models.arrays import Floats
+from netdesign_models.core.arrays import Floats
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.milp import FEASIBILITY, Milp
 

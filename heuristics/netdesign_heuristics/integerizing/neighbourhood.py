@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from netdesign_heuristics.core.kernel import lean_kernel
 from netdesign_heuristics.integerizing.program import Lines
 from netdesign_heuristics.integerizing.run import Run
-from netdesign_heuristics.kernel import lean_kernel
-from netdesign_models.arrays import Bools, Floats
+from netdesign_models.core.arrays import Bools, Floats
 from netdesign_solvers.deadline import Deadline
 
 STAGE = "unit search"

@@ -10,7 +10,7 @@ from netdesign_heuristics.integerizing.basis import SingularBasis
 from netdesign_heuristics.integerizing.rounding import Rounding, closest, in_turn, upward
 from netdesign_heuristics.integerizing.run import Run
 from netdesign_heuristics.integerizing.tableau import SMALLEST_PIVOT, Tableau
-from netdesign_models.arrays import Floats
+from netdesign_models.core.arrays import Floats
 from netdesign_solvers.deadline import Deadline
 
 PASSES = 8

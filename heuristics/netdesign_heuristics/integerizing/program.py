@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from netdesign_models.arrays import Floats, Ints
+from netdesign_models.core.arrays import Floats, Ints
 from netdesign_solvers.milp import FEASIBILITY, Milp
 
 INTEGRALITY = 1e-7  # a value this near an integer counts as one

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from netdesign_heuristics.core.kernel import lean_kernel
 from netdesign_heuristics.integerizing.program import Lines, Program
-from netdesign_heuristics.kernel import lean_kernel
-from netdesign_models.arrays import Bools, Floats, Ints
+from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_solvers.milp import FEASIBILITY
 
 VISITS_PER_ROW = 10  # bounds can creep for ever, a little at a time

@@ -5,9 +5,9 @@ from scipy import sparse
 
 from netdesign_heuristics.integerizing.propagation import propagate
 from netdesign_heuristics.integerizing.run import Run
-from netdesign_models.arrays import Floats
+from netdesign_models.core.arrays import Floats
+from netdesign_solvers.backends.lp import Lp
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.lp import Lp
 from netdesign_solvers.milp import Milp
 
 FADING = 0.85  # the true objective's weight shrinks by this each round

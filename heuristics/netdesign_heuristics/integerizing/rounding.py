@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from netdesign_models.arrays import Floats, Ints
+from netdesign_models.core.arrays import Floats, Ints
 
 Rounding = Callable[[Ints, Floats], Floats]
 """From some variables and their fractional values to their targets."""

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from netdesign_heuristics.integerizing.program import Program
-from netdesign_models.arrays import Floats, Ints
+from netdesign_models.core.arrays import Floats, Ints
+from netdesign_models.core.highs import checked, objective_scale
+from netdesign_solvers.backends.lp import Lp, LpSolution
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.highs import checked, objective_scale
-from netdesign_solvers.lp import Lp, LpSolution
 from netdesign_solvers.milp import Milp
 
 Step = dict[str, Any]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from netdesign_heuristics.core.kernel import kernel
 from netdesign_heuristics.integerizing.basis import Factors
 from netdesign_heuristics.integerizing.program import Lines, Program
-from netdesign_heuristics.kernel import kernel
-from netdesign_models.arrays import Bools, Floats, Ints
+from netdesign_models.core.arrays import Bools, Floats, Ints
 
 SMALLEST_PIVOT = 1e-8
 OVERSHOOT = 1e-9  # how far a basic variable may pass its bound, for the sake of a larger pivot

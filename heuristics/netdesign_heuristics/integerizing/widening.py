@@ -12,7 +12,7 @@ from netdesign_heuristics.integerizing.diving import Diver
 from netdesign_heuristics.integerizing.neighbourhood import move_integers_alone, search_unit_neighbourhood
 from netdesign_heuristics.integerizing.propagation import propagate
 from netdesign_heuristics.integerizing.run import Run
-from netdesign_models.arrays import Bools, Floats
+from netdesign_models.core.arrays import Bools, Floats
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.milp import Milp
 

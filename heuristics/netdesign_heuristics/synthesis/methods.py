@@ -6,16 +6,17 @@ An iteration is one run of annealing, or one round of the Lagrangian bound with 
 import math
 from itertools import islice
 
-from netdesign_heuristics.search import Search
-from netdesign_heuristics.synthesis import mesh_bound, subsets, tree_bound
-from netdesign_heuristics.synthesis.annealing import Annealing
-from netdesign_heuristics.synthesis.bounds import WITH_LINK
-from netdesign_heuristics.synthesis.mesh_search import MeshSearch
-from netdesign_heuristics.synthesis.network import network_of
-from netdesign_heuristics.synthesis.spanning import cheapest_tree, shortest_path_tree
-from netdesign_heuristics.synthesis.tree_search import TreeSearch
-from netdesign_models.arrays import Floats
-from netdesign_models.errors import InputError
+from netdesign_heuristics.core.search import Search
+from netdesign_heuristics.synthesis.arrays import network_of
+from netdesign_heuristics.synthesis.bounds import mesh_bound, tree_bound
+from netdesign_heuristics.synthesis.bounds.first_bound import WITH_LINK
+from netdesign_heuristics.synthesis.exact import subsets
+from netdesign_heuristics.synthesis.search.annealing import Annealing
+from netdesign_heuristics.synthesis.search.mesh_search import MeshSearch
+from netdesign_heuristics.synthesis.search.spanning import cheapest_tree, shortest_path_tree
+from netdesign_heuristics.synthesis.search.tree_search import TreeSearch
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.errors import InputError
 from netdesign_models.synthesis.instance import SynthesisInstance
 
 MOST_SWEEPS, MOST_TEMPERATURE = 10_000, 1_000

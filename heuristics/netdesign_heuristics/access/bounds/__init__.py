@@ -1,0 +1,1 @@
+"""Proves bounds, and separates cuts."""

@@ -1,0 +1,129 @@
+"""The best tree on a few users, by dynamic programming over their subsets.
+
+`below[S, v]` is the least cost of hanging the set of users S from the node v in any number of subtrees, and
+`hung[S, v]` that of hanging it as one. The load of a subtree is the demand of its set, whatever its shape,
+so the step costs are no obstacle. The work grows as 3 to the power of the number of users.
+"""
+
+import numpy as np
+
+from netdesign_heuristics.access.search.rooted_tree import Tree, gates_of, link_cost
+from netdesign_heuristics.core.kernel import lean_kernel
+from netdesign_models.access.arrays import Network
+from netdesign_models.core.arrays import Floats, Ints
+
+MOST_WORK = 3e8  # about a tenth of a second
+
+
+def is_small(network: Network) -> bool:
+    """Whether `best_tree` is quick on the whole network."""
+    return network.users < 20 and 3.0**network.users * len(network.demand) <= MOST_WORK
+
+
+def best_tree(network: Network) -> tuple[float, Ints] | None:
+    """The optimum's cost and parents, or None if there is no feasible tree."""
+    users, nodes = network.length.shape
+    sets = np.arange(1 << users)
+    load = ((sets[:, None] >> np.arange(users)) & 1) @ network.demand[:users]
+    hung, below = np.full((len(sets), nodes), np.inf), np.full((len(sets), nodes), np.inf)
+    top = np.zeros((len(sets), nodes), np.int64)
+    served = np.full((nodes - users + 1, len(sets)), np.inf)  # by the first so many ports
+    below[0], served[:, 0] = 0.0, 0.0
+    _fill_tables(network, load, hung, below, top, served)
+    if served[-1, -1] == np.inf:
+        return None
+
+    parent = np.zeros(users, np.int64)
+
+    def parts_of(members: int) -> Ints:
+        return np.flatnonzero(sets & ~members == 0)
+
+    def hang(members: int, node: int) -> None:
+        while members:
+            parts = parts_of(members)
+            part = int(parts[np.argmin(hung[parts, node] + below[members ^ parts, node])])
+            user = int(top[part, node])
+            parent[user] = node
+            hang(part ^ (1 << user), user)
+            members ^= part
+
+    left = len(sets) - 1
+    for port in reversed(range(users, nodes)):
+        parts = parts_of(left)
+        parts = parts[load[parts] <= network.capacity[port]]
+        part = int(parts[np.argmin(below[parts, port] + served[port - users, left ^ parts])])
+        hang(part, port)
+        left ^= part
+    return float(served[-1, -1]), parent
+
+
+@lean_kernel
+def _fill_tables(
+    network: Network, load: Floats, hung: Floats, below: Floats, top: Ints, served: Floats
+) -> None:
+    users, nodes = network.length.shape
+    for members in range(1, len(load)):
+        for user in range(users if load[members] <= network.levels[-1] else 0):
+            if members >> user & 1:
+                for node in range(nodes):
+                    if network.length[user, node] < np.inf and (node >= users or not members >> node & 1):
+                        cost = (
+                            link_cost(network, user, node, load[members]) + below[members ^ 1 << user, user]
+                        )
+                        if cost < hung[members, node]:
+                            hung[members, node], top[members, node] = cost, user
+
+        others = members & (members - 1)  # the first member's subtree takes some of these; the rest stay
+        rest = others
+        while True:
+            for node in range(nodes):
+                cost = hung[members ^ rest, node] + below[rest, node]
+                below[members, node] = cost if cost < below[members, node] else below[members, node]
+            if rest == 0:
+                break
+            rest = (rest - 1) & others
+
+        for port in range(users, nodes):
+            cheapest, part = served[port - users, members], members
+            while part:
+                cost = below[part, port] + served[port - users, members ^ part]
+                if cost < cheapest and load[part] <= network.capacity[port]:
+                    cheapest = cost
+                part = (part - 1) & members if port > users else 0
+            served[port - users + 1, members] = cheapest
+
+
+def resolve_region(network: Network, tree: Tree, seeds: Ints, size: int) -> Ints | None:
+    """Solve anew the ways from the first few seeds to their ports; None if no better tree results.
+
+    The region takes in seeds with all their ancestors while it has at most `size` users. Whatever hangs
+    below a user of the region stays where it is, and counts as that user's demand.
+    """
+    users = network.users
+    region: dict[int, None] = {}
+    for node in seeds.tolist():
+        way = []
+        while node < users and node not in region:
+            way.append(node)
+            node = int(tree.parent[node])
+        if len(region) + len(way) <= size:
+            region.update(dict.fromkeys(way))
+    if len(region) < 2:
+        return None
+    free = np.array(list(region), np.int64)
+    ports = np.unique(tree.parent[gates_of(tree.parent[:users])[free]])
+    nodes = np.concatenate([free, ports])
+    staying = tree.load - np.bincount(tree.parent[free], tree.load[free], len(tree.load))
+    is_port = nodes >= users
+    part = network._replace(
+        users=len(free),
+        demand=np.where(is_port, 0.0, np.maximum(staying[nodes], 0.0)),
+        capacity=network.capacity[nodes] - np.where(is_port, staying[nodes], 0.0),
+        length=network.length[np.ix_(free, nodes)],
+    )
+    solved = best_tree(part)
+    if solved is None or solved[0] >= tree.cost[free].sum() * (1 - 1e-9):
+        return None
+    parent = tree.parent[:users].copy()
+    parent[free] = nodes[solved[1]]
+    return parent

@@ -1,0 +1,165 @@
+"""A pool of the branches that a search has seen, and the cheapest tree that can be put together from them.
+
+A branch is a subtree that hangs from a port. Two runs that each got half of the map right hold a better
+tree between them, and set partitioning finds it.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from netdesign_heuristics.access.search.rooted_tree import gates_of, grow_tree, measure
+from netdesign_models.access.arrays import Network
+from netdesign_models.core.arrays import Floats, Ints
+from netdesign_models.core.highs import Options
+from netdesign_solvers.backends.lp import Lp
+from netdesign_solvers.backends.mip import solve_mip
+from netdesign_solvers.deadline import Deadline
+from netdesign_solvers.milp import Milp
+
+#: Branches that HiGHS chooses among, and that stay in the pool afterwards: those of least reduced cost.
+SHORTLIST, KEPT = 1500, 20_000
+#: Cuts, presolve and sub-MIPs take HiGHS seconds on these programs and hardly move the bound.
+PLAIN_BRANCHING: Options = {
+    "presolve": "off",
+    "mip_pool_soft_limit": 1,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_max_nodes": 2000,
+}
+
+
+class Branch(NamedTuple):
+    cost: float
+    load: float
+    port: int
+    users: Ints
+    parents: Ints
+
+
+class Pool:
+    """The cheapest known branch for each set of users and port."""
+
+    def __init__(self, network: Network, rng: np.random.Generator) -> None:
+        self.network = network
+        self.branches: dict[float, Branch] = {}
+        self._tags = rng.random(len(network.demand))  # a set of nodes is known by the sum of their tags
+
+    def add(self, parents: Ints, costs: Floats) -> list[float]:
+        """Add the feasible branches of trees (rows of parents and of link costs); return their keys."""
+        network = self.network
+        trees, users = parents.shape
+        gate = gates_of(parents)
+        tree, top = np.nonzero(parents >= users)
+        port = parents[tree, top]
+
+        def sums(values: Floats) -> Floats:
+            branch = gate + users * np.arange(trees)[:, None]
+            totals = np.bincount(branch.ravel(), np.broadcast_to(values, gate.shape).ravel())
+            return np.asarray(totals[users * tree + top])
+
+        key, cost, load = (
+            sums(self._tags[:users]) + self._tags[port],
+            sums(costs),
+            sums(network.demand[:users]),
+        )
+        fitting = np.flatnonzero(
+            (load <= np.minimum(network.capacity[port], network.levels[-1])) & (cost < np.inf)
+        )
+        fitting = fitting[np.lexsort((cost[fitting], key[fitting]))]
+        fitting = fitting[np.diff(key[fitting], prepend=-1) != 0]
+        keys: list[float] = key[fitting].tolist()
+        for index, tag, price in zip(fitting.tolist(), keys, cost[fitting].tolist(), strict=True):
+            known = self.branches.get(tag)
+            if known is None or price < known.cost:
+                members = (gate[tree[index]] == top[index]).nonzero()[0]
+                self.branches[tag] = Branch(
+                    price, load[index], port[index], members, parents[tree[index], members]
+                )
+        return keys
+
+    def recombine(self, best: Ints, stop: Deadline) -> Ints:
+        """The cheapest tree found among the pool's branches and those of `best`, a feasible tree."""
+        users = self.network.users
+        best_keys = self.add(best[None], grow_tree(self.network, best).cost[None, :users])
+        keys, branches = list(self.branches), list(self.branches.values())
+        start = np.isin(keys, best_keys)
+        milp = self._partitioning(branches)
+        priced = _sift(milp, np.flatnonzero(start), stop)
+        if priced is None:
+            return best
+        bound, reduced_cost = priced
+        reduced_cost[start] = -np.inf
+        ranking = np.argsort(reduced_cost, kind="stable")
+        self.branches = {keys[column]: branches[column] for column in ranking[:KEPT].tolist()}
+
+        shortlist = ranking[: SHORTLIST + len(best_keys)]
+        shortlist = shortlist[reduced_cost[shortlist] < milp.cost[start].sum() - bound - 1e-6]
+        if len(shortlist) == len(best_keys):
+            return best
+        solution = solve_mip(
+            _columns(milp, shortlist),
+            stop,
+            start=start[shortlist].astype(float),
+            options=PLAIN_BRANCHING,
+        )
+        if solution.point is None:
+            return best
+        parent = best.copy()
+        for column in shortlist[solution.point > 0.5]:
+            parent[branches[column].users] = branches[column].parents
+        # HiGHS allows a port more overload than the checker does.
+        return parent if measure(self.network, grow_tree(self.network, parent))[1] == 0 else best
+
+    def _partitioning(self, branches: list[Branch]) -> Milp:
+        """A binary for each branch; each user in one branch; each port's load, as a share, at most 1."""
+        network = self.network
+        count, ports = len(branches), len(network.demand) - network.users
+        members = np.concatenate([branch.users for branch in branches])
+        starts = np.cumsum([0] + [len(branch.users) for branch in branches])
+        cover = sparse.csc_array((np.ones(len(members)), members, starts), shape=(network.users, count))
+        cost, load, port = (np.array([branch[field] for branch in branches]) for field in range(3))
+        share = np.divide(load, network.capacity[port], out=np.zeros(count), where=load > 0)
+        filling = sparse.csc_array((share, port - network.users, np.arange(count + 1)), shape=(ports, count))
+        return Milp(
+            cost=cost / (cost.mean() or 1.0),
+            matrix=sparse.vstack([cover, filling], format="csc"),
+            row_lower=np.concatenate([np.ones(network.users), np.full(ports, -np.inf)]),
+            row_upper=np.ones(network.users + ports),
+            lower=np.zeros(count),
+            upper=np.ones(count),
+            integer=np.ones(count, np.bool_),
+        )
+
+
+def _columns(milp: Milp, columns: Ints) -> Milp:
+    return replace(
+        milp,
+        cost=milp.cost[columns],
+        matrix=milp.matrix[:, columns].tocsr(),
+        lower=milp.lower[columns],
+        upper=milp.upper[columns],
+        integer=milp.integer[columns],
+    )
+
+
+def _sift(milp: Milp, start: Ints, stop: Deadline) -> tuple[float, Floats] | None:
+    """The relaxation's optimum and reduced costs, from the columns that price out; None if time is up."""
+    lp = Lp(replace(_columns(milp, start), upper=np.full(len(start), np.inf)), {"simplex_strategy": 4})
+    while (solution := lp.solve(stop)).status == "optimal":
+        reduced_cost = milp.cost - milp.matrix.T @ solution.duals
+        entering = np.argsort(reduced_cost)[: 2 * len(milp.row_lower)]
+        entering = entering[reduced_cost[entering] < -1e-6]
+        if not len(entering):
+            return solution.objective, reduced_cost
+        unbounded = np.full(len(entering), np.inf)
+        lp.add_columns(milp.cost[entering], milp.lower[entering], unbounded, milp.matrix[:, entering])
+    return None

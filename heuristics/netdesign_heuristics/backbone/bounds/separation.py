@@ -1,0 +1,140 @@
+"""The routing model as cuts on the hardware model: what makes the formulation `decomposed` complete."""
+
+import numpy as np
+
+from netdesign_heuristics.backbone.bounds.inequalities import Inequality, best_covering, covering
+from netdesign_heuristics.backbone.bounds.master import Master
+from netdesign_heuristics.backbone.search.router import Metric
+from netdesign_heuristics.backbone.state import Workshop
+from netdesign_heuristics.core.search import Search
+from netdesign_models.backbone.instance import BackboneInstance
+from netdesign_models.backbone.routing import Routing, recall, remember
+from netdesign_models.backbone.routing_lp import OutOfTime, Shortfall, Stranded, route
+from netdesign_models.core.arrays import Floats, Ints
+from netdesign_solvers.milp import Cut, Separator
+from netdesign_solvers.modelling.compiled import CompiledModel
+
+CUT_SETS_A_ROUND = 60
+METRICS_A_ROUND = 30
+CLEARLY = 1e-4  # a violation that the solver's tolerances cannot hide
+BARELY = 2e-6
+
+
+def routing_cuts(instance: BackboneInstance, compiled: CompiledModel, search: Search) -> Separator:
+    """Cut-set, rounded and metric inequalities. An integer point that violates none is routable."""
+    if not instance.demands:
+        return lambda point: []
+    return RoutingCuts(Workshop.of(instance, search), compiled, search)
+
+
+def flow_cuts(instance: BackboneInstance, compiled: CompiledModel, search: Search) -> Separator:
+    """The inequalities that give the LP the bound of the flow relaxation, then rounded cut-sets."""
+    if not instance.demands or not (workshop := Workshop.of(instance, search)).router.complete:
+        return lambda point: []
+    master = Master(workshop.network, compiled)
+    for _ in workshop.relaxation.rounds():
+        if search.deadline.expired:
+            break
+    rows = workshop.relaxation.inequalities()
+
+    def separate(point: Floats) -> list[Cut]:
+        shares = master.shares(point)
+        violated = [row for row in rows if row.violation(shares) > 1e-6]
+        return [master.cut(row) for row in violated + workshop.cut_sets.violated(shares, CUT_SETS_A_ROUND)]
+
+    return separate
+
+
+class RoutingCuts:
+    """Asks the cheap sources first: cut-sets and known metrics, then the router, and the routing LPs last."""
+
+    def __init__(self, workshop: Workshop, compiled: CompiledModel, search: Search) -> None:
+        self.workshop, self.network, self.search = workshop, workshop.network, search
+        self.master = Master(workshop.network, compiled)
+
+    def __call__(self, point: Floats) -> list[Cut]:
+        shares = self.master.shares(point)
+        try:
+            if not self.master.whole:
+                rows = self._for_any_capacities(shares)
+            elif np.abs(shares - shares.round()).max(initial=0.0) < 1e-6:
+                rows = self._for_design(shares.argmax(axis=1))
+            else:
+                rows = self._for_fraction(shares)
+        except OutOfTime:  # the caller sees the same deadline, and takes no point on trust after it
+            return []
+        return [self.master.cut(row) for row in rows]
+
+    def _for_any_capacities(self, shares: Floats) -> list[Inequality]:
+        """An edit allows fractions or stacks of designs, so only plain metric inequalities hold."""
+        capacities = self.network.options.capacity
+        outcome = self._route_exactly(_mixed(capacities, shares))
+        if isinstance(outcome, Stranded):
+            return [Inequality(self.network.links, np.zeros(shares.shape))]
+        if isinstance(outcome, Routing):
+            return []
+        row = covering(outcome.lengths[:, None] * capacities, outcome.need, whole=False)
+        return [row] if row and row.violation(shares) > BARELY else []
+
+    def _for_fraction(self, shares: Floats) -> list[Inequality]:
+        capacity = _mixed(self.network.useful, shares)
+        rows = self._quickly(shares, capacity)
+        if rows is None and self.workshop.router.rules.restricted.any():
+            rows = self._metric_by_lp(shares, capacity)
+        return rows or []
+
+    def _for_design(self, level: Ints) -> list[Inequality]:
+        instance, capacity = self.network.instance, self.network.capacity(level)
+        shares = np.zeros(self.network.useful.shape)
+        shares[self.network.links, level] = 1.0
+        if recall(instance, capacity) is not None:
+            return []
+        if (rows := self._quickly(shares, capacity, keep=True)) is not None:
+            return rows
+        router = self.workshop.router
+        outcome = route(instance, capacity, hints=router.splits_in_use(), stopped=self._stopped)
+        if isinstance(outcome, Routing):
+            remember(instance, capacity, outcome)
+            return []
+        # The checker's LP has spoken, so a link that is unbuilt or in the way must get more capacity.
+        suspects = capacity == 0 if isinstance(outcome, Stranded) else (capacity == 0) | (outcome.lengths > 0)
+        larger = (self.network.options.capacity > capacity[:, None]) & suspects[:, None]
+        return [Inequality(self.network.links, larger.astype(float)), *self._metric_by_lp(shares, capacity)]
+
+    def _quickly(self, shares: Floats, capacity: Floats, *, keep: bool = False) -> list[Inequality] | None:
+        """Violated rows; none if the router finds a routing; None if it leaves the question open."""
+        router = self.workshop.router
+        if not router.complete:
+            return None
+        rows = self.workshop.cut_sets.violated(shares, CUT_SETS_A_ROUND)
+        if rows := rows + _violated(router.known.most_violated(shares, METRICS_A_ROUND), shares):
+            return rows
+        outcome = router.route(capacity, self._stopped)
+        if isinstance(outcome, Metric):
+            return _violated([outcome], shares) or None
+        if keep:
+            remember(self.network.instance, capacity, outcome)
+        return []
+
+    def _metric_by_lp(self, shares: Floats, capacity: Floats) -> list[Inequality]:
+        if not isinstance(outcome := self._route_exactly(capacity), Shortfall):
+            return []
+        return _violated([Metric(outcome.lengths[:, None] * self.network.useful, outcome.need)], shares)
+
+    def _route_exactly(self, capacity: Floats) -> Routing | Shortfall | Stranded:
+        hints = self.workshop.router.splits_in_use()
+        return route(self.network.instance, capacity, price_unbuilt=True, hints=hints, stopped=self._stopped)
+
+    def _stopped(self) -> bool:
+        return self.search.deadline.expired
+
+
+def _violated(metrics: list[Metric], shares: Floats) -> list[Inequality]:
+    rows = [best_covering(metric.worth, metric.need, shares) for metric in metrics]
+    return [row for row in rows if row is not None and row.violation(shares) > CLEARLY]
+
+
+def _mixed(capacities: Floats, shares: Floats) -> Floats:
+    """The capacity of each link at a point. A solver's rounding errors build nothing."""
+    built = np.where(shares > 1e-10, shares, 0.0) * (capacities - capacities[:, :1])
+    return np.asarray(capacities[:, 0] + built.sum(axis=1))

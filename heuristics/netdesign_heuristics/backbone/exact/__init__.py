@@ -1,0 +1,1 @@
+"""Branches, fixes and enumerates."""

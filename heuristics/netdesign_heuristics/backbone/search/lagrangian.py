@@ -1,0 +1,140 @@
+"""The Lagrangian method of Terblanche, Wessäly and Hattingh, with a repair step."""
+
+import numpy as np
+
+from netdesign_heuristics.backbone.bounds.bundle import Bundle
+from netdesign_heuristics.backbone.bounds.inequalities import SAFE
+from netdesign_heuristics.backbone.bounds.master import Master
+from netdesign_heuristics.backbone.search.local_search import Designer, offer_if_trivial
+from netdesign_heuristics.backbone.state import Workshop
+from netdesign_heuristics.core.search import Search
+from netdesign_models.backbone.formulations import DECOMPOSED
+from netdesign_models.backbone.instance import BackboneInstance
+from netdesign_models.core.arrays import Floats, Ints
+from netdesign_models.core.errors import InputError
+from netdesign_models.core.formulation import Model
+from netdesign_models.core.highs import objective_scale
+from netdesign_solvers.backends.lp import Lp
+from netdesign_solvers.backends.mip import solve_mip
+from netdesign_solvers.milp import Cut
+from netdesign_solvers.modelling.compiler import compile_model
+
+SOURCE = "lagrangian"
+CUTS_A_ROUND = 60
+REPAIR_ROUNDS = 500
+
+
+def lagrangian(
+    instance: BackboneInstance,
+    search: Search,
+    *,
+    cut_rounds: int = 3,
+    design_every: int = 5,
+    tolerance: float = 1e-4,
+) -> None:
+    """The paper's relaxation of the capacity rows (9), by a bundle method, with repaired designs.
+
+    Each iteration allows the hardware LP `cut_rounds` rounds of cuts, and every `design_every`-th makes a
+    design. It ends when the bundle promises less than `tolerance` of the bound.
+    """
+    if cut_rounds < 0 or design_every < 1 or not tolerance >= 0:
+        raise InputError("design_every must be at least 1, and cut_rounds and tolerance at least 0")
+    if offer_if_trivial(instance, search):
+        return
+    workshop = Workshop.of(instance, search)
+    if not workshop.router.complete:
+        return
+    hardware, designer = HardwareProblem(workshop, search), Designer(workshop, search)
+    periods, rates = len(workshop.network.traffic), workshop.network.rates
+    least = 1e-9 * (rates.max() or 1.0)  # shortest paths need positive lengths
+    trial = np.zeros((periods, len(rates)))
+    trial[0] = rates / 2
+    bundle = None
+
+    for iteration in search.steps():
+        multipliers = trial.reshape(periods, -1) + least
+        # Phi_1: the hardware earns the multipliers for its capacities.
+        solved = hardware.relax(multipliers.sum(axis=0), cut_rounds)
+        if solved is None:
+            return
+        phi_1, capacity = solved
+        # Phi_2: the traffic pays them, on disjoint shortest paths.
+        phi_2, loads = _shortest_paths(workshop, multipliers)
+        value, subgradient = phi_1 + SAFE * phi_2, (SAFE * loads - capacity).ravel()
+        search.prove(value, SOURCE)
+
+        if bundle is None:
+            bundle, moved = Bundle(trial.ravel(), value, subgradient, 0.02 * abs(phi_2)), True
+        else:
+            moved = bundle.learn(trial, value, subgradient)
+        trial = bundle.trial()
+        converged = bundle.promise <= tolerance * abs(bundle.value)
+
+        # A design: the hardware MILP above those capacities, enlarged until it carries the traffic.
+        if iteration % design_every == 0 or converged:
+            designer.move_to(hardware.cheapest_above(capacity))
+            designer.repair(REPAIR_ROUNDS)
+        search.record(
+            iteration=iteration,
+            hardware=phi_1,
+            routing=phi_2,
+            value=value,
+            bound=bundle.value,
+            step="serious" if moved else "null",
+            cost=search.cost if search.design else None,
+        )
+        if converged:
+            return
+
+
+def _shortest_paths(workshop: Workshop, multipliers: Floats) -> tuple[float, Floats]:
+    """What the traffic pays on its cheapest flows, and their loads by period and link."""
+    router, periods = workshop.router, list(range(len(multipliers)))
+    loads = np.empty_like(multipliers)
+    for together in [periods] if workshop.network.instance.static else [[period] for period in periods]:
+        loads[together] = router.shortest(np.ascontiguousarray(multipliers[together].T), together).loads.T
+    return float((multipliers * loads).sum()), loads
+
+
+class HardwareProblem:
+    """The Pyomo hardware model, as an LP that gathers cut-set inequalities and as a MILP."""
+
+    def __init__(self, workshop: Workshop, search: Search) -> None:
+        self.workshop, self.search, network = workshop, search, workshop.network
+        model = Model()
+        for step in DECOMPOSED.steps:
+            step(model, network.instance)
+        self.master = Master(network, compile_model(model))
+        self.lp = Lp(self.master.milp)
+        self._scale = objective_scale(self.master.milp.cost)
+        self._gain = network.useful - network.useful[:, :1]
+
+    def relax(self, earnings: Floats, cut_rounds: int) -> tuple[float, Floats] | None:
+        """The least cost less what the capacities earn, and those capacities; None if the LP fails."""
+        master, useful = self.master, self.workshop.network.useful
+        cost = master.milp.cost.copy()
+        cost[master.column[master.present]] -= (earnings[:, None] * self._gain)[master.present]
+        self.lp.set_costs(np.arange(len(cost)), self._scale * cost)
+        for rounds_left in range(cut_rounds, -1, -1):
+            solution = self.lp.solve(self.search.deadline)
+            if solution.status != "optimal":
+                return None
+            shares = master.shares(solution.point)
+            if not (rows := self.workshop.cut_sets.violated(shares, CUTS_A_ROUND) if rounds_left else []):
+                break
+            self.lp.add_rows([master.cut(row) for row in rows])
+        value = master.milp.offset + cost @ solution.point - earnings @ useful[:, 0]
+        return float(value), (shares * useful).sum(axis=1)
+
+    def cheapest_above(self, capacity: Floats) -> Ints:
+        """The levels of the cheapest hardware with at least these capacities, or the nearest thing to it."""
+        master, network = self.master, self.workshop.network
+        capacity = capacity * (1 - 1e-6)
+        large_enough = master.present & (network.useful >= capacity[:, None])
+        rows = [
+            Cut(master.column[link, large_enough[link]], np.ones(large_enough[link].sum()), lower=1.0)
+            for link in np.flatnonzero(capacity > network.useful[:, 0] + 1e-9 * network.instance.most_load)
+        ]
+        milp = master.milp.with_cuts(rows)
+        point = solve_mip(milp, self.search.deadline, gap=1e-3, options={"mip_max_nodes": 50}).point
+        return network.levels_for(capacity) if point is None else master.shares(point).argmax(axis=1)

@@ -1,0 +1,54 @@
+"""Nested clusters of sites that can stand in for one another.
+
+Shutting one site seldom lifts the bound, because a neighbour takes its place. A quota on how many
+sites of a whole cluster open leaves no such way out, so the tree branches on those too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netdesign_heuristics.concentrator.arrays import Network
+from netdesign_models.core.arrays import Floats, Ints
+
+MOST_COMPARED = 300  # sites are compared by their costs to this many terminals
+
+
+class Clusters(NamedTuple):
+    """Cluster k is line[begin[k] : end[k]]. The first clusters are the single sites, in their order."""
+
+    line: Ints
+    begin: Ints
+    end: Ints
+
+    def totals(self, by_site: Floats) -> Floats:
+        """The sum over each cluster."""
+        running = np.append(0.0, np.cumsum(by_site[self.line]))
+        return np.asarray(running[self.end] - running[self.begin])
+
+
+def cluster_sites(network: Network) -> Clusters:
+    """Join sites with similar link costs, pair by pair.
+
+    Only sites of one capacity are joined: among those, the cheapest are best whatever the cover needs.
+    """
+    from scipy.cluster.hierarchy import leaves_list, linkage
+    from scipy.spatial.distance import pdist
+
+    cost = network.cost[:: 1 + len(network.cost) // MOST_COMPARED]
+    cost = np.minimum(cost, cost[np.isfinite(cost)].max(initial=0.0))
+    line: list[int] = []
+    spans = [(0, 0)] * len(network.capacity)
+    for capacity in np.unique(network.capacity):
+        peers = np.flatnonzero(network.capacity == capacity)
+        merges = linkage(pdist(cost[:, peers].T), "average") if len(peers) > 1 else np.empty((0, 4))
+        for site in peers[leaves_list(merges)] if len(merges) else peers:
+            spans[site] = (len(line), len(line) + 1)
+            line.append(int(site))
+        known = peers.tolist()  # the cluster behind each of SciPy's numbers
+        for first, second in merges[:, :2].astype(np.int64):
+            ends = spans[known[first]] + spans[known[second]]
+            known.append(len(spans))
+            spans.append((min(ends), max(ends)))
+    begin, end = np.array(spans, np.int64).T
+    return Clusters(np.array(line, np.int64), begin, end)

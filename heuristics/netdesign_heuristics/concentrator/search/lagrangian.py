@@ -1,0 +1,113 @@
+"""The two-stage heuristic of Sridharan and Ravi (1990), step for step.
+
+The first stage relaxes `served_once` and picks the sites; the second assigns the terminals to them.
+"""
+
+from collections import deque
+from typing import Literal
+
+import numpy as np
+
+from netdesign_heuristics.concentrator.arrays import design_cost, network_of, shortlist, sorted_links
+from netdesign_heuristics.concentrator.bounds.relaxation import (
+    relax,
+    relaxed_assignment,
+    whole_space,
+    workspace,
+)
+from netdesign_heuristics.concentrator.search import reporting
+from netdesign_heuristics.concentrator.search.exact_assignment import assign_exactly
+from netdesign_heuristics.concentrator.search.greedy import assign_by_regret
+from netdesign_heuristics.core.search import Search
+from netdesign_models.concentrator.instance import ConcentratorInstance
+from netdesign_models.core.arrays import Bools
+from netdesign_models.core.errors import InputError
+
+PAPER_ITERATIONS = 100
+CONVERGED = 1e-9  # a step that promises less than this share of the bound
+
+
+def lagrangian(
+    instance: ConcentratorInstance,
+    search: Search,
+    *,
+    upper_bound: Literal["greedy", "exact"] = "exact",
+    step: float = 0.6,
+    halve_every: int = 12,
+    memory: int = 5,
+) -> None:
+    """The paper's Lagrangian heuristic: subgradient steps, with a greedy or an exact assignment.
+
+    `upper_bound` is the paper's HRSTIC (`greedy`) or TSTU (`exact`). `step` is its lambda, which is halved
+    every `halve_every` iterations, and `memory` is how many sets of sites are not assigned again.
+    """
+    if upper_bound not in ("greedy", "exact"):
+        raise InputError(f"upper_bound must be 'greedy' or 'exact', not {upper_bound!r}")
+    if not 0 < step <= 2 or halve_every < 1 or memory < 0:
+        raise InputError("step must be above 0 and at most 2, halve_every at least 1, and memory at least 0")
+    network = network_of(instance)
+    links = sorted_links(network)
+    branch, work = whole_space(network, links), workspace(network)
+
+    def assign(opened: Bools, procedure: str) -> float | None:
+        """Solve the single-source transportation problem, and pay for the sites that it uses."""
+        candidates, site_of = shortlist(links, opened, len(opened)), np.empty(len(network.demand), np.int64)
+        if procedure == "greedy":
+            found = assign_by_regret(network, candidates, site_of)
+        else:
+            found = assign_exactly(network, candidates, site_of, search.deadline)
+        if not found or (cost := design_cost(network, site_of)) == np.inf:
+            return None
+        if cost < search.cost:
+            reporting.offer(instance, search, site_of)
+        return cost
+
+    # Step 1: an upper bound with every site open, and each multiplier at its terminal's cheapest link.
+    everywhere = np.ones(len(instance.sites), np.bool_)
+    assign(everywhere, "greedy")  # takes no time, so that a design is there however soon the run ends
+    if upper_bound == "exact":
+        assign(everywhere, "exact")
+    multipliers, subgradient = network.cost.min(axis=1), work.subgradient
+    remembered: deque[bytes] = deque(maxlen=memory)
+    best_bound = -np.inf
+
+    for iteration in search.steps():  # which ends once the bounds meet
+        # Step 2: a knapsack for each site, then the surrogate knapsack, give a lower bound.
+        bound = relax(network, branch, multipliers, work)
+        if bound == np.inf:
+            return
+        if bound > best_bound:
+            best_bound = bound
+            reporting.prove(instance, search, bound, multipliers)
+
+        # Step 3: the open sites give an upper bound, unless they are among the last few tried.
+        opened, cost = work.relaxed.opened, None
+        if is_new := opened.tobytes() not in remembered:
+            remembered.append(opened.tobytes())
+            cost = assign(opened, upper_bound)
+
+        # Step 4: terminals that no site serves bid more, and those served twice bid less.
+        factor, norm = step / 2 ** min(iteration // halve_every, 100), float(subgradient @ subgradient)
+        ceiling = search.cost if search.cost < np.inf else 1.1 * abs(best_bound) + 1
+        length = factor * (ceiling - bound) / norm if norm else 0.0
+        if search.recording:
+            search.record(
+                iteration=iteration + 1,
+                bound=bound,
+                best_bound=best_bound,
+                cost=cost,
+                best_cost=search.cost if search.cost < np.inf else None,
+                step=factor,
+                step_length=length,
+                unserved=int((subgradient > 0).sum()),
+                overserved=int((subgradient < 0).sum()),
+                open_sites=[instance.sites[site] for site in np.flatnonzero(opened)],
+                new_sites=is_new,
+                multipliers=dict(zip(instance.terminals, multipliers.tolist(), strict=True)),
+            )
+        if not norm:  # every terminal is served once, so the relaxed solution is itself a design
+            reporting.offer(instance, search, relaxed_assignment(work.relaxed))
+        out_of_iterations = search.iterations is None and iteration + 1 == PAPER_ITERATIONS
+        if out_of_iterations or length * norm <= CONVERGED * abs(best_bound):
+            return
+        multipliers += length * subgradient

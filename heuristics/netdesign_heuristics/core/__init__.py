@@ -1,0 +1,1 @@
+"""The engine parts that all problems share."""

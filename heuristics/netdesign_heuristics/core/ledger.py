@@ -1,0 +1,102 @@
+"""The best design and the best bound of a run, and how they came about."""
+
+import math
+import threading
+from typing import Any
+
+from netdesign_models.core.errors import BoundError
+from netdesign_models.core.verdict import Design, amount
+from netdesign_solvers.deadline import Deadline
+
+OPTIMAL_GAP = 1e-6
+NOISE = 1e-12  # an absolute difference that is nothing but rounding
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    """(cost - bound) / |cost|: 0 where they meet, and infinite where it is unknown."""
+    if not (math.isfinite(cost) and math.isfinite(bound)):
+        return math.inf
+    if cost - bound <= NOISE:
+        return 0.0
+    return (cost - bound) / abs(cost) if cost else math.inf
+
+
+def above(bound: float, cost: float) -> bool:
+    """Whether a bound exceeds a cost by more than a solver's tolerance."""
+    return bound > cost + OPTIMAL_GAP * abs(cost) + 1e-9
+
+
+def rounded_up(bound: float) -> float:
+    """The least whole cost that a bound allows, with room for rounding errors in the bound."""
+    return max(bound, float(math.ceil(bound - 1e-6 - 1e-7 * abs(bound)))) if math.isfinite(bound) else bound
+
+
+class Ledger:
+    """Shared by all threads of a run. It takes checked designs only, and always minimizes."""
+
+    def __init__(self, deadline: Deadline, *, whole_costs: bool = False) -> None:
+        self.cost = math.inf
+        self.design: Design | None = None
+        self.design_source: str | None = None
+        self.bound = -math.inf
+        self.bound_source: str | None = None
+        self.certificate: dict[str, Any] | None = None  # of the best bound that came with one
+        self.trace: list[tuple[float, float, float]] = []  # seconds, cost, bound
+        self.lock = threading.RLock()
+        self._by_source: dict[str, float] = {}
+        self._deadline = deadline
+        self._whole_costs = whole_costs
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.cost, self.bound)
+
+    def add_design(self, design: Design, cost: float, source: str) -> bool:
+        """Keep the design if it is the best so far, and say whether it is."""
+        with self.lock:
+            if cost >= self.cost:
+                return False
+            self.design, self.cost, self.design_source = design, cost, source
+            self._refuse_conflict(self.bound, self.bound_source, cost)
+            self.bound = min(self.bound, cost)
+            self._note()
+            return True
+
+    def add_bound(self, bound: float, source: str, certificate: dict[str, Any] | None = None) -> None:
+        bound = float(bound)
+        if math.isnan(bound) or bound == math.inf:
+            raise BoundError(f"the bound from {source} is {bound}")
+        with self.lock:
+            self._refuse_conflict(bound, source, self.cost)
+            if certificate is not None and (self.certificate is None or bound > self.certificate["bound"]):
+                self.certificate = {**certificate, "source": source, "bound": bound}
+            bound = min(rounded_up(bound) if self._whole_costs else bound, self.cost)
+            self._by_source[source] = max(bound, self._by_source.get(source, -math.inf))
+            if bound > self.bound:
+                self.bound, self.bound_source = bound, source
+                self._note()
+
+    def retract(self, source: str) -> None:
+        """Forget the bounds from a source that was caught out, in the trace too."""
+        with self.lock:
+            self._by_source.pop(source, None)
+            self.bound_source = max(self._by_source, key=self._by_source.__getitem__, default=None)
+            bound = -math.inf if self.bound_source is None else self._by_source[self.bound_source]
+            self._refuse_conflict(bound, self.bound_source, self.cost)
+            self.bound = min(bound, self.cost)
+            self.trace = [(seconds, cost, min(earlier, self.bound)) for seconds, cost, earlier in self.trace]
+            self._note()
+
+    def _note(self) -> None:
+        """Extend the trace. Bounds that creep up many times a second share one entry."""
+        now, trace = self._deadline.elapsed, self.trace
+        if len(trace) > 1 and trace[-1][1] == trace[-2][1] == self.cost and now < 1.02 * trace[-2][0] + 0.005:
+            trace.pop()
+        trace.append((now, self.cost, self.bound))
+
+    @staticmethod
+    def _refuse_conflict(bound: float, source: str | None, cost: float) -> None:
+        if above(bound, cost):
+            raise BoundError(
+                f"the bound {amount(bound)} from {source} is above a checked design's cost, {amount(cost)}"
+            )

@@ -1,0 +1,114 @@
+"""What a heuristic is given, and how it reports back."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from netdesign_heuristics.core.ledger import OPTIMAL_GAP, Ledger
+from netdesign_models.core.errors import DesignError
+from netdesign_models.core.verdict import Design, Verdict
+from netdesign_solvers.deadline import Deadline
+
+Heuristic = Callable[..., Design | None]
+"""`heuristic(instance, search, *, parameter=default, ...)`. It offers designs as it goes, or returns one.
+
+Its keyword-only arguments are the parameters that a user can set. It should offer a first design before it
+looks at the clock, and return once more work is unlikely to pay.
+"""
+
+
+@dataclass(eq=False)
+class Search:
+    """One run of a heuristic.
+
+    With `iterations` set, a heuristic must take no decision from the clock, other than to stop, so that
+    the same seed gives the same design. `progress` takes care of that for schedules.
+    """
+
+    name: str
+    check: Callable[[Design], Verdict]
+    ledger: Ledger
+    deadline: Deadline
+    seed: int = 0
+    iterations: int | None = None
+    gap: float = OPTIMAL_GAP
+    brief: bool = False  # HiGHS comes next, so hand over as soon as progress slows
+    memo: dict[str, Any] = field(default_factory=dict)  # for later phases of the run: multipliers, cuts
+    records: list[dict[str, Any]] | None = None
+    iteration: int = 0  # how many have begun
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+    @property
+    def design(self) -> Design | None:
+        """The best checked design from any source. At first it is the user's start, if there is one."""
+        return self.ledger.design
+
+    @property
+    def cost(self) -> float:
+        """The cost of `design`; infinite while there is none."""
+        return self.ledger.cost
+
+    @property
+    def bound(self) -> float:
+        return self.ledger.bound
+
+    @property
+    def stopped(self) -> bool:
+        """Whether time is up, the user interrupted, or the gap is closed."""
+        return self.deadline.expired or self.ledger.gap <= self.gap
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1: by iterations where they are limited, else by time."""
+        if self.iterations is not None:
+            return min(1.0, self.iteration / max(1, self.iterations))
+        elapsed = self.deadline.elapsed
+        return elapsed / max(elapsed + self.deadline.left, 1e-9)
+
+    @property
+    def recording(self) -> bool:
+        return self.records is not None
+
+    def steps(self) -> Iterator[int]:
+        """Count iterations of the main loop until it must end. Successive loops share one count."""
+        for _ in count():
+            if self.stopped or (self.iterations is not None and self.iteration >= self.iterations):
+                return
+            self.iteration += 1
+            yield self.iteration - 1
+
+    def offer(self, design: Design) -> float:
+        """Check a design, keep it if it is the best so far, and return its cost."""
+        verdict = self.check(design)
+        if not verdict.feasible:
+            raise DesignError(f"{self.name} gave a broken design: {'; '.join(verdict.violations[:3])}")
+        self.ledger.add_design(verdict.design, verdict.cost, self.name)
+        return verdict.cost
+
+    def prove(self, bound: float, source: str, certificate: dict[str, Any] | None = None) -> None:
+        """Report a bound that holds for every design, with JSON data from which `verify` recomputes it."""
+        self.ledger.add_bound(bound, source, certificate)
+
+    def record(self, **fields: Any) -> None:
+        """Keep a row of plain JSON values about this iteration, if the user asked for records."""
+        if self.records is not None:
+            self.records.append(_plain(fields))
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it: no NumPy types, and None for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple | set):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

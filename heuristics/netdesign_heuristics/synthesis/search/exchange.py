@@ -1,0 +1,226 @@
+"""Link exchange on a tree (Ahuja and Murty, 1987): take one link out, and put its best replacement in.
+
+Without the link the tree falls into two sides, and all traffic between them will cross the new link.
+Moving that link's end within a side changes flows only along the path of the move, so one walk over each
+side prices every end. All replacements are then priced in O(n²), whatever the links' costs and capacities.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netdesign_heuristics.core.kernel import lean_kernel
+from netdesign_heuristics.synthesis.arrays import Network, billed_flow
+from netdesign_models.core.arrays import Floats, Ints
+
+LUCK = 6.0  # a replacement that is dearer by this many temperatures is not even tried
+NOISE = 1e-11
+
+
+class Tree(NamedTuple):
+    """A spanning tree: each of its n - 1 slots holds a link."""
+
+    links: Ints
+    flow: Floats  # by slot
+    throughput: Floats  # by node
+
+
+class Split(NamedTuple):
+    """Room to work on a tree with one slot emptied. Each side hangs from its end of the old link."""
+
+    first: Ints  # by node: its first half-link, 2 * slot or 2 * slot + 1
+    following: Ints  # by half-link: the next at the same node, or -1
+    far_end: Ints  # by half-link
+    order: Ints  # the nodes of one side and then of the other, parents before children
+    parent: Ints
+    slot_above: Ints
+    across: Floats  # by node: the traffic between it, with all below it, and the other side
+    change: Floats  # by node: how the flow above it changes if the new link ends at or below it
+    passing: Floats  # by node: what it costs to move the link's end down to here, but for the node itself
+    ending: Floats  # by node: the same with the node, if the link ends here
+
+
+def new_split(nodes: int) -> Split:
+    first, order, parent, slot_above = (np.zeros(nodes, np.int64) for _ in range(4))
+    following, far_end = (np.zeros(2 * nodes, np.int64) for _ in range(2))
+    return Split(first, following, far_end, order, parent, slot_above, *(np.zeros(nodes) for _ in range(4)))
+
+
+@lean_kernel
+def measure(network: Network, tree: Tree, split: Split) -> tuple[float, float]:
+    """Work out the tree's flows afresh, and return its cost and how far it exceeds capacities in all."""
+    _index(network.tail, network.head, tree.links, split)
+    for node in range(len(tree.throughput)):
+        tree.throughput[node] = network.traffic[node] / 2
+    cost, excess = 0.0, 0.0
+    for slot, link in enumerate(tree.links):
+        boundary = _walk_sides(network.tail[link], network.head[link], slot, split)
+        flow = tree.flow[slot] = _traffic_across(network.demand, network.traffic, boundary, split)
+        tree.throughput[network.tail[link]] += flow / 2
+        tree.throughput[network.head[link]] += flow / 2
+        billed = billed_flow(network.knots, network.slopes, network.curve[link], flow)
+        cost += network.fixed_cost[link] + network.unit_cost[link] * billed
+        excess += max(0.0, flow - network.capacity[link])
+    for node in range(len(tree.throughput)):
+        excess += max(0.0, tree.throughput[node] - network.node_capacity[node])
+    return cost, excess
+
+
+@lean_kernel
+def sweep(
+    network: Network, tree: Tree, split: Split, temperatures: Floats, penalty: float, rng: np.random.Generator
+) -> int:
+    """Give each slot one exchange at each temperature, and count those made. Call `measure` first.
+
+    A replacement is drawn with odds exp(-cost / temperature), so at 0 it is the cheapest. Each unit over a
+    capacity costs `penalty`.
+    """
+    order, ending, nodes = split.order, split.ending, len(split.order)
+    exchanges = 0
+    for temperature in temperatures:
+        for slot in range(nodes - 1):
+            old = tree.links[slot]
+            boundary = _walk_sides(network.tail[old], network.head[old], slot, split)
+            flow = _traffic_across(network.demand, network.traffic, boundary, split)
+            _price_ends(network, tree, split, flow, penalty)
+
+            chosen, least = old, _charge(network, old, flow, penalty) * (1 - NOISE)
+            if temperature > 0:  # the least of costs with such noise has just those odds
+                least += temperature * np.log(rng.standard_exponential())
+            for one in range(boundary):
+                for other in range(boundary, nodes):
+                    link = network.link_at[order[one], order[other]]
+                    if link < 0 or link == old:
+                        continue
+                    cost = ending[order[one]] + ending[order[other]]
+                    if cost + flow * network.least_rate[link] >= least + LUCK * temperature:
+                        continue
+                    cost += _charge(network, link, flow, penalty)
+                    if temperature > 0:
+                        cost += temperature * np.log(rng.standard_exponential())
+                    if cost < least:
+                        chosen, least = link, cost
+            if chosen != old:
+                tree.links[slot] = chosen
+                _move_end(tree, split, network.tail[chosen], flow)
+                _move_end(tree, split, network.head[chosen], flow)
+                _index(network.tail, network.head, tree.links, split)
+                exchanges += 1
+    return exchanges
+
+
+@lean_kernel
+def price_exchanges(network: Network, tree: Tree, split: Split, penalty: float, rises: Floats) -> None:
+    """Set `rises[slot, link]` to what that exchange would add to the cost. Call `measure` first."""
+    order, ending = split.order, split.ending
+    for slot, old in enumerate(tree.links):
+        boundary = _walk_sides(network.tail[old], network.head[old], slot, split)
+        flow = _traffic_across(network.demand, network.traffic, boundary, split)
+        _price_ends(network, tree, split, flow, penalty)
+        saved = _charge(network, old, flow, penalty)
+        for one in order[:boundary]:
+            for other in order[boundary:]:
+                link = network.link_at[one, other]
+                if link >= 0 and link != old:
+                    rises[slot, link] = (
+                        ending[one] + ending[other] + _charge(network, link, flow, penalty) - saved
+                    )
+
+
+@lean_kernel
+def _index(tail: Ints, head: Ints, links: Ints, split: Split) -> None:
+    """Chain the half-links at each node."""
+    for node in range(len(split.first)):
+        split.first[node] = -1
+    for slot, link in enumerate(links):
+        for half, near, far in (2 * slot, tail[link], head[link]), (2 * slot + 1, head[link], tail[link]):
+            split.following[half], split.far_end[half] = split.first[near], far
+            split.first[near] = half
+
+
+@lean_kernel
+def _walk_sides(one_end: int, other_end: int, emptied: int, split: Split) -> int:
+    """List the two sides in `order`, and return where the second begins."""
+    listed, boundary = 0, 0
+    for root in one_end, other_end:
+        boundary = visited = listed
+        split.order[listed], split.parent[root], split.slot_above[root] = root, -1, emptied
+        listed += 1
+        while visited < listed:
+            node = split.order[visited]
+            visited += 1
+            half = split.first[node]
+            while half >= 0:
+                if half >> 1 != split.slot_above[node]:
+                    child = split.far_end[half]
+                    split.order[listed], split.parent[child], split.slot_above[child] = child, node, half >> 1
+                    listed += 1
+                half = split.following[half]
+    return boundary
+
+
+@lean_kernel
+def _traffic_across(demand: Floats, traffic: Floats, boundary: int, split: Split) -> float:
+    """Fill in `across` from the demands of the smaller side, and return all traffic between the sides."""
+    order, across, nodes = split.order, split.across, len(split.order)
+    begin, end = (0, boundary) if 2 * boundary <= nodes else (boundary, nodes)
+    for node in range(nodes):
+        across[node] = 0.0
+    for place in range(begin, end):
+        row = demand[order[place]]
+        for node in range(nodes):
+            across[node] += row[node]
+    for place in range(begin, end):
+        across[order[place]] = traffic[order[place]] - across[order[place]]
+    for place in range(nodes - 1, 0, -1):
+        if place != boundary:
+            across[split.parent[order[place]]] += across[order[place]]
+    return float(across[order[boundary if begin == 0 else 0]])
+
+
+@lean_kernel
+def _price_ends(network: Network, tree: Tree, split: Split, flow: float, penalty: float) -> None:
+    """For each node, what its side saves or spends if the link with this flow ends there instead."""
+    change, passing, throughput, capacity = (
+        split.change,
+        split.passing,
+        tree.throughput,
+        network.node_capacity,
+    )
+    for node in split.order:
+        change[node] = flow - 2 * split.across[node]
+        parent, passing[node] = split.parent[node], 0.0
+        if parent >= 0:
+            link, before = tree.links[split.slot_above[node]], tree.flow[split.slot_above[node]]
+            billed, curve = change[node], network.curve[link]
+            if curve:
+                billed = billed_flow(network.knots, network.slopes, curve, before + change[node])
+                billed -= billed_flow(network.knots, network.slopes, curve, before)
+            excess = _more_excess(before, change[node], network.capacity[link])
+            excess += _more_excess(throughput[parent], (change[parent] + change[node]) / 2, capacity[parent])
+            passing[node] = passing[parent] + network.unit_cost[link] * billed + penalty * excess
+        excess = _more_excess(throughput[node], (change[node] + flow) / 2, capacity[node])
+        split.ending[node] = passing[node] + penalty * excess
+
+
+@lean_kernel
+def _move_end(tree: Tree, split: Split, node: int, flow: float) -> None:
+    """Update flows and throughputs from the new link's end up to the old one's."""
+    below = flow
+    while node >= 0:
+        tree.throughput[node] += (split.change[node] + below) / 2
+        if split.parent[node] >= 0:
+            tree.flow[split.slot_above[node]] += split.change[node]
+        below, node = split.change[node], split.parent[node]
+
+
+@lean_kernel
+def _charge(network: Network, link: int, flow: float, penalty: float) -> float:
+    billed = billed_flow(network.knots, network.slopes, network.curve[link], flow)
+    excess = max(0.0, flow - network.capacity[link])
+    return float(network.fixed_cost[link] + network.unit_cost[link] * billed + penalty * excess)
+
+
+@lean_kernel
+def _more_excess(load: float, change: float, capacity: float) -> float:
+    return max(0.0, load + change - capacity) - max(0.0, load - capacity)

@@ -1,0 +1,1 @@
+"""From bytes to an instance, in one direction: `raw`, `grids`, then `sources` or `layouts`. And writing."""

@@ -1,0 +1,1 @@
+"""From text and sheets to grids of cells, and the table in a grid."""

@@ -1,0 +1,261 @@
+"""Traffic by period, from SNDlib demand files, a CSV file or a DataFrame."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from netdesign.io.grids.csv_files import read_csv_table
+from netdesign.io.layouts.sndlib_files import Demand, is_native, is_xml, parse_network
+from netdesign.io.raw.archives import members
+from netdesign.io.raw.text import decode, read_bytes
+from netdesign.io.sources.frames import raw_table
+from netdesign_models.backbone.instance import BackboneInstance
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.errors import InputError, unknown
+from netdesign_models.core.instance import Instance
+from netdesign_models.core.limits import MOST_CELLS, check_limit
+from netdesign_models.core.schema import Column, Kind, TableSchema, ends
+from netdesign_models.core.validation.faults import Faults, listed, shown, warn
+from netdesign_models.core.validation.names import find_column, is_remark, plain
+from netdesign_models.core.validation.numbers import read_numbers
+from netdesign_models.core.validation.numerals import Evidence, Notation
+from netdesign_models.core.validation.raw import RawTable, as_list, is_empty
+
+Pair = tuple[str, str]
+Traffic = dict[Pair, Floats]
+"""Each pair's traffic in every period, both directions together. A pair is in the order of the nodes."""
+
+_TABLE = TableSchema("traffic", ends(("nodes",)))
+_VALUE = Column("value", Kind.AMOUNT, default=0.0)
+_NOT_PERIODS = {
+    "",
+    "id",
+    "index",
+    "unnamed_0",
+    "total",
+    "sum",
+    "mean",
+    "average",
+    "max",
+    "diversification",
+    "max_hops",
+}
+_NAMES_A_PERIOD = {"period", "time", "timestamp", "date", "datetime", "hour", "t"}
+_ARCHIVE_ENDINGS = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
+
+
+class Pairs:
+    """Puts the two ends of a demand in one order, so that opposite directions add up."""
+
+    def __init__(self, nodes: Sequence[str]) -> None:
+        self._position = {node: position for position, node in enumerate(nodes)}
+        self._faults = Faults()
+        self._first_loop: str | None = None
+
+    def of(self, source: str, target: str, place: str, carries: bool) -> Pair | None:
+        """None for a demand that needs no capacity, or is at fault."""
+        if source not in self._position or target not in self._position:
+            stranger = target if source in self._position else source
+            self._faults.add_each(
+                [stranger], lambda node: f"{place}: {unknown('node', node[:60], self._position)}"
+            )
+            return None
+        if source == target and carries:
+            self._first_loop = self._first_loop or place
+        if source == target or not carries:
+            return None
+        return (source, target) if self._position[source] < self._position[target] else (target, source)
+
+    def matrix(self, demands: Iterable[Demand]) -> dict[Pair, float]:
+        matrix: dict[Pair, float] = {}
+        for demand in demands:
+            if pair := self.of(demand.source, demand.target, demand.place, demand.value > 0):
+                matrix[pair] = matrix.get(pair, 0.0) + demand.value
+        return matrix
+
+    def finish(self) -> None:
+        self._faults.raise_any()
+        if self._first_loop:
+            warn(f"{self._first_loop}: traffic from a node to itself crosses no link, and is left out")
+
+
+def read_traffic(
+    source: Any,
+    nodes: Sequence[str],
+    *,
+    unit: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Traffic:
+    """The traffic between `nodes`, leaving out pairs that never have any. `unit` is the network's."""
+    pairs = Pairs(nodes)
+    if isinstance(source, str | os.PathLike):
+        name = str(source)
+        path = Path(os.path.expanduser(source))  # noqa: PTH111 (that of Path raises on an unknown user)
+        if path.is_dir() or path.name.lower().endswith(_ARCHIVE_ENDINGS):
+            traffic = _from_demand_files(members(path), name, pairs, unit, encoding)
+        else:
+            content = read_bytes(path)
+            text = decode(content, name, encoding)
+            if is_native(text) or is_xml(text):
+                traffic = _from_demand_files([(path.name, content)], str(path.parent), pairs, unit, encoding)
+            else:
+                traffic = _from_table(read_csv_table(text, name, _TABLE), pairs, decimal)
+    else:
+        name = "the traffic table"
+        traffic = _from_table(_frame_as_table(source, name), pairs, decimal)
+    pairs.finish()
+    if not traffic:
+        raise InputError(f"{name}: no traffic between two nodes in any period")
+    return traffic
+
+
+def demand_rows(traffic: Traffic) -> list[dict[str, Any]]:
+    """Rows of a backbone's table `demands`."""
+    return [
+        {"source": source, "target": target, "values": values.tolist()}
+        for (source, target), values in traffic.items()
+    ]
+
+
+def with_traffic(instance: Instance, source: Any, *, encoding: str | None, decimal: str | None) -> Instance:
+    """A backbone with this traffic in the place of its demands. A pair keeps the rules that it had."""
+    if not isinstance(instance, BackboneInstance):
+        raise InputError(
+            f"--traffic is for backbones, and {instance.name!r} is of the problem {instance.problem}"
+        )
+    raw = instance.to_dict()
+    rules: dict[frozenset[str], dict[str, Any]] = {}
+    for row in raw["demands"]:
+        own = {rule: row[rule] for rule in ("diversification", "max_hops") if rule in row}
+        if rules.setdefault(frozenset((row["source"], row["target"])), own) != own:
+            raise InputError(
+                f"{instance.name}: the demands between {row['source']} and {row['target']} have different "
+                "rules, and --traffic does not say how they share their traffic"
+            )
+    rows = demand_rows(read_traffic(source, instance.nodes, encoding=encoding, decimal=decimal))
+    raw["demands"] = [row | rules.get(frozenset((row["source"], row["target"])), {}) for row in rows]
+    return instance.from_dict(raw)
+
+
+def _from_demand_files(
+    files: Iterable[tuple[str, bytes]], name: str, pairs: Pairs, unit: str | None, encoding: str | None
+) -> Traffic:
+    """A file is a period. They are taken in the order of their names, which hold their times."""
+    row_of: dict[Pair, int] = {}
+    periods: dict[str, tuple[Any, Floats]] = {}  # rows and their values
+    units, others = {unit}, []
+    for member, content in files:
+        path, place = PurePosixPath(member), f"{name}/{member}"
+        if path.suffix.lower() not in (".txt", ".xml") or re.match(r"readme|licen[cs]e", path.name, re.I):
+            others.append(member)
+            continue
+        if (period := str(path.with_suffix(""))) in periods:
+            raise InputError(f"{place}: this period is given twice; keep either the native or the XML files")
+        network = parse_network(decode(content, place, encoding), place)
+        units.add(network.unit)
+        matrix = pairs.matrix(network.demands)
+        rows = np.array([row_of.setdefault(pair, len(row_of)) for pair in matrix], np.int32)
+        periods[period] = rows, np.array(list(matrix.values()))
+        check_limit(name, "values, as pairs times periods", len(row_of) * len(periods), MOST_CELLS)
+    if not periods:
+        raise InputError(
+            f"{name}: no SNDlib demand files (.txt or .xml); found {listed(others) or 'nothing'}"
+        )
+    if others:
+        warn(f"{name}: not read, since they are no demand files: {listed(others)}")
+    if len(named := sorted(filter(None, units))) > 1:
+        warn(f"{name}: the files name different units, {listed(named)}; no value is converted")
+    values = np.zeros((len(row_of), len(periods)))
+    for column, period in enumerate(sorted(periods, key=_natural_order)):
+        rows, amounts = periods[period]
+        values[rows, column] = amounts
+    return {pair: values[row_of[pair]] for pair in sorted(row_of)}
+
+
+def _natural_order(name: str) -> list[tuple[int, str]]:
+    """`hour-2` comes before `hour-10`."""
+    parts = re.split(r"([0-9]+)", name)
+    return [
+        (len(part.lstrip("0")), part.lstrip("0")) if at % 2 else (0, part) for at, part in enumerate(parts)
+    ]
+
+
+def _frame_as_table(frame: Any, name: str) -> RawTable:
+    table = raw_table(frame, _TABLE)
+    if not isinstance(table, RawTable):
+        raise InputError(f"traffic must be a path or a DataFrame, not {shown(frame)}")
+    return replace(table, place=name)
+
+
+def _from_table(table: RawTable, pairs: Pairs, decimal: str | None) -> Traffic:
+    """Every column but the two ends is a period, in the table's order. An empty cell is 0."""
+    source_at, target_at = (_end_column(table, end) for end in _TABLE.columns)
+    periods = _period_columns(table, {source_at, target_at})
+    texts = (cell for at in periods for cell in table.columns[at] if isinstance(cell, str))
+    notation = Notation(decimal, table.semicolons, lambda: Evidence.of("\n".join(texts)))
+    faults = Faults()
+
+    def numbers(at: int) -> Floats:
+        return read_numbers(
+            _VALUE,
+            table.columns[at],
+            notation,
+            lambda rows, say: faults.add_each(
+                rows, lambda row: f"{table.where(row, table.header[at])}: {say(row)}"
+            ),
+        )
+
+    values = np.column_stack([numbers(at) for at in periods])
+    faults.raise_any()
+    traffic: Traffic = {}
+    directed = list(zip(*(map(_node_id, table.columns[at]) for at in (source_at, target_at)), strict=True))
+    if repeats := len(directed) - len(set(directed)):
+        warn(
+            f"{table.place}: {repeats:,} rows repeat a source and target; they add up, and are no new periods"
+        )
+    for row, ((source, target), series) in enumerate(zip(directed, values, strict=True)):
+        if pair := pairs.of(source, target, table.where(row), bool(series.any())):
+            traffic[pair] = traffic.get(pair, 0.0) + series
+    return dict(sorted(traffic.items()))
+
+
+def _node_id(cell: Any) -> str:
+    return "" if is_empty(cell) else str(cell).strip()
+
+
+def _end_column(table: RawTable, end: Column) -> int:
+    found = [at for at, heading in enumerate(table.header) if find_column(heading, [end])]
+    if len(found) != 1:
+        raise InputError(
+            f"{table.place}: expected one column {end.name}; traffic has the columns source and target, "
+            f"then one for each period, but these are {listed(table.header)}"
+        )
+    return found[0]
+
+
+def _period_columns(table: RawTable, taken: set[int]) -> list[int]:
+    headings = {
+        at: heading
+        for at, heading in enumerate(table.header)
+        if at not in taken and not is_remark(heading)
+        if heading or not all(map(is_empty, as_list(table.columns[at])))
+    }
+    if long_form := [heading for heading in headings.values() if heading.casefold() in _NAMES_A_PERIOD]:
+        raise InputError(
+            f"{table.place}: the column {shown(long_form[0])} suggests a row for each period; "
+            "give each period a column of its own"
+        )
+    if unused := [heading for heading in headings.values() if plain(heading) in _NOT_PERIODS]:
+        warn(f"{table.place}: not read, since they are no periods: the columns {listed(unused)}")
+    periods = [at for at, heading in headings.items() if heading not in unused]
+    if not periods:
+        raise InputError(f"{table.place}: no column for a period; the columns are {listed(table.header)}")
+    if blank := [headings[at] for at in periods if all(map(is_empty, table.columns[at]))]:
+        warn(f"{table.place}: the columns {listed(blank)} are empty, so those periods have no traffic")
+    return periods

@@ -1,0 +1,1 @@
+"""From bytes to text, JSON and XML, within the limits."""

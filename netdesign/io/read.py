@@ -1,0 +1,236 @@
+"""Reading an instance, from whatever holds it."""
+
+import gc
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from netdesign.io.bundled import example_files
+from netdesign.io.catalogue import instance_type, layouts
+from netdesign.io.keywords import checked_keywords, keywords_of, parse_value
+from netdesign.io.raw.json_files import parse_json
+from netdesign.io.raw.text import decode, read_bytes, reading
+from netdesign.io.sources.assembling import Request, assemble, with_overrides, with_settings
+from netdesign.problems.problem import FileFormat
+from netdesign.problems.registry import problem_names
+from netdesign_models.core.errors import InputError, unknown
+from netdesign_models.core.instance import Instance
+from netdesign_models.core.validation.faults import shown
+from netdesign_models.core.validation.names import plain
+from netdesign_models.core.validation.raw import Origin
+
+OWN_FORMATS = {
+    "json": "settings and tables in one JSON file",
+    "csv": "a folder, or a zip file, with a CSV file for each table",
+    "xlsx": "a workbook with a sheet for each table",
+}
+_DECIMAL_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
+_ENDINGS = (".gz", ".json", ".xlsx", ".xlsm", ".zip", ".txt", ".dat", ".xml")
+
+
+def read(
+    source: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Instance:
+    """Read an instance from a path, a bundled example's name, or `scheme:name`.
+
+    `format`, `encoding` and `decimal` (`point` or `comma`) settle what a file cannot. `settings` replace the
+    file's own. Other `options` are those of a public layout, such as `capacity`.
+    """
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"expected a path or an example's name, found {shown(source)}; see from_tables for data"
+        )
+    if decimal is not None and decimal not in _DECIMAL_MARKS:
+        raise InputError(unknown("decimal mark", decimal, ["point", "comma"]))
+    request = Request(encoding, _DECIMAL_MARKS.get(decimal or ""), settings or {})
+    options = {name: value for name, value in options.items() if value is not None}
+    source = os.fspath(source)
+    with reading(source):
+        path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+        exists = bool(source) and path.exists()
+    if not exists:
+        if layout := _layout_of_scheme(source):
+            return _read_layout(layout, source.partition(":")[2], source, request, options)
+        path = _example_file(source, "no such file or bundled example")
+    with _collector_paused():
+        return _read_path(path, format, request, options)
+
+
+def example(name: str) -> Instance:
+    """A bundled example. `examples()` lists them."""
+    return read(_example_file(name, "no such example"))
+
+
+def examples() -> list[str]:
+    """The names of the bundled examples."""
+    return list(example_files())
+
+
+def from_json(text: str, name: str = "the JSON text") -> Instance:
+    """The inverse of `netdesign.io.writing.instances.to_json`."""
+    return assemble(_json_object(text, name), Origin(name))
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A million new rows hold no garbage, but Python would spend a third of the time looking for some."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _example_file(name: str, complaint: str) -> Path:
+    files = example_files()
+    if name in files:
+        return files[name]
+    folder = Path(name).parent
+    with reading(name):
+        neighbours = [file.name for file in folder.iterdir()] if folder.is_dir() else []
+    nearest = [str(folder / near) for near in get_close_matches(Path(name).name, neighbours, n=1, cutoff=0.8)]
+    nearest += get_close_matches(name, files, n=1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else "`netdesign list` shows the examples"
+    raise InputError(f"{name}: {complaint}; {hint}")
+
+
+def _layout_of_scheme(source: str) -> FileFormat | None:
+    scheme = re.match(r"([a-z]{2,}):", source)
+    return next((layout for layout in layouts() if layout.scheme == scheme[1]), None) if scheme else None
+
+
+def _read_path(path: Path, format: str | None, request: Request, options: dict[str, Any]) -> Instance:
+    layout = _named_layout(format) if format and format not in OWN_FORMATS else None
+    if path.is_dir():
+        if format not in (None, "csv"):
+            raise InputError(f"{path}: this is a folder, which the format {format} is not")
+        return _read_tables(path, None, request, options)
+    content = read_bytes(path)
+    if not content:
+        raise InputError(f"{path}: the file is empty")
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: this is an .xls workbook or has a password; save it as plain .xlsx")
+    if not layout and (content.startswith(b"PK") or format == "xlsx" or path.suffix.lower() == ".xlsx"):
+        return _read_tables(path, content, request, options)
+    text = decode(content, str(path), request.encoding)
+    del content
+    if not layout and (format == "json" or path.suffix.lower() == ".json" or re.match(r"\s*\{", text)):
+        request = _with_options(request, options)
+        raw = _json_object(text, str(path))
+        del text
+        instance = assemble(*with_overrides(raw, Origin(str(path)), request), _stem(path))
+        return _with_traffic(instance, request, options)
+    if format == "csv" or (not layout and path.suffix.lower() in (".csv", ".tsv")):
+        raise InputError(f"{path}: a CSV file is one table; give the folder that holds all the tables")
+    return _read_layout(layout or _recognized_layout(text, path), text, path, request, options)
+
+
+def _json_object(text: str, name: str) -> dict[str, Any]:
+    raw = parse_json(text, name)
+    if not isinstance(raw, dict):
+        raise InputError(f"{name}: expected a JSON object of settings and tables")
+    if "status" in raw and "stop_reason" in raw:
+        raise InputError(f"{name}: this is a result, not an instance")
+    return raw
+
+
+def _read_tables(path: Path, content: bytes | None, request: Request, options: dict[str, Any]) -> Instance:
+    from netdesign.io.sources.spreadsheets import read_spreadsheet
+
+    instance = assemble(*read_spreadsheet(path, content, _with_options(request, options)), _stem(path))
+    return _with_traffic(instance, request, options)
+
+
+def _with_traffic(instance: Instance, request: Request, options: dict[str, Any]) -> Instance:
+    if "traffic" not in options:
+        return instance
+    from netdesign.io.layouts.traffic import with_traffic
+
+    return with_traffic(instance, options["traffic"], encoding=request.encoding, decimal=request.decimal)
+
+
+def _stem(path: Path) -> str:
+    name = (path.resolve() if path.name in ("", "..") else path).name
+    for ending in _ENDINGS:
+        name = name[: -len(ending)] if name.lower().endswith(ending) else name
+    return "".join(letter if letter.isprintable() else "_" for letter in name)
+
+
+def _with_options(request: Request, options: dict[str, Any]) -> Request:
+    """Our own formats take only `--traffic`, but `--diversification` and its like may name a setting."""
+    options = {name: value for name, value in options.items() if name != "traffic"}
+    _refuse(set(options), "JSON, CSV or workbook instances")
+    return replace(request, settings={**options, **request.settings})
+
+
+def _refuse(names: set[str], target: str) -> None:
+    """Refuse options that the format does not take, unless they name a setting."""
+
+    def fault(name: str) -> str:
+        owners = [layout.name for layout in layouts() if name in keywords_of(layout.read)]
+        if not owners:
+            return unknown(
+                "option", name, {option for layout in layouts() for option in keywords_of(layout.read)}
+            )
+        return f"--{name} does not apply to {target}; it is for --format {' or '.join(owners)}"
+
+    if names:
+        names -= {setting.name for name in problem_names() for setting in instance_type(name).schema.settings}
+    if names:
+        raise InputError(*map(fault, sorted(names)))
+
+
+def _named_layout(name: str) -> FileFormat:
+    layout = next((layout for layout in layouts() if layout.name == name), None)
+    if layout is None:
+        raise InputError(unknown("format", name, [*OWN_FORMATS, *(layout.name for layout in layouts())]))
+    if layout.scheme:
+        raise InputError(
+            f"the format {name} reads no file; write {layout.scheme}:NAME in the place of a path"
+        )
+    return layout
+
+
+def _recognized_layout(text: str, path: Path) -> FileFormat:
+    candidates = [layout for layout in layouts() if not layout.scheme]
+    recognized = [layout for layout in candidates if layout.recognizes(text)]
+    if len(recognized) != 1:
+        names = "|".join(layout.name for layout in recognized or candidates)
+        raise InputError(f"{path}: the file does not settle its layout; give --format {names}")
+    return recognized[0]
+
+
+def _read_layout(
+    layout: FileFormat, text: str, source: str | Path, request: Request, options: dict[str, Any]
+) -> Instance:
+    """A layout gets the options that it takes, however they were given. The others must be settings."""
+    taken = keywords_of(layout.read)
+    _refuse(set(options) - set(taken), f"the format {layout.name}")
+    settings = {name: value for name, value in options.items() if name not in taken}
+    given = {"encoding": request.encoding, "decimal": request.decimal, **options}
+    for key, value in request.settings.items():
+        if (name := plain(key)) in taken:  # this is how the command line gives the rarer options
+            given[name] = parse_value(value) if isinstance(value, str) else value
+        else:
+            settings[key] = value
+    given = {name: value for name, value in given.items() if name in taken and value is not None}
+
+    instance = layout.read(
+        text, str(source), **checked_keywords(layout.read, given, f"the {layout.name} option")
+    )
+    if isinstance(source, Path) and str(source) in instance.name:
+        instance.data = replace(instance.data, name=instance.name.replace(str(source), _stem(source)))
+    return with_settings(instance, replace(request, settings=settings))

@@ -1,0 +1,1 @@
+"""From tables, folders, workbooks and graphs to an instance."""

@@ -1,0 +1,1 @@
+"""The record of a solve: its file, its tables and its text."""

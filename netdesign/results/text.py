@@ -1,0 +1,88 @@
+"""A result as text for a terminal."""
+
+from typing import Any
+
+from netdesign.results.record import Result, WarmStart
+from netdesign_models.core.verdict import amount
+
+MOST_ROWS = 12
+_STOPS = {
+    "gap": "the requested gap was reached",
+    "time_limit": "stopped at the time limit",
+    "iterations": "stopped at the iteration limit",
+    "converged": "the search ran its course",
+    "interrupted": "interrupted",
+    "too_large": "the model was too large",
+}
+
+
+def summarize(result: Result) -> str:
+    """What was run and what came of it, a line a fact."""
+    return "\n".join(f"{label:<11} {text}" for label, text in facts(result).items())
+
+
+def facts(result: Result) -> dict[str, str]:
+    """What there is to say of a result, by label."""
+    method = result.method + (f", formulation {result.formulation}" if result.formulation else "")
+    stop = _STOPS.get(result.stop_reason)
+    texts = {
+        "instance": f"{result.instance} ({result.problem})",
+        "method": method + (", edited" if result.edited else ""),
+        "status": f"{result.status} ({stop})" if stop else result.status,
+        "cost": result.cost is not None and f"{amount(result.cost)}{_credit(result.design_source)}",
+        "bound": result.bound is not None and f"{amount(result.bound)}{_credit(result.bound_source)}",
+        "gap": result.gap is not None and f"{result.gap:.2%}",
+        "warm start": result.warm_start and _warm_start(result.warm_start),
+        "saving": result.saving is not None
+        and f"{result.saving:.2%} against the start's {amount(result.start_cost or 0)}",
+        "departs": result.violations and _some(result.violations),
+        "time": f"{result.seconds:.2f} s",
+        "message": result.message,
+    }
+    return {label: str(text) for label, text in texts.items() if text}
+
+
+def design_text(result: Result) -> str:
+    """The head of each of the design's tables, but for the bare list of places."""
+    tables = {name: rows for name, rows in result.describe().items() if rows and name != "nodes"}
+    return "\n\n".join(table_text(name, rows) for name, rows in tables.items())
+
+
+def table_text(title: str, rows: list[dict[str, Any]], most: int | None = MOST_ROWS) -> str:
+    """Records as aligned columns, numbers to the right."""
+    shown = rows[:most]
+    names = list(dict.fromkeys(name for row in shown for name in row))
+    columns = []
+    for name in names:
+        cells = [name, *(_cell(row.get(name)) for row in shown)]
+        numeric = any(isinstance(row.get(name), int | float) for row in shown)
+        width = max(map(len, cells))
+        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
+    lines = [
+        f"{title} ({len(rows):,})",
+        *("  " + "  ".join(line).rstrip() for line in zip(*columns, strict=True)),
+    ]
+    if len(rows) > len(shown):
+        lines.append(f"  ... and {len(rows) - len(shown):,} more")
+    return "\n".join(lines)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:,.6g}"
+    return "-" if value is None else str(value)
+
+
+def _credit(source: str | None) -> str:
+    return f" (from {source})" if source else ""
+
+
+def _warm_start(start: WarmStart) -> str:
+    text = f"{start.outcome}{_credit(start.source)}"
+    if start.cost is not None:
+        text += f" at a cost of {amount(start.cost)}"
+    return text + (f"; it broke {_some(start.violated)}" if start.violated else "")
+
+
+def _some(items: list[str]) -> str:
+    return "; ".join(items[:3]) + (f"; and {len(items) - 3:,} more" if len(items) > 3 else "")

@@ -1,0 +1,1 @@
+"""What all problems share: instances, schemas, formulations, errors and tolerances."""

@@ -1,0 +1,125 @@
+"""Matching the names that people type to those of a schema."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from difflib import SequenceMatcher
+from functools import lru_cache
+
+from netdesign_models.core.schema import Column, Kind, Schema, TableSchema
+
+REMARKS = {
+    "name",
+    "label",
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "remark",
+    "remarks",
+    "description",
+    "readme",
+    "schema",
+}
+_TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt", "somme", "totale", "suma", "totaal"}
+_UNIT = re.compile(r"(?<=\S)\s*(\([^()]*[^\d()][^()]*\)|\[[^\[\]]*[^\d\[\]][^\[\]]*\])\s*$")
+_PERIOD = re.compile(r"(?:values?|periods?|demand|traffic|hour|[tph])?_?([0-9]{1,9})")
+
+
+def plain(name: object) -> str:
+    """`Fixed Cost (EUR)`, `fixed-cost` and `fixedCost` are all `fixed_cost`."""
+    return _plain_text(str(name)[:100])
+
+
+@lru_cache(maxsize=1024)
+def _plain_text(name: str) -> str:
+    text = unicodedata.normalize("NFKC", name).strip()
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", _UNIT.sub("", text))
+    return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
+
+
+def _key(name: object) -> str:
+    return plain(name).replace("_", "")
+
+
+def is_remark(name: object) -> bool:
+    """Whether a column, key or sheet is plainly meant for people, so that nothing is said of it."""
+    return str(name).lstrip().startswith(("#", "_")) or plain(name) in REMARKS
+
+
+def is_total(label: object) -> bool:
+    return plain(label) in _TOTALS
+
+
+def find_column(name: object, columns: Iterable[Column]) -> Column | None:
+    """The column or setting that `name` spells."""
+    if str(name).lstrip().startswith(("#", "_")):
+        return None
+    key = _key(name)
+    for column in columns:
+        if any(key == known.replace("_", "") for known in (column.name, *column.aliases)):
+            return column
+    return None
+
+
+def find_table(name: object, schema: Schema) -> TableSchema | None:
+    """The table that `name` spells. A matrix may be named for what it holds: `costs`, `lengths`."""
+    if is_remark(name):
+        return None
+    key = _key(name).removesuffix("matrix")
+    for table in schema.tables:
+        if key == _key(table.name):
+            return table
+    for table in schema.tables:
+        if table.matrix and key.removesuffix("s") in _words_for(table.column(table.matrix)):
+            return table
+    return None
+
+
+def _words_for(column: Column) -> list[str]:
+    synonyms = {"length": ["distance"], "value": ["traffic"], "values": ["traffic"]}.get(column.name, [])
+    return [_key(word).removesuffix("s") for word in (column.name, *column.aliases, *synonyms)]
+
+
+def period_number(name: object) -> int | None:
+    """The number in a heading such as `values_2`, `Period 2` or `t2`."""
+    match = None if is_remark(name) else _PERIOD.fullmatch(plain(name))
+    return int(match[1]) if match else None
+
+
+def is_heading(name: object, table: TableSchema) -> bool:
+    """Whether `name` may head a column of the table."""
+    if find_column(name, table.columns):
+        return True
+    periodic = any(column.kind is Kind.PERIODS for column in table.columns)
+    return periodic and plain(name).startswith(("value", "period")) and period_number(name) is not None
+
+
+def misspells(name: object, known: str) -> bool:
+    """Whether `name` is within a slip of the fingers of `known`."""
+    typed, meant = _key(name), _key(known)
+    if min(len(typed), len(meant)) < 2:
+        return False
+    if 2 * sum(letter in meant for letter in typed) < 0.75 * (len(typed) + len(meant)):
+        return False  # the ratio below cannot reach 0.75, and is slow over thousands of periods
+    likeness = SequenceMatcher(None, typed, meant).ratio()
+    return likeness >= 0.85 or (typed[0] == meant[0] and (likeness >= 0.75 or sorted(typed) == sorted(meant)))
+
+
+def paraphrases(name: object, known: str) -> bool:
+    """Whether `name` shortens or lengthens `known`: `cap` or `max_capacity`, `cost` for `fixed_cost`."""
+    typed, meant = plain(name), plain(known)
+    if min(len(typed), len(meant)) < 3:
+        return False
+    words = typed.split("_")
+    return (
+        f"_{meant}_" in f"_{typed}_"
+        or f"_{typed}_" in f"_{meant}_"
+        or meant.startswith(typed)
+        or (
+            len(meant) > 5
+            and any(len(word) > 2 and meant.startswith(word) for word in words)
+            and "_" not in meant
+        )
+        or (len(meant) > 5 and (typed.startswith(meant[:5]) or any(misspells(word, meant) for word in words)))
+    )

@@ -1,0 +1,1 @@
+"""Algorithms on any program: cut rounds, lazy rows, dual bounds and repair."""

@@ -1,0 +1,1 @@
+"""Runs HiGHS, or another solver, on a program."""
