@@ -7,6 +7,8 @@ to load.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from netdesign.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from netdesign.api.add_redundancy import Redundancy as Redundancy
     from netdesign.api.add_redundancy import add_redundancy as add_redundancy
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from netdesign.api.generate import generate as generate
     from netdesign.api.integerize import IntegerizeResult as IntegerizeResult
     from netdesign.api.integerize import integerize as integerize
+    from netdesign.api.result import Result as Result
     from netdesign.api.route import Routes as Routes
     from netdesign.api.route import route as route
     from netdesign.api.solve import solve as solve
@@ -30,7 +33,6 @@ if TYPE_CHECKING:
     from netdesign.pipeline.building import steps as steps
     from netdesign.problems.registry import register_formulation as register_formulation
     from netdesign.problems.registry import register_heuristic as register_heuristic
-    from netdesign.results.record import Result as Result
     from netdesign.results.record import WarmStart as WarmStart
     from netdesign.studies.comparing import compare as compare
     from netdesign_heuristics.core.search import Search as Search
@@ -42,8 +44,6 @@ if TYPE_CHECKING:
     from netdesign_models.core.errors import SolverError as SolverError
     from netdesign_models.core.instance import Instance as Instance
 
-__version__ = "0.1.0"
-
 _HOMES = {
     "BoundError": "netdesign_models.core.errors",
     "DesignError": "netdesign_models.core.errors",
@@ -53,7 +53,7 @@ _HOMES = {
     "IntegerizeResult": "netdesign.api.integerize",
     "NetdesignError": "netdesign_models.core.errors",
     "Redundancy": "netdesign.api.add_redundancy",
-    "Result": "netdesign.results.record",
+    "Result": "netdesign.api.result",
     "Routes": "netdesign.api.route",
     "Search": "netdesign_heuristics.core.search",
     "SolverError": "netdesign_models.core.errors",

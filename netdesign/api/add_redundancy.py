@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from netdesign.api.result import Result
 from netdesign.pipeline.building import as_instance
 from netdesign.pipeline.start import StartLike, read_start
-from netdesign.results.record import Result
 from netdesign_heuristics.core.ledger import OPTIMAL_GAP, relative_gap
 from netdesign_heuristics.synthesis.search.spares import cheapest_cover, join_leaves
 from netdesign_models.core.errors import InputError, unknown

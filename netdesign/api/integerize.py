@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from netdesign.api.result import Result
 from netdesign.io.layouts.mps import NamedProgram, read_program
 from netdesign.pipeline.request import Method, Request
 from netdesign.pipeline.run import versions
 from netdesign.pipeline.supervisor import supervise
-from netdesign.results.record import Result, Status, StopReason
+from netdesign.results.record import Status, StopReason
 from netdesign_heuristics import integerizing
 from netdesign_heuristics.core.ledger import OPTIMAL_GAP, Ledger
 from netdesign_models.core.arrays import Floats

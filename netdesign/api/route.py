@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from netdesign.api.result import Result
 from netdesign.pipeline.building import as_instance
 from netdesign.pipeline.start import StartLike, read_start
-from netdesign.results.record import Result
 from netdesign_models.backbone.checker import checked_routing, read_hardware
 from netdesign_models.backbone.instance import BackboneInstance, Failure
 from netdesign_models.backbone.routing import Routing

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from netdesign.api.result import Result
 from netdesign.pipeline.building import as_instance
 from netdesign.pipeline.plugins import EditFunction, as_edit
 from netdesign.pipeline.progress import live_progress
@@ -12,7 +13,6 @@ from netdesign.pipeline.run import Run
 from netdesign.pipeline.stages import Stages
 from netdesign.pipeline.start import StartLike
 from netdesign.pipeline.supervisor import supervise
-from netdesign.results.record import Result
 from netdesign_models.core.highs import Options
 from netdesign_models.core.instance import Instance
 from netdesign_solvers.deadline import Deadline
@@ -79,7 +79,7 @@ def solve(
     stages = Stages(run, formulation, model, as_edit(edit), start)
     with live_progress(run, progress) as refresh:
         interrupted = supervise(stages, run.deadline, refresh)
-    result = run.result(interrupted)
+    result = Result.of(run.result(interrupted))
     if model is not None and stages.bridge is not None and stages.bridge.best is not None:
         stages.bridge.compiled.store(stages.bridge.best, model)
     return result

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from netdesign.api.result import Result
 from netdesign.pipeline.building import as_instance, build, choose_formulation, users_model
 from netdesign.pipeline.plugins import EditFunction, as_edit
 from netdesign.problems.registry import get_problem
-from netdesign.results.file import load_result, parse_result
-from netdesign.results.record import Result
 from netdesign_heuristics.core.ledger import OPTIMAL_GAP, above, relative_gap, rounded_up
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.instance import Instance
@@ -56,11 +55,9 @@ def verify(
     """
     instance = as_instance(instance)
     if isinstance(result, str | Path):
-        result = load_result(result, instance)
+        result = Result.load(result, instance)
     else:
-        result = parse_result(
-            result.to_dict() if isinstance(result, Result) else result, "the result", instance
-        )
+        result = Result.from_dict(result.to_dict() if isinstance(result, Result) else result, instance)
     report = Verification()
     problem = get_problem(instance.problem)
     if result.design is None:

@@ -12,8 +12,8 @@ from typing import Annotated, Any
 
 import typer
 
-from netdesign import __version__
 from netdesign.cli.options import BAD_INPUT, NO_DESIGN
+from netdesign.version import __version__
 from netdesign_models.core.errors import InputError, InputWarning, NetdesignError
 
 COMMANDS = {

@@ -31,9 +31,9 @@ def command(
     reader: dict[str, Any],
 ) -> None:
     """Write an instance as JSON, CSV or a workbook, or a design as CSV, GraphML or GeoJSON."""
+    from netdesign.api.result import Result
     from netdesign.io.read import read
     from netdesign.io.writing.instances import output_format, to_json, write
-    from netdesign.results.record import Result
     from netdesign.results.tables import check_design_path, write_design
 
     path = target or output

@@ -48,7 +48,7 @@ def _entry(name: str, bundled: dict[str, Any]) -> dict[str, Any]:
         "formulations": {
             key: formulation.summary for key, formulation in registry.formulations(name).items()
         },
-        "layouts": {layout.name: layout.summary for layout in problem.formats},
+        "layouts": {layout.name: layout.summary for layout in layouts() if layout.problem == problem.name},
         "examples": {
             key: ", ".join(f"{len(table):,} {title}" for title, table in instance.data.tables.items())
             for key, instance in bundled.items()

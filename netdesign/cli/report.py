@@ -40,18 +40,18 @@ def command(
     elif output or reader:
         raise InputError("a study's report is written in its folder; it takes no --output or reading options")
     else:
-        from netdesign.reports import write_study_report
+        from netdesign.studies.page import write_study_report
 
         output = write_study_report(source, all_designs=all_designs)
     print(f"wrote {output}")
 
 
 def _draw_result(source: str, saved: Path, output: Path, reader: dict[str, Any]) -> None:
+    from netdesign.api.result import Result
     from netdesign.io.files import check_writable
     from netdesign.io.read import read
     from netdesign.reports.figure import write_picture
     from netdesign.reports.result_page import write_report
-    from netdesign.results.record import Result
     from netdesign.results.tables import checked_description
 
     if output.suffix.lower() not in PAGES + PICTURES:

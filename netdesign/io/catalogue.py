@@ -1,16 +1,21 @@
-"""Instance types and public layouts, found without importing a whole problem.
+"""Problems, instance types and public layouts, found without importing a whole problem.
 
 A problem brings Pyomo and Numba with it, which take longer to load than most files take to read or refuse.
-A test holds what is found here to what the problems register.
 """
 
 from collections.abc import Iterator
 from importlib import import_module
 from pkgutil import iter_modules
 
+import netdesign_models
 from netdesign.io import layouts as formats
-from netdesign.problems.problem import FileFormat
+from netdesign.io.layouts.layout import FileFormat
 from netdesign_models.core.instance import Instance
+
+
+def problem_names() -> list[str]:
+    """Each folder of `netdesign_models` but `core` is one problem."""
+    return sorted(module.name for module in iter_modules(netdesign_models.__path__) if module.name != "core")
 
 
 def instance_type(problem: str) -> type[Instance]:

@@ -11,13 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from netdesign.io.bundled import example_files
-from netdesign.io.catalogue import instance_type, layouts
+from netdesign.io.catalogue import instance_type, layouts, problem_names
 from netdesign.io.keywords import checked_keywords, keywords_of, parse_value
+from netdesign.io.layouts.layout import FileFormat
 from netdesign.io.raw.json_files import parse_json
 from netdesign.io.raw.text import decode, read_bytes, reading
 from netdesign.io.sources.assembling import Request, assemble, with_overrides, with_settings
-from netdesign.problems.problem import FileFormat
-from netdesign.problems.registry import problem_names
 from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.validation.faults import shown

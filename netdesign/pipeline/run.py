@@ -8,11 +8,11 @@ from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
-from netdesign import __version__
 from netdesign.pipeline.request import Request
 from netdesign.pipeline.start import Start
 from netdesign.problems.registry import get_problem
-from netdesign.results.record import Result, Status, StopReason, WarmStart
+from netdesign.results.record import Record, Status, StopReason, WarmStart
+from netdesign.version import __version__
 from netdesign_heuristics.core.ledger import OPTIMAL_GAP, Ledger
 from netdesign_heuristics.core.search import Search
 from netdesign_models.core.instance import Instance
@@ -89,7 +89,7 @@ class Run:
         self.infeasible = True
         self.messages.append(cause)
 
-    def result(self, interrupted: bool) -> Result:
+    def result(self, interrupted: bool) -> Record:
         answer, request = self.answer, self.request
         with answer.lock:
             if self.reserve.bound_source and self.stop_reason != "solved":  # as `lp` is, with its own bound
@@ -99,7 +99,7 @@ class Run:
             seconds = self.deadline.elapsed
             start_cost = self.start.cost if self.start and self.edit.same_objective else None
             bound = None if self.infeasible else self._shown(answer.bound)
-            return Result(
+            return Record(
                 problem=self.instance.problem,
                 instance=self.instance.name,
                 method=request.method.name,

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from netdesign.problems.registry import get_problem
-from netdesign.results.file import parse_result, read_json
-from netdesign.results.record import Result
+from netdesign.results.file import parse_record, read_json
+from netdesign.results.record import Record
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.verdict import Verdict
 
-StartLike = Result | Mapping[str, Any] | str | Path
+StartLike = Record | Mapping[str, Any] | str | Path
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,13 @@ def read_start(instance: Instance, start: StartLike) -> Start:
     """Check the start against the instance. Its own word on its cost and bound counts for nothing."""
     place = str(start) if isinstance(start, str | Path) else "the start"
     content = read_json(start) if isinstance(start, str | Path) else start
-    if isinstance(content, Result):
+    if isinstance(content, Record):
         content = content.to_dict()
     if not isinstance(content, Mapping):
         raise InputError(f"{place}: expected a result or a design")
     if content.get("problem", instance.problem) != instance.problem:
         raise InputError(f"{place}: it is of the problem {content['problem']}, not {instance.problem}")
-    variables = parse_result(dict(content), place).variables if "variables" in content else None
+    variables = parse_record(dict(content), place).variables if "variables" in content else None
     design = content.get("design", content)
     if not isinstance(design, Mapping):
         raise InputError(f"{place}: it holds no design")

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from netdesign.io.layouts.capmst import CAPMST
 from netdesign.problems.problem import Problem
 from netdesign_heuristics.access.bounds.ascent import recompute_bound
 from netdesign_heuristics.access.bounds.cuts import RoundingCuts
@@ -47,7 +46,6 @@ PROBLEM = Problem(
         "tabu-diversified": tabu_diversified,
     },
     first_bound=first_bound,
-    formats=(CAPMST,),
     recompute_bound=recompute_bound,
     heuristic_share=lambda instance: 0.25 if instance.arcs <= MOST_ARCS_FOR_HIGHS else 1.0,
     reduce=reduce,

@@ -1,7 +1,5 @@
 """Survivable multi-hour backbones."""
 
-from netdesign.io.layouts.sndlib import SNDLIB
-from netdesign.io.layouts.topohub import TOPOHUB
 from netdesign.problems.problem import Problem
 from netdesign_heuristics.backbone.bounds.bottleneck import bottleneck
 from netdesign_heuristics.backbone.bounds.separation import flow_cuts, routing_cuts
@@ -27,7 +25,6 @@ PROBLEM = Problem(
     default_formulation=default_formulation,
     heuristics={"heuristic": heuristic, "lagrangian": lagrangian},
     first_bound=first_bound,
-    formats=(SNDLIB, TOPOHUB),
     heuristic_share=time_share,
     cuts={"decomposed": flow_cuts},
     adapt=adapt,

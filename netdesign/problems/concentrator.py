@@ -1,6 +1,5 @@
 """Concentrator location."""
 
-from netdesign.io.layouts.location import DIAZ, HOLMBERG, ORLIB, TBED
 from netdesign.problems.problem import Problem
 from netdesign_heuristics.concentrator.exact.reduction import reduce
 from netdesign_heuristics.concentrator.methods import heuristic, is_large
@@ -32,7 +31,6 @@ PROBLEM = Problem(
     default_formulation=lambda instance: "strong",
     heuristics={"heuristic": heuristic, "lagrangian": lagrangian},
     first_bound=cheapest_links,
-    formats=(ORLIB, HOLMBERG, DIAZ, TBED),
     recompute_bound=recompute_bound,
     heuristic_share=lambda instance: 0.9 if is_large(instance) else 0.25,
     reduce=reduce,

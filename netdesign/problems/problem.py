@@ -20,22 +20,6 @@ InstanceT = TypeVar("InstanceT", bound=Instance)
 
 
 @dataclass(frozen=True)
-class FileFormat:
-    """A public layout.
-
-    `read(text, name, *, option=...)` gets the decoded file and a name for messages and for the instance.
-    Its keyword-only arguments are its options. With a `scheme`, it reads no file, and `text` is what
-    follows `scheme:`.
-    """
-
-    name: str
-    summary: str
-    read: Callable[..., Instance]
-    recognizes: Callable[[str], bool] = lambda text: False  # true only where the text settles it
-    scheme: str | None = None
-
-
-@dataclass(frozen=True)
 class Problem(Generic[InstanceT]):
     """A problem's parts. Those with defaults only make it faster or its answers stronger."""
 
@@ -55,7 +39,6 @@ class Problem(Generic[InstanceT]):
     """By method name. `heuristic` is the best. The first line of a docstring is shown by `netdesign list`."""
     first_bound: Callable[[InstanceT, Search], None]
     """Proves a cheap bound before any heuristic runs, so that every run has one."""
-    formats: Sequence[FileFormat] = ()
 
     recompute_bound: Callable[[InstanceT, Mapping[str, Any]], float] | None = None
     """The bound of a certificate given to `Search.prove`. It raises `InputError` on a malformed one."""

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from importlib import import_module
-from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any
 
-from netdesign import problems
+from netdesign.io.catalogue import problem_names
 from netdesign_models.core.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -31,15 +30,10 @@ user_heuristics: dict[tuple[str, str], Heuristic] = {}
 user_formulations: dict[tuple[str, str], Formulation[Any]] = {}
 
 
-def problem_names() -> list[str]:
-    """Each module of `netdesign.problems` is one problem. It is imported when first asked for."""
-    return sorted(module.name for module in iter_modules(problems.__path__))
-
-
 def get_problem(name: str) -> Problem[Any]:
     if name not in problem_names():
         raise InputError(unknown("problem", name, problem_names()))
-    problem: Problem[Any] = import_module(f"{problems.__name__}.{name}").PROBLEM
+    problem: Problem[Any] = import_module(f"{__package__}.{name}").PROBLEM
     return problem
 
 

@@ -1,6 +1,5 @@
 """Network synthesis."""
 
-from netdesign.io.layouts.ocst import OCST
 from netdesign.problems.problem import Problem
 from netdesign_heuristics.synthesis.bounds.first_bound import (
     recompute_bound,
@@ -38,7 +37,6 @@ PROBLEM = Problem(
     default_formulation=default_formulation,
     heuristics={"heuristic": best, "exchange": exchange, "lagrangian": lagrangian},
     first_bound=shortest_path_bound,
-    formats=(OCST,),
     recompute_bound=recompute_bound,
     heuristic_share=heuristic_share,
     reduce=without_hopeless_links,

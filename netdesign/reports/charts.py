@@ -23,7 +23,7 @@ from netdesign.reports.style import (
     text_width,
     words,
 )
-from netdesign.results.record import Result
+from netdesign.results.record import Record
 from netdesign_models.core.arrays import Floats
 
 TITLE = 20.0  # points
@@ -94,11 +94,11 @@ def trace_arrays(trace: Sequence[Any]) -> Floats:
     return np.array(rows, float)
 
 
-def has_progress(result: Result) -> bool:
+def has_progress(result: Record) -> bool:
     return bool(np.isfinite(trace_arrays(result.trace)[1:]).any())
 
 
-def draw_progress(figure: Any, box: Box, result: Result) -> None:
+def draw_progress(figure: Any, box: Box, result: Record) -> None:
     """Cost and bound as steps, the gap between them shaded, and a star where HiGHS got its warm start."""
     left, bottom, width, height = box
     seconds, costs, bounds = trace_arrays(result.trace)

@@ -13,7 +13,7 @@ from netdesign.reports.charts import BAR_PITCH, TITLE, bar_count, draw_bars, dra
 from netdesign.reports.network import draw_network, natural_height
 from netdesign.reports.scene import Scene
 from netdesign.reports.style import MUTED, house_style, percent, printable, short, spell
-from netdesign.results.record import Result
+from netdesign.results.record import Record
 from netdesign_models.core.errors import InputError
 
 # In points.
@@ -39,7 +39,7 @@ class ResultFigure(Figure):
         pyplot.close(self)
 
 
-def plot_result(result: Result) -> Figure:
+def plot_result(result: Record) -> Figure:
     """A pyplot figure, so `plt.show()` shows it. Without a design it holds the bound and the reason."""
     from matplotlib import pyplot
 
@@ -52,7 +52,7 @@ def plot_result(result: Result) -> Figure:
     return figure
 
 
-def require_instance(result: Result) -> None:
+def require_instance(result: Record) -> None:
     """A network design cannot be drawn without its instance. A general model's point has none to draw."""
     if result.design is not None and result.source is None and result.variables != result.design:
         raise InputError("a picture needs the instance too: use Result.load(path, instance)")
@@ -63,7 +63,7 @@ def bare_figure(width: float, height: float) -> Figure:
     return Figure((width / 72, height / 72))
 
 
-def write_picture(result: Result, path: Path) -> None:
+def write_picture(result: Record, path: Path) -> None:
     """Save the figure in the format that the path's ending names."""
     require_instance(result)
     with house_style(), replacing(path) as draft:
@@ -72,14 +72,14 @@ def write_picture(result: Result, path: Path) -> None:
         figure.savefig(draft, dpi=200)
 
 
-def result_figure(result: Result, scene: Scene) -> Figure:
+def result_figure(result: Record, scene: Scene) -> Figure:
     """The same picture for a page, with tooltips."""
     figure = Figure()
     _compose(figure, result, scene, tips=True)
     return figure
 
 
-def headline(result: Result) -> str:
+def headline(result: Record) -> str:
     figures = (("cost", result.cost), ("bound", result.bound))
     parts = [result.problem, result.method + (", edited model" if result.edited else ""), result.status]
     parts += [f"{name} {spell(value, 7)}" for name, value in figures if value is not None]
@@ -89,7 +89,7 @@ def headline(result: Result) -> str:
     )
 
 
-def _compose(figure: Any, result: Result, scene: Scene | None, *, tips: bool) -> None:
+def _compose(figure: Any, result: Record, scene: Scene | None, *, tips: bool) -> None:
     progress = has_progress(result)
     reason = textwrap.wrap(printable(result.message or ""), 95, max_lines=6) if result.design is None else []
     if scene is None:

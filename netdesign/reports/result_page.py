@@ -10,9 +10,9 @@ from netdesign.reports import charts
 from netdesign.reports.figure import CHART_HEIGHT, CHART_WIDTH, bare_figure, require_instance, result_figure
 from netdesign.reports.network import draw_network, natural_height
 from netdesign.reports.pages import Cell, Table, inline_svg, render
-from netdesign.reports.scene import Record, Scene
+from netdesign.reports.scene import Row, Scene
 from netdesign.reports.style import house_style, percent, printable, spell, words
-from netdesign.results.record import Result
+from netdesign.results.record import Record
 from netdesign.results.text import facts
 
 DESIGN_WIDTH = 520.0  # points
@@ -23,7 +23,7 @@ MOST_MARKS = 3000  # nodes and links with tooltips, or in a notebook's picture
 _COORDINATES = ("x", "y", "lon", "lat")
 
 
-def write_report(result: Result, path: str | Path, *, study_page: str | None = None) -> None:
+def write_report(result: Record, path: str | Path, *, study_page: str | None = None) -> None:
     """Write a page that needs no other file and no network. `study_page` is an address to link back to."""
     check_writable(path)
     require_instance(result)
@@ -48,7 +48,7 @@ def write_report(result: Result, path: str | Path, *, study_page: str | None = N
     write_atomically(path, page)
 
 
-def result_html(result: Result) -> str:
+def result_html(result: Record) -> str:
     """The summary and the picture, as a fragment whose styles reach nothing outside it."""
     scene, picture = Scene.of(result), None
     if scene is not None and len(scene.nodes) + len(scene.links) <= MOST_MARKS:
@@ -58,7 +58,7 @@ def result_html(result: Result) -> str:
     return render("notebook.html", facts=facts(result), picture=picture)
 
 
-def _design(scene: Scene, result: Result) -> Markup:
+def _design(scene: Scene, result: Record) -> Markup:
     height = natural_height(scene, DESIGN_WIDTH)
     figure = bare_figure(DESIGN_WIDTH + 2 * PAD, height)
     tips = len(scene.nodes) + len(scene.links) <= MOST_MARKS
@@ -87,13 +87,13 @@ def _bars(scene: Scene) -> Markup:
     return inline_svg(figure, f"The {scene.drawing.bar_value} of the {scene.drawing.bars}")
 
 
-def _progress(result: Result) -> Markup:
+def _progress(result: Record) -> Markup:
     figure = bare_figure(CHART_WIDTH + 2 * PAD, CHART_HEIGHT + 2 * PAD)
     charts.draw_progress(figure, (PAD, PAD, CHART_WIDTH, CHART_HEIGHT), result)
     return inline_svg(figure, "Cost and bound over time")
 
 
-def _key_figures(result: Result) -> dict[str, str]:
+def _key_figures(result: Record) -> dict[str, str]:
     figures = {"status": words(result.status)}
     for name, value in (("cost", result.cost), ("bound", result.bound)):
         if value is not None:
@@ -103,7 +103,7 @@ def _key_figures(result: Result) -> dict[str, str]:
     return {**figures, "time": f"{spell(result.seconds, 2)} s"}
 
 
-def _tables(result: Result, scene: Scene | None) -> list[Table]:
+def _tables(result: Record, scene: Scene | None) -> list[Table]:
     """The problem's own tables first, as they say most; then links, nodes and a model's variables."""
     tables = dict(scene.tables) if scene else {}
     for name in ("links", "nodes"):
@@ -112,7 +112,7 @@ def _tables(result: Result, scene: Scene | None) -> list[Table]:
     return [_table(name, records, scene) for name, records in tables.items() if records]
 
 
-def _table(name: str, records: list[Record], scene: Scene | None) -> Table:
+def _table(name: str, records: list[Row], scene: Scene | None) -> Table:
     shown = records[:MOST_ROWS]
     columns = list(
         dict.fromkeys(key for record in shown for key, value in record.items() if value is not None)
@@ -131,7 +131,7 @@ def _table(name: str, records: list[Record], scene: Scene | None) -> Table:
     )
 
 
-def _details(result: Result) -> dict[str, str]:
+def _details(result: Record) -> dict[str, str]:
     details = {
         "seed": str(result.seed),
         "phases": ", ".join(f"{words(name)} {seconds:.2f} s" for name, seconds in result.timings.items()),

@@ -25,13 +25,13 @@ from netdesign.reports.style import (
     spell,
     words,
 )
-from netdesign.results.record import Result
+from netdesign.results.record import Record
 from netdesign.results.tables import checked_description
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.drawing import Drawing
 from netdesign_models.core.verdict import Description
 
-Record = dict[str, Any]
+Row = dict[str, Any]
 OTHER = "other"
 MOST_DASHED = 150
 SAMPLE_WIDTH = 1.6  # of a line in the legend
@@ -45,7 +45,7 @@ class Key:
     samples: list[tuple[str, dict[str, Any]]]
 
 
-def numbers(records: Sequence[Record], column: str | None) -> Floats:
+def numbers(records: Sequence[Row], column: str | None) -> Floats:
     """A column's values, NaN where a record has no number."""
     values = (record.get(column or "") for record in records)
     return np.array([value if isinstance(value, int | float) else math.nan for value in values], float)
@@ -79,7 +79,7 @@ class Scene:
         self.dashes = self._dashes()
 
     @classmethod
-    def of(cls, result: Result) -> "Scene | None":
+    def of(cls, result: Record) -> "Scene | None":
         """None where the result has no design, or was loaded without its instance."""
         if result.design is None or result.source is None:
             return None

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from netdesign.io.raw.json_files import parse_json
 from netdesign.io.raw.text import read_text
-from netdesign.results.record import FORMAT, Result, Status, StopReason, WarmStart
+from netdesign.results.record import FORMAT, Record, Status, StopReason, WarmStart
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.instance import Instance
 
@@ -35,11 +35,7 @@ def read_json(path: str | Path) -> Any:
     return parse_json(read_text(Path(path)), str(path))
 
 
-def load_result(path: str | Path, instance: Instance | None = None) -> Result:
-    return parse_result(read_json(path), str(path), instance)
-
-
-def parse_result(content: Any, place: str, instance: Instance | None = None) -> Result:
+def parse_record(content: Any, place: str, instance: Instance | None = None) -> Record:
     """Keys that this release does not know are passed over; they may be added within a format version."""
     if not isinstance(content, dict) or "status" not in content:
         raise InputError(f"{place}: not a result: it has no 'status'")
@@ -47,7 +43,7 @@ def parse_result(content: Any, place: str, instance: Instance | None = None) -> 
         raise InputError(
             f"{place}: format {content['format']!r} is not one that this release reads; upgrade netdesign"
         )
-    known = {entry.name: entry for entry in fields(Result) if entry.name != "source"}
+    known = {entry.name: entry for entry in fields(Record) if entry.name != "source"}
     values = {name: value for name, value in content.items() if name in known}
     faults = [
         f"{place}: it has no {name!r}"
@@ -68,7 +64,7 @@ def parse_result(content: Any, place: str, instance: Instance | None = None) -> 
     if start := values.get("warm_start"):
         kept = {entry.name: start[entry.name] for entry in fields(WarmStart) if entry.name in start}
         values["warm_start"] = WarmStart(**kept)
-    return Result(**values, source=instance)
+    return Record(**values, source=instance)
 
 
 def _fits(name: str, value: Any) -> bool:

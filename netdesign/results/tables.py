@@ -16,13 +16,22 @@ from netdesign.problems.registry import get_problem
 from netdesign_models.core.errors import InputError
 
 if TYPE_CHECKING:
-    from netdesign.results.record import Result
+    from netdesign.results.record import Record
     from netdesign_models.core.verdict import Description
 
 _KEYS = {"nodes": ["id", "kind"], "links": ["source", "target"]}  # there even if a table is empty
 
 
-def design_frames(result: Result) -> dict[str, Any]:
+def describe(result: Record) -> Description:
+    """The design as named lists of records, as it stands."""
+    if result.design is None:
+        raise InputError(f"this result has no design: its status is {result.status}")
+    if result.source is None:
+        raise InputError("this needs the instance too: use Result.load(path, instance)")
+    return get_problem(result.problem).describe(result.source, result.design)
+
+
+def design_frames(result: Record) -> dict[str, Any]:
     """`nodes`, `links` and the problem's own tables, as DataFrames."""
     import pandas as pd
 
@@ -32,7 +41,7 @@ def design_frames(result: Result) -> dict[str, Any]:
     }
 
 
-def design_graph(result: Result) -> Any:
+def design_graph(result: Record) -> Any:
     """Every place, and the links that are built. It is a `MultiGraph` only if some run in parallel."""
     from netdesign_models.core.graphs import graph_of
 
@@ -48,7 +57,7 @@ def design_graph(result: Result) -> Any:
     return graph
 
 
-def write_design(result: Result, path: str | os.PathLike[str]) -> None:
+def write_design(result: Record, path: str | os.PathLike[str]) -> None:
     """Write .graphml, .geojson, the links as .csv, or every table into a folder of CSV files."""
     check_design_path(path)
     if names_folder(path):
@@ -70,14 +79,14 @@ def check_design_path(path: str | os.PathLike[str]) -> None:
         )
 
 
-def checked_description(result: Result) -> Description:
+def checked_description(result: Record) -> Description:
     """Check the design first: a saved result may have been given the wrong instance."""
     if result.design is None or result.source is None:
-        return result.describe()  # which says what is missing
+        return describe(result)  # which says what is missing
     verdict = get_problem(result.problem).check(result.source, result.design)
     if verdict.violations and not result.edited:
         raise InputError(f"the result is not a design of {result.source.name}: {verdict.violations[0]}")
-    return replace(result, design=verdict.design).describe()
+    return describe(replace(result, design=verdict.design))
 
 
 def _scalars(record: Mapping[str, Any]) -> dict[str, Any]:
@@ -88,12 +97,12 @@ def _scalars(record: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _csv(result: Result, table: str = "links") -> str:
+def _csv(result: Record, table: str = "links") -> str:
     records = [_scalars(record) for record in checked_description(result)[table]]
     return records_csv(records) if records else ",".join(_KEYS.get(table, ["id"])) + "\n"
 
 
-def _graphml(result: Result) -> bytes:
+def _graphml(result: Record) -> bytes:
     import networkx as nx
 
     graph = design_graph(result)
@@ -105,7 +114,7 @@ def _graphml(result: Result) -> bytes:
     return content.getvalue()
 
 
-def _geojson(result: Result) -> str:
+def _geojson(result: Record) -> str:
     description = checked_description(result)
     nodes = description["nodes"]
     if nowhere := [node["id"] for node in nodes if node.get("lon") is None or node.get("lat") is None]:
@@ -145,7 +154,7 @@ def _line(start: list[float], end: list[float]) -> dict[str, Any]:
     return {"type": "MultiLineString", "coordinates": [[start, [edge, lat]], [[-edge, lat], end]]}
 
 
-_WRITERS: dict[str, Callable[[Result], str | bytes]] = {
+_WRITERS: dict[str, Callable[[Record], str | bytes]] = {
     ".csv": _csv,
     ".graphml": _graphml,
     ".geojson": _geojson,

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from netdesign.results.record import Result, WarmStart
+from netdesign.results.record import Record, WarmStart
+from netdesign.results.tables import describe
 from netdesign_models.core.verdict import amount
 
 MOST_ROWS = 12
@@ -16,12 +17,12 @@ _STOPS = {
 }
 
 
-def summarize(result: Result) -> str:
+def summarize(result: Record) -> str:
     """What was run and what came of it, a line a fact."""
     return "\n".join(f"{label:<11} {text}" for label, text in facts(result).items())
 
 
-def facts(result: Result) -> dict[str, str]:
+def facts(result: Record) -> dict[str, str]:
     """What there is to say of a result, by label."""
     method = result.method + (f", formulation {result.formulation}" if result.formulation else "")
     stop = _STOPS.get(result.stop_reason)
@@ -42,9 +43,9 @@ def facts(result: Result) -> dict[str, str]:
     return {label: str(text) for label, text in texts.items() if text}
 
 
-def design_text(result: Result) -> str:
+def design_text(result: Record) -> str:
     """The head of each of the design's tables, but for the bare list of places."""
-    tables = {name: rows for name, rows in result.describe().items() if rows and name != "nodes"}
+    tables = {name: rows for name, rows in describe(result).items() if rows and name != "nodes"}
     return "\n\n".join(table_text(name, rows) for name, rows in tables.items())
 
 

@@ -18,7 +18,7 @@ from netdesign.pipeline.plugins import load_plugin
 from netdesign.studies.cases import Case, gather_cases
 from netdesign.studies.executors import DaskExecutor, Executor, LocalExecutor, outcomes
 from netdesign.studies.folder import Record, StudyFolder, claimed
-from netdesign.studies.job import Outcome, draw_designs
+from netdesign.studies.job import Outcome
 from netdesign.studies.plan import Run, plan_runs
 from netdesign.studies.progress import ProgressDisplay
 from netdesign.studies.rendering import to_latex, to_markdown
@@ -152,8 +152,8 @@ def _perform(
 def _write_report(path: Path, executor: Executor) -> None:
     """Local workers draw the designs' pages side by side. The report draws any that they leave."""
     if isinstance(executor, LocalExecutor):
-        executor.share(partial(draw_designs, path))
-    from netdesign.reports import write_study_report
+        executor.share(partial(_draw_designs, path))
+    from netdesign.studies.page import write_study_report
 
     write_study_report(path)
 
@@ -187,3 +187,10 @@ def _remarks(study: Study, cases: list[Case]) -> list[str]:
         return []
     some = ", ".join(unlisted[:5]) + (f" and {len(unlisted) - 5} more" if len(unlisted) > 5 else "")
     return [f"{study.reference.name} has no value for {some}; there the best design of any run stands in."]
+
+
+def _draw_designs(folder: Path, part: int, parts: int) -> None:
+    """A chore: one share of the pages that a study's report links to. Only now is Matplotlib loaded."""
+    from netdesign.studies.page import write_design_pages
+
+    write_design_pages(folder, part, parts)

@@ -13,9 +13,9 @@ from typing import Any
 import pandas as pd
 import psutil
 
+from netdesign.api.result import Result
 from netdesign.io.files import csv_text, write_atomically
 from netdesign.io.read import read
-from netdesign.results.record import Result
 from netdesign.studies.job import Outcome
 from netdesign.studies.measures import Trace, scalar_columns, study_table
 from netdesign_models.core.errors import InputError, unknown

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal
 
 Failure = Literal["bad_input", "error", "crash", "hang", "memory"]
@@ -42,10 +41,3 @@ class Outcome:
     peak_memory: int | None = None  # bytes
     log: str = ""
     machine: dict[str, str] | None = None
-
-
-def draw_designs(folder: Path, part: int, parts: int) -> None:
-    """A chore: one share of the pages that a study's report links to. Only now is Matplotlib loaded."""
-    from netdesign.studies.page import write_design_pages
-
-    write_design_pages(folder, part, parts)

@@ -42,7 +42,7 @@ class Panel:
     link: str | None = None
 
 
-def write_study_page(folder: str | Path, all_designs: bool) -> Path:
+def write_study_report(folder: str | Path, *, all_designs: bool = False) -> Path:
     """Write `report.html` in a study's folder, its profiles in `figures/` and pages in `designs/`.
 
     Only `MOST_DESIGNS` pages are drawn, the best design of each model first, unless `all_designs` is set.

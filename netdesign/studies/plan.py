@@ -7,7 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from netdesign import __version__
+from netdesign.io.catalogue import problem_names
 from netdesign.pipeline.request import parse_method
 from netdesign.problems import registry
 from netdesign.studies.cases import Case
@@ -16,6 +16,7 @@ from netdesign.studies.job import Job, UserCode
 from netdesign.studies.settings import Edit, Study, Variant, spell
 from netdesign.studies.user_code import fingerprint, pack
 from netdesign.studies.warm_starts import is_warm
+from netdesign.version import __version__
 from netdesign_models.core.errors import InputError, unknown
 
 
@@ -117,10 +118,8 @@ def _refuse_misspellings(study: Study, problems: list[str]) -> None:
         ("problem", [edit.problem for edit in study.edits], lambda problem: [problem]),
     ):
         for name in filter(None, dict.fromkeys(names)):
-            if not any(name in known_to(problem) for problem in (*problems, *registry.problem_names())):
-                near = [
-                    known for problem in problems or registry.problem_names() for known in known_to(problem)
-                ]
+            if not any(name in known_to(problem) for problem in (*problems, *problem_names())):
+                near = [known for problem in problems or problem_names() for known in known_to(problem)]
                 faults.append(unknown(kind, name, dict.fromkeys(near)))
     if faults:
         raise InputError(*faults)
@@ -161,7 +160,7 @@ def _applicable(study: Study, problem: str | None, skipped: list[str]) -> Iterat
             try:
                 parameters = _checked_parameters(variant, problem)
             except InputError as refusal:
-                if not any(_takes(variant, other) for other in registry.problem_names()):
+                if not any(_takes(variant, other) for other in problem_names()):
                     raise
                 skipped.append(f"{pairing.label} on {problem}: {refusal}")
                 continue

@@ -6,8 +6,7 @@ from typing import Any
 
 import networkx as nx
 
-from netdesign_models.core.instance import Instance
-from netdesign_models.core.plain import given_records, given_settings
+from netdesign_models.core.plain import Tabled, given_records, given_settings
 
 Records = Sequence[Mapping[str, Any]]
 
@@ -40,7 +39,7 @@ def _attributes(record: Mapping[str, Any], omitted: tuple[str, ...]) -> dict[str
     return {name: value for name, value in record.items() if value is not None and name not in omitted}
 
 
-def instance_graph(instance: Instance) -> Any:
+def instance_graph(instance: Tabled) -> Any:
     """Each node says which `table` it is from. Settings and the other tables are attributes of the graph."""
     tables = {table: given_records(instance, table) for table in instance.data.tables}
     nodes = [{**record, "table": table} for table in instance.schema.places for record in tables.pop(table)]

@@ -2,18 +2,28 @@
 
 import json
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from netdesign_models.core.instance import Instance
-from netdesign_models.core.schema import FORMAT, Column, Kind
+from netdesign_models.core.schema import FORMAT, Column, Kind, Schema
+from netdesign_models.core.tables import Tables
 from netdesign_models.core.validation.cells import LIST_SEPARATOR
 
 Columns = dict[str, list[Any]]
 
 
-def given_settings(instance: Instance, *, every: bool = False) -> dict[str, Any]:
+class Tabled(Protocol):
+    """An instance, as far as its tables go."""
+
+    @property
+    def schema(self) -> Schema: ...
+
+    @property
+    def data(self) -> Tables: ...
+
+
+def given_settings(instance: Tabled, *, every: bool = False) -> dict[str, Any]:
     """The settings that differ from their defaults or, for a template, `every` one."""
     data = instance.data
     settings = {
@@ -24,7 +34,7 @@ def given_settings(instance: Instance, *, every: bool = False) -> dict[str, Any]
     return {"format": FORMAT, "problem": data.problem, "name": data.name, **data.notes, **settings}
 
 
-def given_columns(instance: Instance, table: str) -> Columns:
+def given_columns(instance: Tabled, table: str) -> Columns:
     """The columns of a table that say anything, and then the user's own."""
     data = instance.data[table]
     columns = {}
@@ -35,7 +45,7 @@ def given_columns(instance: Instance, table: str) -> Columns:
     return {**columns, **data.extras}
 
 
-def given_records(instance: Instance, table: str) -> list[dict[str, Any]]:
+def given_records(instance: Tabled, table: str) -> list[dict[str, Any]]:
     columns = given_columns(instance, table)
     return [
         {column: cell for column, cell in zip(columns, row, strict=True) if cell is not None}
@@ -61,7 +71,7 @@ def _plain(value: Any) -> Any:
     return None if not math.isfinite(value) else int(value) if value.is_integer() else value
 
 
-def flat_columns(instance: Instance, table: str) -> Columns:
+def flat_columns(instance: Tabled, table: str) -> Columns:
     """As `given_columns`, but with a column for each period: `values_1`, `values_2` and so on."""
     periodic = {column.name for column in instance.schema.table(table).columns if column.kind is Kind.PERIODS}
     flat = {}
@@ -74,7 +84,7 @@ def flat_columns(instance: Instance, table: str) -> Columns:
     return flat
 
 
-def sheets(instance: Instance) -> dict[str, Columns]:
+def sheets(instance: Tabled) -> dict[str, Columns]:
     """Settings and tables with one value in each cell."""
     settings = given_settings(instance, every=True)
     tables = {

@@ -7,9 +7,10 @@ import pyomo.environ as pyo
 import pytest
 
 import netdesign as nd
+from netdesign.io.catalogue import problem_names
 from netdesign.problems import registry
 
-PROBLEMS = registry.problem_names()
+PROBLEMS = problem_names()
 FORMULATIONS = [(problem, name) for problem in PROBLEMS for name in registry.formulations(problem)]
 HEURISTICS = [
     (problem, name) for problem in PROBLEMS for name in [*registry.heuristics(problem), "integerize"]

@@ -1,54 +1,86 @@
-"""Imports point down only, and the shared code knows no problem by name."""
+"""Imports point down only, form no circle, and the shared code knows no problem by name."""
 
 import ast
+from functools import cache
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
-from netdesign.problems.registry import problem_names
+from netdesign.io.catalogue import problem_names
 
 ROOT = Path(__file__).resolve().parents[2]
-LAYERS = ["netdesign", "heuristics/netdesign_heuristics", "solvers/netdesign_solvers", "netdesign_models"]
+PACKAGES = ["netdesign", "heuristics/netdesign_heuristics", "solvers/netdesign_solvers", "netdesign_models"]
+FRONT = ["cli", "studies", "api", "pipeline", "reports", "results", "problems", "io"]
+LAYERS = [*(f"netdesign.{name}" for name in FRONT), *(Path(package).name for package in PACKAGES[1:])]
+SHARED = [
+    *(f"netdesign.{name}" for name in ("studies", "pipeline", "reports", "results")),
+    "netdesign_heuristics.core",
+    "netdesign_heuristics.integerizing",
+    "netdesign_solvers",
+    "netdesign_models.core",
+]
 
 
-def nodes(path):
-    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+@cache
+def modules():
+    """The syntax tree of each module, by its dotted name."""
+    trees = {}
+    for package in PACKAGES:
+        for path in (ROOT / package).rglob("*.py"):
+            name = ".".join(path.relative_to((ROOT / package).parent).with_suffix("").parts)
+            trees[name.removesuffix(".__init__")] = ast.parse(path.read_text(encoding="utf-8"))
+    return trees
 
 
-def imports(path):
-    for node in nodes(path):
+def imports(module):
+    """What a module imports anywhere: at its top, in a function, or for the type checker."""
+    for node in ast.walk(modules()[module]):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in modules() else node.module for name in names)
 
 
-def offenders(files, forbidden):
-    files = list(files)
-    assert files
-    return [f"{path.name}: {name}" for path in files for name in imports(path) if forbidden(name.split("."))]
+@cache
+def graph():
+    return nx.DiGraph((module, name) for module in modules() for name in imports(module))
 
 
-@pytest.mark.parametrize("depth", range(1, len(LAYERS)))
+def inside(package):
+    found = [module for module in modules() if f"{module}.".startswith(f"{package}.")]
+    assert found
+    return found
+
+
+def test_no_import_circle():
+    assert [sorted(part) for part in nx.strongly_connected_components(graph()) if len(part) > 1] == []
+
+
+@pytest.mark.parametrize("depth", range(1, len(LAYERS)), ids=LAYERS[1:])
 def test_no_layer_imports_one_above_it(depth):
-    above = {Path(layer).name for layer in LAYERS[:depth]}
-    assert offenders((ROOT / LAYERS[depth]).rglob("*.py"), lambda parts: parts[0] in above) == []
+    above = {"netdesign", *(module for layer in LAYERS[:depth] for module in inside(layer))}
+    assert [
+        (module, name) for module in inside(LAYERS[depth]) for name in imports(module) if name in above
+    ] == []
 
 
-@pytest.mark.parametrize(
-    "folder",
-    [LAYERS[2], "netdesign/pipeline", "netdesign/studies", "netdesign/reports", f"{LAYERS[1]}/integerizing"],
-)
-def test_shared_code_names_no_problem(folder):
-    problems, files = set(problem_names()), list((ROOT / folder).rglob("*.py"))
-    assert offenders(files, problems.intersection) == []
-    constants = {node.value for path in files for node in nodes(path) if isinstance(node, ast.Constant)}
-    assert not problems & constants
+@pytest.mark.parametrize("package", PACKAGES)
+def test_a_package_has_few_loose_modules(package):
+    assert len([path for path in (ROOT / package).glob("*.py") if path.name != "__init__.py"]) <= 3
 
 
-def test_checkers_share_no_code_with_the_formulations():
-    checkers = (ROOT / "netdesign_models").glob("*/checker.py")
-    assert (
-        offenders(checkers, lambda parts: any(part.startswith(("formulation", "pyomo")) for part in parts))
-        == []
-    )
+@pytest.mark.parametrize("package", SHARED)
+def test_shared_code_names_no_problem(package):
+    problems = set(problem_names())
+    for module in inside(package):
+        assert [name for name in imports(module) if problems.intersection(name.split("."))] == []
+        constants = {node.value for node in ast.walk(modules()[module]) if isinstance(node, ast.Constant)}
+        assert not problems & constants, module
+
+
+@pytest.mark.parametrize("problem", problem_names())
+def test_a_checker_loads_no_formulation(problem):
+    loaded = nx.descendants(graph(), f"netdesign_models.{problem}.checker")
+    assert [name for name in loaded if "formulation" in name or name.startswith("pyomo")] == []

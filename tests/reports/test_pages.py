@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import netdesign as nd
-from netdesign.reports import write_study_report
 from netdesign.studies import page as study_page
 from netdesign.studies.charts import performance_ratios, primal_gaps
+from netdesign.studies.page import write_study_report
 
 
 class Page(HTMLParser):

@@ -10,8 +10,8 @@ import re
 
 import numpy as np
 
+from netdesign.io.layouts.layout import FileFormat
 from netdesign.io.layouts.numbers import Numbers
-from netdesign.problems.problem import FileFormat
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError, unknown
@@ -108,6 +108,7 @@ def _demands(blocks: dict[str, str], name: str, users: int) -> Floats:
 
 CAPMST = FileFormat(
     "capmst",
+    "access",
     "OR-Library's capacitated spanning trees; needs --instance and --capacity",
     read,
     recognizes=lambda text: re.match(r"\s*(t[ce]\d+-\d+\.txt|priz\d+r\.dat)\s", text[:200]) is not None,

@@ -12,8 +12,8 @@ from pathlib import PurePath
 
 import numpy as np
 
+from netdesign.io.layouts.layout import FileFormat
 from netdesign.io.layouts.numbers import Numbers
-from netdesign.problems.problem import FileFormat
 from netdesign_models.concentrator.instance import ConcentratorInstance
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError, InputWarning
@@ -153,7 +153,7 @@ def _is_diaz(text: str) -> bool:
     return terminals != sites and Numbers(text, "").remaining() == expected
 
 
-ORLIB = FileFormat("orlib", "Beasley's OR-Library warehouse files", read_orlib, _is_orlib)
-HOLMBERG = FileFormat("holmberg", "the files of Holmberg, Rönnqvist and Yuan", read_holmberg)
-DIAZ = FileFormat("diaz", "the files of Díaz and Fernández", read_diaz, _is_diaz)
-TBED = FileFormat("tbed", "the test bed of Avella and Boccia", read_tbed)
+ORLIB = FileFormat("orlib", "concentrator", "Beasley's OR-Library warehouse files", read_orlib, _is_orlib)
+HOLMBERG = FileFormat("holmberg", "concentrator", "the files of Holmberg, Rönnqvist and Yuan", read_holmberg)
+DIAZ = FileFormat("diaz", "concentrator", "the files of Díaz and Fernández", read_diaz, _is_diaz)
+TBED = FileFormat("tbed", "concentrator", "the test bed of Avella and Boccia", read_tbed)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from netdesign.io.layouts.layout import FileFormat
 from netdesign.io.layouts.numbers import Numbers
-from netdesign.problems.problem import FileFormat
 from netdesign_models.core.arrays import Bools
 from netdesign_models.core.errors import InputError
 from netdesign_models.synthesis.instance import SynthesisInstance
@@ -66,4 +66,6 @@ def recognizes_ocst(text: str) -> bool:
         return False
 
 
-OCST = FileFormat("ocst", "communication spanning trees: distances, then demands", read_ocst, recognizes_ocst)
+OCST = FileFormat(
+    "ocst", "synthesis", "communication spanning trees: distances, then demands", read_ocst, recognizes_ocst
+)

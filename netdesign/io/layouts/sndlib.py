@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from netdesign.io.layouts.layout import FileFormat
 from netdesign.io.layouts.sndlib_files import Link, Network, Node, is_native, is_xml, parse_network
 from netdesign.io.layouts.traffic import Pair, Pairs, demand_rows, read_traffic
-from netdesign.problems.problem import FileFormat
 from netdesign_models.backbone.catalogue import stacked_designs
 from netdesign_models.backbone.instance import SCHEMA, BackboneInstance
 from netdesign_models.core.errors import InputError
@@ -165,6 +165,7 @@ def _warn_of_unused(network: Network, name: str, hop_limits: bool) -> None:
 
 SNDLIB = FileFormat(
     "sndlib",
+    "backbone",
     "SNDlib networks, native or XML",
     read_sndlib,
     recognizes=lambda text: is_native(text) or is_xml(text),

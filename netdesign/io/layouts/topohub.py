@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from netdesign.io.layouts.layout import FileFormat
 from netdesign.io.layouts.sndlib import node_rows
 from netdesign.io.layouts.traffic import Traffic, demand_rows, read_traffic
-from netdesign.problems.problem import FileFormat
 from netdesign_models.backbone.catalogue import equipment
 from netdesign_models.backbone.generator import random_demands
 from netdesign_models.backbone.instance import BackboneInstance
@@ -131,5 +131,9 @@ def _terminals(nodes: list[dict[str, Any]], ids: dict[str, str], seed: int, name
 
 
 TOPOHUB = FileFormat(
-    "topohub", "real networks by name, as in topohub:sndlib/polska", read_topohub, scheme="topohub"
+    "topohub",
+    "backbone",
+    "real networks by name, as in topohub:sndlib/polska",
+    read_topohub,
+    scheme="topohub",
 )

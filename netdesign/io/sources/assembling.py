@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from netdesign.io.catalogue import instance_type
-from netdesign.problems.registry import problem_names
+from netdesign.io.catalogue import instance_type, problem_names
 from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.schema import Schema
