@@ -11,12 +11,12 @@ import numpy as np
 from netdesign.api.result import Result
 from netdesign.pipeline.building import as_instance
 from netdesign.pipeline.start import StartLike, read_start
-from netdesign_heuristics.core.ledger import OPTIMAL_GAP, relative_gap
 from netdesign_heuristics.synthesis.search.spares import cheapest_cover, join_leaves
 from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.limits import LARGEST_NUMBER
-from netdesign_models.core.verdict import amount, exceeds
+from netdesign_models.core.tolerances import OPTIMAL_GAP, exceeds, relative_gap
+from netdesign_models.core.verdict import amount
 from netdesign_models.synthesis.checker import link_cost
 from netdesign_models.synthesis.failures import Failure, single_failures
 from netdesign_models.synthesis.instance import SynthesisInstance

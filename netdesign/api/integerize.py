@@ -14,9 +14,10 @@ from netdesign.pipeline.run import versions
 from netdesign.pipeline.supervisor import supervise
 from netdesign.results.record import Status, StopReason
 from netdesign_heuristics import integerizing
-from netdesign_heuristics.core.ledger import OPTIMAL_GAP, Ledger
+from netdesign_heuristics.core.ledger import Ledger
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.tolerances import OPTIMAL_GAP
 from netdesign_models.core.verdict import Description
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.modelling.compiled import CompiledModel

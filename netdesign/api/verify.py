@@ -9,9 +9,9 @@ from netdesign.api.result import Result
 from netdesign.pipeline.building import as_instance, build, choose_formulation, users_model
 from netdesign.pipeline.plugins import EditFunction, as_edit
 from netdesign.problems.registry import get_problem
-from netdesign_heuristics.core.ledger import OPTIMAL_GAP, above, relative_gap, rounded_up
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.instance import Instance
+from netdesign_models.core.tolerances import OPTIMAL_GAP, above, relative_gap, rounded_up
 from netdesign_models.core.verdict import Verdict, amount
 
 

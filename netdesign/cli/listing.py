@@ -18,8 +18,9 @@ def command(
     as_json: options.JsonOption = False,
 ) -> None:
     """Show problems, methods, formulations, layouts and examples."""
+    from netdesign.io.catalogue import problem_names
     from netdesign.io.read import example, examples
-    from netdesign.problems.registry import COMMON_METHODS, problem_names
+    from netdesign.problems.registry import COMMON_METHODS
 
     with options.users_code(plugin):
         bundled = {name: example(name) for name in examples()}
@@ -38,6 +39,7 @@ def command(
 
 
 def _entry(name: str, bundled: dict[str, Any]) -> dict[str, Any]:
+    from netdesign.io.catalogue import layouts
     from netdesign.problems import registry
 
     problem = registry.get_problem(name)

@@ -8,10 +8,10 @@ import numpy as np
 from netdesign.pipeline.run import Run
 from netdesign.pipeline.searching import heuristic_beside
 from netdesign.pipeline.translation import Bridge
-from netdesign_heuristics.core.ledger import OPTIMAL_GAP
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import BoundError, DesignError, InputError
 from netdesign_models.core.highs import Options
+from netdesign_models.core.tolerances import OPTIMAL_GAP
 from netdesign_solvers.algorithms.root import cut_rounds
 from netdesign_solvers.backends.mip import MipSolution
 from netdesign_solvers.deadline import Deadline

@@ -72,6 +72,8 @@ def parse_method(problem: str, name: str, parameters: Mapping[str, Any] | None) 
     heuristic = registry.heuristics(problem).get(starter or "")
     takes = heuristic or (_lp_parameters if name == "lp" else _no_parameters)
     checked = checked_keywords(takes, parameters or {}, f"{starter or name} parameter")
+    if (declared := getattr(heuristic, "parameters", None)) is not None:
+        declared(**checked)  # refuses a value out of range before any work begins
     return Method(name, starter, heuristic, name == "cold" or spelled_out.endswith("+highs"), checked)
 
 

@@ -13,9 +13,10 @@ from netdesign.pipeline.start import Start
 from netdesign.problems.registry import get_problem
 from netdesign.results.record import Record, Status, StopReason, WarmStart
 from netdesign.version import __version__
-from netdesign_heuristics.core.ledger import OPTIMAL_GAP, Ledger
-from netdesign_heuristics.core.search import Search
+from netdesign_heuristics.core.ledger import Ledger
+from netdesign_heuristics.core.search import Search, State
 from netdesign_models.core.instance import Instance
+from netdesign_models.core.tolerances import OPTIMAL_GAP
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.modelling.comparison import UNEDITED
 
@@ -47,6 +48,7 @@ class Run:
         self.statistics: dict[str, int] = {}
         self.records: list[dict[str, Any]] | None = [] if request.record else None
         self.memo: dict[str, Any] = {}
+        self.state = State()
         self.phase_name = "start"
         self._timings: dict[str, float] = {}
 
@@ -76,6 +78,7 @@ class Run:
             "iterations": request.iterations,
             "gap": request.gap,
             "memo": self.memo,
+            "state": self.state,
         }
         check = partial(self.problem.check, self.instance)
         return Search(name, check, deadline=deadline, **{**defaults, **settings})

@@ -6,7 +6,7 @@ from itertools import count
 
 from netdesign.pipeline.run import Run
 from netdesign.pipeline.supervisor import Task
-from netdesign_heuristics.core.search import Search
+from netdesign_heuristics.core.search import Search, State
 from netdesign_models.core.errors import DesignError
 from netdesign_solvers.deadline import Deadline
 
@@ -38,7 +38,7 @@ def heuristic_beside(run: Run, stop: Deadline) -> Iterator[int]:
 
     def keep_searching() -> None:
         for restart in count(1):
-            search = run.search(f"{request.method.starter} beside HiGHS", deadline, memo={})
+            search = run.search(f"{request.method.starter} beside HiGHS", deadline, memo={}, state=State())
             search.seed += restart
             _call(run, search)
             # Only the best heuristic is known to gain from another seed.

@@ -15,6 +15,7 @@ from netdesign.pipeline.translation import Bridge
 from netdesign.pipeline.warm_start import check_start, note_accepted, offer_users_start
 from netdesign.results.record import WarmStart
 from netdesign_heuristics.core.ledger import Ledger
+from netdesign_heuristics.core.search import State
 from netdesign_models.core.errors import BoundError, SolverError
 from netdesign_solvers.backends.process import prestart
 from netdesign_solvers.modelling.comparison import UNKNOWN_EDIT
@@ -126,7 +127,7 @@ class Stages:
         """The cheap bound waits until the end, so that it is no help to a method that is measured alone."""
         run = self.run
         if run.edit.keeps_bounds:
-            search = run.search("first bound", run.deadline, ledger=run.reserve, memo={})
+            search = run.search("first bound", run.deadline, ledger=run.reserve, memo={}, state=State())
             with run.phase("bound"):
                 run.problem.first_bound(run.instance, search)
         self._use_model()

@@ -26,7 +26,7 @@ from netdesign.reports.style import (
     words,
 )
 from netdesign.results.record import Record
-from netdesign.results.tables import checked_description
+from netdesign.results.tables import checked_description, describe
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.drawing import Drawing
 from netdesign_models.core.verdict import Description
@@ -84,7 +84,7 @@ class Scene:
         if result.design is None or result.source is None:
             return None
         try:
-            tables = result.describe()  # unchecked, since a check can take an LP for every period
+            tables = describe(result)  # unchecked, since a check can take an LP for every period
         except (LookupError, TypeError, ValueError):
             tables = checked_description(result)  # which says how the design and the instance disagree
         return cls(tables, get_problem(result.problem).drawing)

@@ -8,7 +8,7 @@ import numpy as np
 
 from netdesign_models.access.tariff import Tariff
 from netdesign_models.core.arrays import Bools, Floats, Ints
-from netdesign_models.core.verdict import TOLERANCE
+from netdesign_models.core.tolerances import TOLERANCE
 
 _BUCKETS = 2048
 

@@ -5,7 +5,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from netdesign_models.access.instance import AccessInstance
-from netdesign_models.core.verdict import TOLERANCE, Design, Verdict, amount, exceeds
+from netdesign_models.core.tolerances import TOLERANCE, exceeds
+from netdesign_models.core.verdict import Design, Verdict, amount
 
 
 class Channel(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from netdesign_models.access.arrays import Network, link_costs, usable_arcs
 from netdesign_models.core.arrays import Bools, Floats, Ints
-from netdesign_models.core.verdict import TOLERANCE
+from netdesign_models.core.tolerances import TOLERANCE
 
 
 class Steps(NamedTuple):

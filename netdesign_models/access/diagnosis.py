@@ -7,7 +7,8 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from netdesign_models.access.arrays import usable_arcs
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.arrays import Bools
-from netdesign_models.core.verdict import amount, exceeds
+from netdesign_models.core.tolerances import exceeds
+from netdesign_models.core.verdict import amount
 
 
 def diagnose(instance: AccessInstance) -> str | None:

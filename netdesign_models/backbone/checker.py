@@ -12,7 +12,8 @@ from netdesign_models.backbone.instance import BackboneInstance, LinkDesign, Nod
 from netdesign_models.backbone.routing import Routing, faults, recall, remember
 from netdesign_models.backbone.routing_lp import Shortfall, Stranded, route
 from netdesign_models.core.arrays import Floats
-from netdesign_models.core.verdict import Design, Verdict, amount, exceeds
+from netdesign_models.core.tolerances import exceeds
+from netdesign_models.core.verdict import Design, Verdict, amount
 
 MOST_MODULES = 10**15
 

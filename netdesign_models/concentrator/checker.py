@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 
 from netdesign_models.concentrator.instance import ConcentratorInstance
-from netdesign_models.core.verdict import Design, Verdict, amount, exceeds
+from netdesign_models.core.tolerances import exceeds
+from netdesign_models.core.verdict import Design, Verdict, amount
 
 
 def check(instance: ConcentratorInstance, design: Design) -> Verdict:

@@ -6,7 +6,8 @@ import numpy as np
 
 from netdesign_models.concentrator.instance import ConcentratorInstance
 from netdesign_models.core.arrays import Bools, Floats
-from netdesign_models.core.verdict import amount, exceeds
+from netdesign_models.core.tolerances import exceeds
+from netdesign_models.core.verdict import amount
 
 NAMES_SHOWN = 5
 FLOW_UNITS = 2**30  # SciPy's maximum flow counts in 32-bit integers

@@ -20,7 +20,7 @@ from netdesign_models.core.schema import (
     ends,
 )
 from netdesign_models.core.tables import Table, Tables
-from netdesign_models.core.verdict import TOLERANCE
+from netdesign_models.core.tolerances import TOLERANCE
 
 SCHEMA = Schema(
     "concentrator",

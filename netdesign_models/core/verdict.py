@@ -13,8 +13,6 @@ Description = dict[str, list[dict[str, Any]]]
 `source` and `target`, and lists what is built. A problem adds its own columns and tables.
 """
 
-TOLERANCE = 1e-9
-
 
 @dataclass(frozen=True)
 class Verdict:
@@ -27,11 +25,6 @@ class Verdict:
     @property
     def feasible(self) -> bool:
         return not self.violations
-
-
-def exceeds(load: float, capacity: float) -> bool:
-    """Whether a load is over a capacity by more than the rounding of a sum."""
-    return load > capacity * (1 + TOLERANCE)
 
 
 def amount(number: float) -> str:

@@ -10,7 +10,8 @@ from typing import Any, TypeGuard
 import networkx as nx
 import numpy as np
 
-from netdesign_models.core.verdict import Design, Verdict, amount, exceeds
+from netdesign_models.core.tolerances import exceeds
+from netdesign_models.core.verdict import Design, Verdict, amount
 from netdesign_models.synthesis.instance import Link, SynthesisInstance
 from netdesign_models.synthesis.paths import Routing
 

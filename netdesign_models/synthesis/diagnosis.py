@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, maximum_flow
 
-from netdesign_models.core.verdict import amount, exceeds
+from netdesign_models.core.tolerances import exceeds
+from netdesign_models.core.verdict import amount
 from netdesign_models.synthesis.instance import SynthesisInstance
 
 MOST_CUT_WORK = 20_000  # links times nodes, beyond which the search for a narrow cut is not quick

@@ -3,10 +3,12 @@
 import math
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class _Clock:
-    """Monotonic seconds that stand still while kernels compile, which is charged to no run."""
+    """Monotonic seconds that stand still while kernels compile or load, which is charged to no run."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -29,6 +31,14 @@ class _Clock:
             self._pauses -= 1
             if not self._pauses:
                 self._lost += time.monotonic() - self._paused_at
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        self.pause()
+        try:
+            yield
+        finally:
+            self.resume()
 
 
 clock = _Clock()

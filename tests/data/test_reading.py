@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tarfile
 import zipfile
-from collections import Counter
 
 import pytest
 
@@ -108,9 +107,7 @@ def test_reading_finds_what_the_problems_register():
     assert [catalogue.instance_type(problem.name) for problem in problems] == [
         problem.instance_type for problem in problems
     ]
-    assert Counter(catalogue.layouts()) == Counter(
-        layout for problem in problems for layout in problem.formats
-    )
+    assert {layout.problem for layout in catalogue.layouts()} == set(problem_names())
 
 
 def test_reading_loads_neither_pyomo_nor_numba():

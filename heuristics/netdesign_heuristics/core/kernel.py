@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from netdesign_heuristics.core.kernel_cache import KernelCache
 from netdesign_solvers.deadline import clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -16,7 +17,8 @@ def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk.
 
     A kernel releases the GIL, but nothing can interrupt it: keep each call to about a tenth of a second.
-    It takes its random numbers from a `np.random.Generator` argument, or is given a seed on each call.
+    It takes its random numbers from an `annealing.Stream`.
+    The cache knows its named tuples by its annotations.
     """
     return _compiled(function)
 
@@ -32,10 +34,10 @@ def lean_kernel(function: Function) -> Function:
 
 def _compiled(function: Function, **options: Any) -> Function:
     options.update(nogil=True, no_cfunc_wrapper=True)
-    try:
-        return cast(Function, numba.njit(function, cache=True, **options))
-    except RuntimeError:  # Numba found no folder that it may write to, so every process compiles anew
-        return cast(Function, numba.njit(function, **options))
+    dispatcher = numba.njit(function, **options)
+    if not numba.config.DISABLE_JIT:
+        dispatcher._cache = KernelCache(dispatcher)
+    return cast(Function, dispatcher)
 
 
 class _FirstUse:
@@ -48,7 +50,7 @@ class _FirstUse:
             clock.resume()
             return
         clock.pause()
-        ours = compilation.data["dispatcher"].py_func.__module__.startswith("netdesign")
+        ours = isinstance(getattr(compilation.data["dispatcher"], "_cache", None), KernelCache)
         if ours and not self.announced:
             self.announced = True
             print(

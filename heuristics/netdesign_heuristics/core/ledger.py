@@ -5,30 +5,9 @@ import threading
 from typing import Any
 
 from netdesign_models.core.errors import BoundError
+from netdesign_models.core.tolerances import above, relative_gap, rounded_up
 from netdesign_models.core.verdict import Design, amount
 from netdesign_solvers.deadline import Deadline
-
-OPTIMAL_GAP = 1e-6
-NOISE = 1e-12  # an absolute difference that is nothing but rounding
-
-
-def relative_gap(cost: float, bound: float) -> float:
-    """(cost - bound) / |cost|: 0 where they meet, and infinite where it is unknown."""
-    if not (math.isfinite(cost) and math.isfinite(bound)):
-        return math.inf
-    if cost - bound <= NOISE:
-        return 0.0
-    return (cost - bound) / abs(cost) if cost else math.inf
-
-
-def above(bound: float, cost: float) -> bool:
-    """Whether a bound exceeds a cost by more than a solver's tolerance."""
-    return bound > cost + OPTIMAL_GAP * abs(cost) + 1e-9
-
-
-def rounded_up(bound: float) -> float:
-    """The least whole cost that a bound allows, with room for rounding errors in the bound."""
-    return max(bound, float(math.ceil(bound - 1e-6 - 1e-7 * abs(bound)))) if math.isfinite(bound) else bound
 
 
 class Ledger:

@@ -5,21 +5,37 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from netdesign_heuristics.core.ledger import OPTIMAL_GAP, Ledger
+from netdesign_heuristics.core.ledger import Ledger
 from netdesign_models.core.errors import DesignError
+from netdesign_models.core.tolerances import OPTIMAL_GAP
 from netdesign_models.core.verdict import Design, Verdict
 from netdesign_solvers.deadline import Deadline
 
+Kept = TypeVar("Kept")
 Heuristic = Callable[..., Design | None]
 """`heuristic(instance, search, *, parameter=default, ...)`. It offers designs as it goes, or returns one.
 
 Its keyword-only arguments are the parameters that a user can set. It should offer a first design before it
 looks at the clock, and return once more work is unlikely to pay.
 """
+
+
+class State:
+    """What one phase of a run leaves for the next, such as its multipliers: one object of each class."""
+
+    def __init__(self) -> None:
+        self._kept: dict[type, Any] = {}
+
+    def get(self, kind: type[Kept]) -> Kept | None:
+        return self._kept.get(kind)
+
+    def keep(self, value: Kept) -> Kept:
+        self._kept[type(value)] = value
+        return value
 
 
 @dataclass(eq=False)
@@ -39,6 +55,7 @@ class Search:
     gap: float = OPTIMAL_GAP
     brief: bool = False  # HiGHS comes next, so hand over as soon as progress slows
     memo: dict[str, Any] = field(default_factory=dict)  # for later phases of the run: multipliers, cuts
+    state: State = field(default_factory=State)
     records: list[dict[str, Any]] | None = None
     iteration: int = 0  # how many have begun
 
