@@ -1,12 +1,8 @@
 """Network synthesis."""
 
 from netdesign.problems.problem import Problem
-from netdesign_heuristics.synthesis.bounds.first_bound import (
-    recompute_bound,
-    shortest_path_bound,
-    without_hopeless_links,
-)
-from netdesign_heuristics.synthesis.methods import best, exchange, lagrangian
+from netdesign_heuristics.synthesis.bounds.first_bound import recompute_bound
+from netdesign_heuristics.synthesis.methods import best, exchange, first_bound, lagrangian, reduce
 from netdesign_heuristics.synthesis.search.neighbours import neighbours
 from netdesign_models.synthesis.checker import check
 from netdesign_models.synthesis.description import DRAWING, describe
@@ -36,9 +32,9 @@ PROBLEM = Problem(
     formulations=(FLOW, ARBORESCENCE, COMPACT),
     default_formulation=default_formulation,
     heuristics={"heuristic": best, "exchange": exchange, "lagrangian": lagrangian},
-    first_bound=shortest_path_bound,
+    first_bound=first_bound,
     recompute_bound=recompute_bound,
     heuristic_share=heuristic_share,
-    reduce=without_hopeless_links,
+    reduce=reduce,
     neighbours=neighbours,
 )

@@ -41,10 +41,13 @@ class Annealing(ABC):
     def restart(self) -> None:
         """Make one more run."""
 
-    @property
-    def idle_runs(self) -> int:
-        """How many runs have passed since the best design was found."""
-        return self.runs - self.runs_to_best
+    def restart_until_stale(self) -> None:
+        search = self.search
+        patience = self.PATIENCE * self.nodes // (5 if search.brief else 1)
+        for _ in search.steps():
+            self.restart()
+            if self.runs - self.runs_to_best > patience and (search.iterations is None or search.brief):
+                return
 
     def _record(self, origin: str, hottest: float, cost: float) -> None:
         self.search.record(

@@ -1,0 +1,103 @@
+"""The methods of synthesis on a tree."""
+
+import math
+from itertools import islice
+
+from netdesign_heuristics.core.search import Search
+from netdesign_heuristics.synthesis.arrays import network_of
+from netdesign_heuristics.synthesis.bounds import tree_bound
+from netdesign_heuristics.synthesis.bounds.first_bound import least_carriage
+from netdesign_heuristics.synthesis.bounds.progress import Progress
+from netdesign_heuristics.synthesis.exact import subsets
+from netdesign_heuristics.synthesis.parameters import SynthesisParameters
+from netdesign_heuristics.synthesis.search.spanning import cheapest_tree, shortest_path_tree
+from netdesign_heuristics.synthesis.search.tree_search import TreeSearch
+from netdesign_models.core.tolerances import OPTIMAL_GAP
+from netdesign_models.synthesis.instance import SynthesisInstance
+
+NODES_PER_RUN = 25  # a tree's round has a run for each so many nodes, as the bound's work grows faster
+QUICK_SUBSETS = 13  # up to here, enumeration is quicker than any bound
+
+
+def first_bound(instance: SynthesisInstance, search: Search) -> None:
+    """Each demand pays for its shortest path, and the cheapest spanning tree pays its fixed costs."""
+    network = network_of(instance)
+    building = network.fixed_cost[cheapest_tree(network, network.fixed_cost)].sum()
+    search.prove(least_carriage(network, search.deadline) + building, "shortest paths")
+
+
+def heuristic(instance: SynthesisInstance, search: Search, parameters: SynthesisParameters) -> None:
+    searcher = _searcher(instance, search, parameters)
+    if searcher is None:
+        return
+    nodes = len(instance.nodes)
+    for _ in islice(search.steps(), searcher.OPENING_RUNS):
+        searcher.restart()
+    if nodes <= QUICK_SUBSETS:
+        _enumerate(searcher)
+    _ascend(searcher, restarts=True)
+    if QUICK_SUBSETS < nodes <= subsets.MOST_NODES:
+        _enumerate(searcher)
+    searcher.restart_until_stale()
+
+
+def lagrangian(instance: SynthesisInstance, search: Search) -> None:
+    if searcher := _searcher(instance, search, SynthesisParameters()):
+        _ascend(searcher, restarts=False)
+
+
+def reduce(instance: SynthesisInstance, search: Search) -> SynthesisInstance:
+    """Leave out each link with which, by the Lagrangian bound, no design is as cheap as the best."""
+    ascent = search.state.get(tree_bound.TreeAscent)
+    if ascent is None or search.design is None:
+        return instance
+    kept = ascent.relaxation.with_link <= search.cost + OPTIMAL_GAP * abs(search.cost)
+    kept[[instance.link_index[i, j] for i, j in search.design["links"]]] = True
+    return instance if kept.all() else instance.with_links(kept)
+
+
+def _searcher(
+    instance: SynthesisInstance, search: Search, parameters: SynthesisParameters
+) -> TreeSearch | None:
+    """A search that has offered its first design, or None where there is nothing to choose."""
+    if len(instance.nodes) == 1:
+        search.offer({"links": []})
+        return None
+    sweeps = TreeSearch.SWEEPS if parameters.sweeps is None else parameters.sweeps
+    temperature = TreeSearch.TEMPERATURE if parameters.temperature is None else parameters.temperature
+    return TreeSearch(instance, network_of(instance), search, sweeps, temperature)
+
+
+def exchange(instance: SynthesisInstance, search: Search, parameters: SynthesisParameters) -> None:
+    if searcher := _searcher(instance, search, parameters):
+        searcher.restart_until_stale()
+
+
+def _enumerate(searcher: TreeSearch) -> None:
+    search = searcher.search
+    if not search.stopped and (found := subsets.best_tree(searcher.network, search.deadline)):
+        searcher.descend(found[1])
+        search.prove(found[0], "dynamic programming over subsets")
+
+
+def _ascend(searcher: TreeSearch, restarts: bool) -> None:
+    search, network = searcher.search, searcher.network
+    if search.stopped or not tree_bound.affordable(network):
+        return
+    anchor = searcher.best if searcher.best is not None else cheapest_tree(network, searcher.lengths)
+    ascent = search.state.keep(tree_bound.TreeAscent(searcher.instance, network, anchor))
+    progress = Progress(search, 4)
+    for _ in search.steps():
+        bound = ascent.round(search.deadline)
+        if bound == -math.inf:
+            return
+        progress.note(bound, ascent.relaxation.rewards, links=len(ascent.working))
+        if not search.stopped and ascent.shares.any():
+            searcher.descend(cheapest_tree(network, -ascent.shares))
+            root = int(search.rng.integers(len(network.traffic)))
+            searcher.descend(shortest_path_tree(network, searcher.lengths / (ascent.shares + 1e-3), root))
+        for _ in range(1 + len(network.traffic) // NODES_PER_RUN if restarts or searcher.best is None else 0):
+            if not search.stopped:
+                searcher.restart()
+        if progress.stalled:
+            return
