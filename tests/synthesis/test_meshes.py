@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 import netdesign as nd
-from netdesign_heuristics.synthesis.arrays import network_of
+from netdesign_heuristics.synthesis.arrays import arrays_of
 from netdesign_heuristics.synthesis.bounds.mesh_bound import MeshAscent
 from netdesign_heuristics.synthesis.search.protection import protect
 from netdesign_models.synthesis.checker import check
@@ -41,7 +41,7 @@ def test_everything_agrees_with_brute_force(case):
         assert result.bound - 1e-6 <= optimum <= result.cost + 1e-6
         assert nd.verify(instance, result).faults == []
     if meshes and instance.pairs:
-        ascent = MeshAscent(instance, network_of(instance))
+        ascent = MeshAscent(instance, arrays_of(instance))
         ascent.round(optimum, Deadline())
         for links, cost in meshes.items():
             assert max(ascent.with_link[instance.link_index[link]] for link in links) <= cost + 1e-6
@@ -82,9 +82,9 @@ def test_a_mesh_leaves_out_a_node_that_nothing_needs():
 def test_protection_finds_two_routes_where_the_shortest_path_blocks_them():
     instance = instance_of(case_of("sabt", {"sa": 1, "ab": 1, "bt": 1, "sb": 5, "at": 5}, {"st": 1}, "mesh"))
     built, pairs = np.zeros(5, bool), np.array([[0, 3]])
-    assert protect(network_of(instance), pairs, 2, built, instance.unit_cost)
+    assert protect(arrays_of(instance), pairs, 2, built, instance.unit_cost)
     assert built.tolist() == [True, False, True, True, True]
-    assert not protect(network_of(instance), pairs, 3, built, instance.unit_cost)
+    assert not protect(arrays_of(instance), pairs, 3, built, instance.unit_cost)
 
 
 def test_the_arborescence_formulation_refuses_a_mesh():

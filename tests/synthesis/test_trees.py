@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netdesign as nd
-from netdesign_heuristics.synthesis.arrays import network_of
+from netdesign_heuristics.synthesis.arrays import arrays_of
 from netdesign_heuristics.synthesis.bounds.tree_bound import TreeRelaxation
 from netdesign_heuristics.synthesis.exact import subsets
 from netdesign_heuristics.synthesis.search import exchange
@@ -80,7 +80,7 @@ def test_the_dynamic_program_is_exact_without_node_capacities(case):
     for node in case["nodes"]:
         node["capacity"] = None
     instance, trees = instance_of(case), tree_costs(case)
-    found = subsets.best_tree(network_of(instance), Deadline())
+    found = subsets.best_tree(arrays_of(instance), Deadline())
     assert (found is None) == (not trees)
     if trees:
         assert found[0] == pytest.approx(min(trees.values()))
@@ -92,13 +92,13 @@ def test_any_rewards_bound_each_tree_and_each_tree_with_a_given_link(case, seed)
     instance, trees, rng = instance_of(case), tree_costs(case), np.random.default_rng(seed)
     if not trees:
         return
-    network = network_of(instance)
-    relaxation, rewards = TreeRelaxation(instance, network), np.zeros(instance.demand.shape)
+    arrays = arrays_of(instance)
+    relaxation, rewards = TreeRelaxation(instance, arrays), np.zeros(instance.demand.shape)
     for spread in 20, 2, 2:
         rewards += rng.normal(0, spread, rewards.shape)
         bound = relaxation.bound(rewards, -math.inf, Deadline())
         assert bound <= min(trees.values()) + 1e-9
-        assert bound == pytest.approx(TreeRelaxation(instance, network).bound(rewards, math.inf, Deadline()))
+        assert bound == pytest.approx(TreeRelaxation(instance, arrays).bound(rewards, math.inf, Deadline()))
     for links, cost in trees.items():
         assert max(relaxation.with_link[instance.link_index[link]] for link in links) <= cost + 1e-9
 
@@ -106,7 +106,7 @@ def test_any_rewards_bound_each_tree_and_each_tree_with_a_given_link(case, seed)
 @pytest.mark.parametrize("density", [0.2, 1.0])
 def test_a_links_value_is_that_of_its_best_two_sides(density):
     instance = nd.generate("synthesis", nodes=9, density=density, fixed_cost=3)
-    relaxation = TreeRelaxation(instance, network_of(instance))
+    relaxation = TreeRelaxation(instance, arrays_of(instance))
     relaxation.bound(np.random.default_rng(0).normal(0, 9000 * density, (9, 9)), math.inf, Deadline())
     sides, rewards = np.array(list(product([0, 1], repeat=9))), relaxation.rewards
     crossing = ((sides @ instance.demand) * (1 - sides)).sum(axis=1)
@@ -121,13 +121,13 @@ def test_exchanges_keep_flows_right_and_a_descent_ends_with_no_better_neighbour(
     instance, trees, rng = instance_of(case), tree_costs(case), np.random.default_rng(seed)
     if not trees:
         return
-    network, split = network_of(instance), exchange.new_split(len(instance.nodes))
+    arrays, split = arrays_of(instance), exchange.new_split(len(instance.nodes))
     links = np.array(sorted(instance.link_index[link] for link in max(trees, key=trees.get)))
     tree = exchange.Tree(links, np.zeros(len(links)), np.zeros(len(instance.nodes)))
-    exchange.measure(network, tree, split)
-    exchange.sweep(network, tree, split, np.array([50.0] * 3 + [0.0] * 20), 1e6, rng)
+    exchange.measure(arrays, tree, split)
+    exchange.sweep(arrays, tree, split, np.array([50.0] * 3 + [0.0] * 20), 1e6, rng)
     kept = np.append(tree.flow, tree.throughput)
-    cost, excess = exchange.measure(network, tree, split)
+    cost, excess = exchange.measure(arrays, tree, split)
     assert kept == pytest.approx(np.append(tree.flow, tree.throughput))
 
     found = frozenset(instance.links[link] for link in tree.links)

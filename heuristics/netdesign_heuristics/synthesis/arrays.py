@@ -13,7 +13,7 @@ ROOM = 1 + 1e-10  # a load this close to its capacity fits; the checker allows a
 ROUNDING = 1e-14  # a bound gives up this share of the size of its terms, lest large ones hide an error
 
 
-class Network(NamedTuple):
+class SynthesisArrays(NamedTuple):
     """Links and nodes by position."""
 
     tail: Ints
@@ -31,7 +31,7 @@ class Network(NamedTuple):
     traffic: Floats  # what starts or ends at each node
 
 
-def network_of(instance: SynthesisInstance) -> Network:
+def arrays_of(instance: SynthesisInstance) -> SynthesisArrays:
     curves = [curve.up_to(instance.total_demand) for curve in instance.curves]
     most_pieces = max(len(curve.slopes) for curve in curves)
     knots, slopes = np.full((len(curves), most_pieces + 1), np.inf), np.zeros((len(curves), most_pieces))
@@ -45,7 +45,7 @@ def network_of(instance: SynthesisInstance) -> Network:
     link_at[instance.tail, instance.head] = link_at[instance.head, instance.tail] = range(len(instance.tail))
     narrower_end = np.minimum(instance.node_capacity[instance.tail], instance.node_capacity[instance.head])
     room = ROOM if instance.is_tree else 1.0  # a split flow would fill the extra room
-    return Network(
+    return SynthesisArrays(
         tail=instance.tail,
         head=instance.head,
         link_at=link_at,
@@ -72,24 +72,24 @@ def billed_flow(knots: Floats, slopes: Floats, curve: int, flow: float) -> float
     return billed
 
 
-def link_costs(network: Network, links: Ints, flows: Floats) -> Floats:
+def link_costs(arrays: SynthesisArrays, links: Ints, flows: Floats) -> Floats:
     """What each of these links costs if it is built and carries its flow."""
-    knots, slopes = network.knots[network.curve[links]], network.slopes[network.curve[links]]
+    knots, slopes = arrays.knots[arrays.curve[links]], arrays.slopes[arrays.curve[links]]
     on_piece = np.maximum(0, np.minimum(flows[:, None], knots[:, 1:]) - knots[:, :-1])
-    return np.asarray(network.fixed_cost[links] + network.unit_cost[links] * (slopes * on_piece).sum(axis=1))
+    return np.asarray(arrays.fixed_cost[links] + arrays.unit_cost[links] * (slopes * on_piece).sum(axis=1))
 
 
-def typical_flow(network: Network) -> float:
+def typical_flow(arrays: SynthesisArrays) -> float:
     """The order of size of a link's flow in a sparse design: what an average node sends and receives."""
-    return float(network.traffic.mean()) or 1.0
+    return float(arrays.traffic.mean()) or 1.0
 
 
-def typical_costs(network: Network) -> Floats:
+def typical_costs(arrays: SynthesisArrays) -> Floats:
     """What each link costs with a typical flow."""
-    links = np.arange(len(network.tail))
-    return link_costs(network, links, np.full(len(links), typical_flow(network)))
+    links = np.arange(len(arrays.tail))
+    return link_costs(arrays, links, np.full(len(links), typical_flow(arrays)))
 
 
-def graph_of(network: Network, links: Ints, lengths: Floats) -> Any:
+def graph_of(arrays: SynthesisArrays, links: Ints, lengths: Floats) -> Any:
     """Those links as a graph for scipy, to be read as undirected. A length of 0 is a link too."""
-    return sparse.csr_array((lengths, (network.tail[links], network.head[links])), shape=network.demand.shape)
+    return sparse.csr_array((lengths, (arrays.tail[links], arrays.head[links])), shape=arrays.demand.shape)

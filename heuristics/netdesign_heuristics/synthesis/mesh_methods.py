@@ -3,7 +3,7 @@
 import numpy as np
 
 from netdesign_heuristics.core.search import Search
-from netdesign_heuristics.synthesis.arrays import network_of
+from netdesign_heuristics.synthesis.arrays import arrays_of
 from netdesign_heuristics.synthesis.bounds import mesh_bound
 from netdesign_heuristics.synthesis.bounds.first_bound import least_carriage
 from netdesign_heuristics.synthesis.bounds.progress import Progress
@@ -16,13 +16,13 @@ from netdesign_models.synthesis.instance import SynthesisInstance
 
 def first_bound(instance: SynthesisInstance, search: Search) -> None:
     """Each demand pays for its shortest path, and the links that must exist pay their fixed costs."""
-    network, building = network_of(instance), 0.0
-    if network.fixed_cost.any():
-        forest = np.sort(network.fixed_cost[cheapest_tree(network, network.fixed_cost)])
-        at_node = np.where(network.link_at >= 0, network.fixed_cost[network.link_at], np.inf)
-        cheapest = np.sort(at_node[network.traffic > 0], axis=1)[:, : instance.routes]
+    arrays, building = arrays_of(instance), 0.0
+    if arrays.fixed_cost.any():
+        forest = np.sort(arrays.fixed_cost[cheapest_tree(arrays, arrays.fixed_cost)])
+        at_node = np.where(arrays.link_at >= 0, arrays.fixed_cost[arrays.link_at], np.inf)
+        cheapest = np.sort(at_node[arrays.traffic > 0], axis=1)[:, : instance.routes]
         building = max(forest[: len(instance.key_pairs)].sum(), cheapest[np.isfinite(cheapest)].sum() / 2)
-    search.prove(least_carriage(network, search.deadline) + building, "shortest paths")
+    search.prove(least_carriage(arrays, search.deadline) + building, "shortest paths")
 
 
 def heuristic(instance: SynthesisInstance, search: Search, parameters: SynthesisParameters) -> None:
@@ -55,7 +55,7 @@ def _searcher(
         return None
     sweeps = MeshSearch.SWEEPS if parameters.sweeps is None else parameters.sweeps
     temperature = MeshSearch.TEMPERATURE if parameters.temperature is None else parameters.temperature
-    return MeshSearch(instance, network_of(instance), search, sweeps, temperature)
+    return MeshSearch(instance, arrays_of(instance), search, sweeps, temperature)
 
 
 def exchange(instance: SynthesisInstance, search: Search, parameters: SynthesisParameters) -> None:
@@ -65,9 +65,9 @@ def exchange(instance: SynthesisInstance, search: Search, parameters: SynthesisP
 
 def _ascend(searcher: MeshSearch) -> None:
     search = searcher.search
-    if search.stopped or not searcher.best or not mesh_bound.affordable(searcher.network):
+    if search.stopped or not searcher.best or not mesh_bound.affordable(searcher.arrays):
         return
-    ascent = search.state.keep(mesh_bound.MeshAscent(searcher.instance, searcher.network))
+    ascent = search.state.keep(mesh_bound.MeshAscent(searcher.instance, searcher.arrays))
     progress = Progress(search, 2 if search.brief else 4)
     for round_number, _ in enumerate(search.steps(), 1):
         bound = ascent.round(searcher.cost, search.deadline)

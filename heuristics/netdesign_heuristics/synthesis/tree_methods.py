@@ -4,7 +4,7 @@ import math
 from itertools import islice
 
 from netdesign_heuristics.core.search import Search
-from netdesign_heuristics.synthesis.arrays import network_of
+from netdesign_heuristics.synthesis.arrays import arrays_of
 from netdesign_heuristics.synthesis.bounds import tree_bound
 from netdesign_heuristics.synthesis.bounds.first_bound import least_carriage
 from netdesign_heuristics.synthesis.bounds.progress import Progress
@@ -21,9 +21,9 @@ QUICK_SUBSETS = 13  # up to here, enumeration is quicker than any bound
 
 def first_bound(instance: SynthesisInstance, search: Search) -> None:
     """Each demand pays for its shortest path, and the cheapest spanning tree pays its fixed costs."""
-    network = network_of(instance)
-    building = network.fixed_cost[cheapest_tree(network, network.fixed_cost)].sum()
-    search.prove(least_carriage(network, search.deadline) + building, "shortest paths")
+    arrays = arrays_of(instance)
+    building = arrays.fixed_cost[cheapest_tree(arrays, arrays.fixed_cost)].sum()
+    search.prove(least_carriage(arrays, search.deadline) + building, "shortest paths")
 
 
 def heuristic(instance: SynthesisInstance, search: Search, parameters: SynthesisParameters) -> None:
@@ -65,7 +65,7 @@ def _searcher(
         return None
     sweeps = TreeSearch.SWEEPS if parameters.sweeps is None else parameters.sweeps
     temperature = TreeSearch.TEMPERATURE if parameters.temperature is None else parameters.temperature
-    return TreeSearch(instance, network_of(instance), search, sweeps, temperature)
+    return TreeSearch(instance, arrays_of(instance), search, sweeps, temperature)
 
 
 def exchange(instance: SynthesisInstance, search: Search, parameters: SynthesisParameters) -> None:
@@ -75,17 +75,17 @@ def exchange(instance: SynthesisInstance, search: Search, parameters: SynthesisP
 
 def _enumerate(searcher: TreeSearch) -> None:
     search = searcher.search
-    if not search.stopped and (found := subsets.best_tree(searcher.network, search.deadline)):
+    if not search.stopped and (found := subsets.best_tree(searcher.arrays, search.deadline)):
         searcher.descend(found[1])
         search.prove(found[0], "dynamic programming over subsets")
 
 
 def _ascend(searcher: TreeSearch, restarts: bool) -> None:
-    search, network = searcher.search, searcher.network
-    if search.stopped or not tree_bound.affordable(network):
+    search, arrays = searcher.search, searcher.arrays
+    if search.stopped or not tree_bound.affordable(arrays):
         return
-    anchor = searcher.best if searcher.best is not None else cheapest_tree(network, searcher.lengths)
-    ascent = search.state.keep(tree_bound.TreeAscent(searcher.instance, network, anchor))
+    anchor = searcher.best if searcher.best is not None else cheapest_tree(arrays, searcher.lengths)
+    ascent = search.state.keep(tree_bound.TreeAscent(searcher.instance, arrays, anchor))
     progress = Progress(search, 4)
     for _ in search.steps():
         bound = ascent.round(search.deadline)
@@ -93,10 +93,10 @@ def _ascend(searcher: TreeSearch, restarts: bool) -> None:
             return
         progress.note(bound, ascent.relaxation.rewards, links=len(ascent.working))
         if not search.stopped and ascent.shares.any():
-            searcher.descend(cheapest_tree(network, -ascent.shares))
-            root = int(search.rng.integers(len(network.traffic)))
-            searcher.descend(shortest_path_tree(network, searcher.lengths / (ascent.shares + 1e-3), root))
-        for _ in range(1 + len(network.traffic) // NODES_PER_RUN if restarts or searcher.best is None else 0):
+            searcher.descend(cheapest_tree(arrays, -ascent.shares))
+            root = int(search.rng.integers(len(arrays.traffic)))
+            searcher.descend(shortest_path_tree(arrays, searcher.lengths / (ascent.shares + 1e-3), root))
+        for _ in range(1 + len(arrays.traffic) // NODES_PER_RUN if restarts or searcher.best is None else 0):
             if not search.stopped:
                 searcher.restart()
         if progress.stalled:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netdesign_heuristics.synthesis.arrays import Network, network_of
+from netdesign_heuristics.synthesis.arrays import SynthesisArrays, arrays_of
 from netdesign_heuristics.synthesis.bounds.mesh_bound import MeshRelaxation
 from netdesign_heuristics.synthesis.bounds.tree_bound import TreeRelaxation
 from netdesign_heuristics.synthesis.search.spanning import distances
@@ -16,16 +16,16 @@ from netdesign_solvers.deadline import Deadline
 FIRST_BOUND_SHARE = 0.4  # of the time; it matters only on thousands of nodes
 
 
-def least_carriage(network: Network, stop: Deadline) -> float:
+def least_carriage(arrays: SynthesisArrays, stop: Deadline) -> float:
     """What the demands pay if each takes its shortest path."""
     return float(
-        (distances(network, network.least_rate, stop.share(FIRST_BOUND_SHARE)) * network.demand).sum() / 2
+        (distances(arrays, arrays.least_rate, stop.share(FIRST_BOUND_SHARE)) * arrays.demand).sum() / 2
     )
 
 
 def recompute_bound(instance: SynthesisInstance, certificate: Mapping[str, Any]) -> float:
     """The Lagrangian bound of a certificate's multipliers, with no solver."""
-    network = network_of(instance)
+    arrays = arrays_of(instance)
     nodes = len(instance.nodes)
     shape = nodes, nodes if instance.is_tree else 2 + len(instance.pairs)
     fault = InputError(f"the certificate's multipliers must be {shape[0]} lists of {shape[1]} finite numbers")
@@ -36,6 +36,6 @@ def recompute_bound(instance: SynthesisInstance, certificate: Mapping[str, Any])
     if multipliers.shape != shape or not (np.abs(multipliers) < 1e100).all():
         raise fault
     if instance.is_tree:
-        return TreeRelaxation(instance, network).bound(multipliers, 0.0, Deadline())
-    relaxation = MeshRelaxation(instance, network)
+        return TreeRelaxation(instance, arrays).bound(multipliers, 0.0, Deadline())
+    relaxation = MeshRelaxation(instance, arrays)
     return relaxation.solve(relaxation.admissible(multipliers))[0]

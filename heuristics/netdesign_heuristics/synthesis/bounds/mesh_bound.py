@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from netdesign_heuristics.core.kernel import kernel, lean_kernel
-from netdesign_heuristics.synthesis.arrays import ROUNDING, Network, billed_flow, typical_flow
+from netdesign_heuristics.synthesis.arrays import ROUNDING, SynthesisArrays, billed_flow, typical_flow
 from netdesign_heuristics.synthesis.search.spanning import distances
 from netdesign_models.core.arrays import Floats, Ints
 from netdesign_models.synthesis.instance import SynthesisInstance
@@ -24,33 +24,33 @@ MOST_WORK = 150_000_000  # pairs times links, for one step
 MOST_POTENTIALS = 5_000_000
 
 
-def affordable(network: Network) -> bool:
-    pairs = np.count_nonzero(network.demand) // 2
-    return bool(pairs * len(network.tail) <= MOST_WORK and pairs * len(network.traffic) <= MOST_POTENTIALS)
+def affordable(arrays: SynthesisArrays) -> bool:
+    pairs = np.count_nonzero(arrays.demand) // 2
+    return bool(pairs * len(arrays.tail) <= MOST_WORK and pairs * len(arrays.traffic) <= MOST_POTENTIALS)
 
 
 class MeshRelaxation:
     """Multipliers are a matrix with a row for each node: its toll, its bounty, then each pair's potential."""
 
-    def __init__(self, instance: SynthesisInstance, network: Network) -> None:
-        self.network, self.fewest_links = network, len(instance.key_pairs)
-        self.source, self.target = np.nonzero(np.triu(network.demand))
-        self.demand: Floats = network.demand[self.source, self.target]
-        self.limited = np.isfinite(network.node_capacity)
+    def __init__(self, instance: SynthesisInstance, arrays: SynthesisArrays) -> None:
+        self.arrays, self.fewest_links = arrays, len(instance.key_pairs)
+        self.source, self.target = np.nonzero(np.triu(arrays.demand))
+        self.demand: Floats = arrays.demand[self.source, self.target]
+        self.limited = np.isfinite(arrays.node_capacity)
         self.needs = np.zeros((len(instance.nodes), 2 + len(self.demand)))  # the priced rows' right sides
-        self.needs[self.limited, 0] = (network.traffic - 2 * network.node_capacity)[self.limited]
-        self.needs[:, 1] = instance.routes * (network.traffic > 0)
+        self.needs[self.limited, 0] = (arrays.traffic - 2 * arrays.node_capacity)[self.limited]
+        self.needs[:, 1] = instance.routes * (arrays.traffic > 0)
         pairs = 2 + np.arange(len(self.demand))
         self.needs[self.source, pairs], self.needs[self.target, pairs] = -self.demand, self.demand
 
     def solve(self, multipliers: Floats) -> tuple[float, Floats, Ints, Floats]:
         """The bound, a subgradient, the links built, and the least that a mesh with each link costs."""
-        network, subgradient = self.network, self.needs.copy()
-        values = np.zeros(len(network.tail))
-        _load_links(network, self.demand, multipliers, np.arange(len(values)), values, subgradient, False)
+        arrays, subgradient = self.arrays, self.needs.copy()
+        values = np.zeros(len(arrays.tail))
+        _load_links(arrays, self.demand, multipliers, np.arange(len(values)), values, subgradient, False)
         count = max(self.fewest_links, int((values < 0).sum()))
         built = np.argsort(values, kind="stable")[:count]
-        _load_links(network, self.demand, multipliers, built, values, subgradient, True)
+        _load_links(arrays, self.demand, multipliers, built, values, subgradient, True)
         subgradient[~self.limited, 0] = 0.0
         income = multipliers * self.needs
         bound = float(income.sum() + values[built].sum() - ROUNDING * np.abs(income).sum())
@@ -66,14 +66,14 @@ class MeshRelaxation:
 class MeshAscent:
     """Rounds of the volume algorithm, starting from potentials that prove the shortest-path bound."""
 
-    def __init__(self, instance: SynthesisInstance, network: Network) -> None:
-        self.relaxation = relaxation = MeshRelaxation(instance, network)
-        distance, flow = distances(network, network.least_rate), typical_flow(network)
+    def __init__(self, instance: SynthesisInstance, arrays: SynthesisArrays) -> None:
+        self.relaxation = relaxation = MeshRelaxation(instance, arrays)
+        distance, flow = distances(arrays, arrays.least_rate), typical_flow(arrays)
         self.multipliers = np.zeros(relaxation.needs.shape)
         self.multipliers[:, 2:] = (distance[:, relaxation.source] - distance[:, relaxation.target]) / 2
         self.scale = np.concatenate([[1 / flow, flow], 1 / relaxation.demand])
         self.bound, self.direction, _, self.with_link = relaxation.solve(self.multipliers)
-        self.shares = np.zeros(len(network.tail))  # how far the relaxation builds each link, on average
+        self.shares = np.zeros(len(arrays.tail))  # how far the relaxation builds each link, on average
         self.stride, self.failures = 0.1, 0
 
     def round(self, target: float, stop: Deadline) -> float:
@@ -104,7 +104,7 @@ class MeshAscent:
 
 @kernel
 def _load_links(
-    network: Network,
+    arrays: SynthesisArrays,
     demand: Floats,
     multipliers: Floats,
     links: Ints,
@@ -113,14 +113,14 @@ def _load_links(
     build: bool,
 ) -> None:
     """Give each link its best load and set its value. With `build`, take that load off the rows' `slack`."""
-    knots, slopes = network.knots, network.slopes
+    knots, slopes = arrays.knots, arrays.slopes
     bidders, bids = np.zeros(len(demand), np.int64), np.zeros(len(demand))
     for link in links:
         i, j, curve, unit_cost = (
-            network.tail[link],
-            network.head[link],
-            network.curve[link],
-            network.unit_cost[link],
+            arrays.tail[link],
+            arrays.head[link],
+            arrays.curve[link],
+            arrays.unit_cost[link],
         )
         at_tail, at_head = multipliers[i], multipliers[j]
         toll, least_slope = at_tail[0] + at_head[0], np.inf
@@ -132,13 +132,13 @@ def _load_links(
             if bid > unit_cost * least_slope:
                 bidders[count], bids[count] = pair, bid
                 count, wanted = count + 1, wanted + demand[pair]
-        if curve or wanted > network.capacity[link]:
+        if curve or wanted > arrays.capacity[link]:
             _sort_by_bid(bidders, bids, count)
 
         # Cost less income is linear between the ends of bids and of pieces, so its least lies at one of them.
         flow, income, piece, best_flow, best = 0.0, 0.0, 1, 0.0, 0.0
         for place in range(count):
-            end = min(flow + demand[bidders[place]], network.capacity[link])
+            end = min(flow + demand[bidders[place]], arrays.capacity[link])
             while flow < end:
                 reach = min(end, knots[curve, piece])
                 piece += reach == knots[curve, piece]
@@ -146,7 +146,7 @@ def _load_links(
                 net = unit_cost * billed_flow(knots, slopes, curve, flow) - income
                 if net < best:
                     best_flow, best = flow, net
-        values[link] = network.fixed_cost[link] + best - at_tail[1] - at_head[1]
+        values[link] = arrays.fixed_cost[link] + best - at_tail[1] - at_head[1]
 
         if build:
             for node in i, j:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from netdesign_heuristics.synthesis.arrays import ROUNDING, Network, typical_costs, typical_flow
+from netdesign_heuristics.synthesis.arrays import ROUNDING, SynthesisArrays, typical_costs, typical_flow
 from netdesign_heuristics.synthesis.bounds.min_cuts import Lines, new_cut_room, price_lines
 from netdesign_heuristics.synthesis.bounds.primal_dual import Point, Program, Singles, iterate
 from netdesign_heuristics.synthesis.search.spanning import cheapest_tree, distances
@@ -30,41 +30,41 @@ MOST_CUT_WORK = 2e10  # links times n²: about half a minute to price every link
 WORK_PER_CALL = 3_000_000  # between looks at the clock
 
 
-def affordable(network: Network) -> bool:
-    return len(network.tail) * network.demand.size <= MOST_CUT_WORK
+def affordable(arrays: SynthesisArrays) -> bool:
+    return len(arrays.tail) * arrays.demand.size <= MOST_CUT_WORK
 
 
-def lines_below(instance: SynthesisInstance, network: Network) -> Lines:
+def lines_below(instance: SynthesisInstance, arrays: SynthesisArrays) -> Lines:
     """A concave curve is the least of its pieces' lines. Any other gets one line, near a typical flow."""
     links, heights, slopes = [], [], []
     for number, whole in enumerate(instance.curves):
         curve = whole.up_to(instance.total_demand)
-        rises, on_curve = curve.costs - curve.costs[0], np.flatnonzero(network.curve == number)
-        typical = curve.up_to(typical_flow(network)).slopes[-1]
+        rises, on_curve = curve.costs - curve.costs[0], np.flatnonzero(arrays.curve == number)
+        typical = curve.up_to(typical_flow(arrays)).slopes[-1]
         for slope in curve.slopes if curve.concave else [min(typical, rises[-1] / curve.flows[-1])]:
             above = rises - slope * curve.flows
             links.append(on_curve)
             heights.append(np.full(len(on_curve), above.max() if curve.concave else above.min()))
             slopes.append(np.full(len(on_curve), slope))
     link = np.concatenate(links)
-    fixed = network.fixed_cost[link] + network.unit_cost[link] * np.concatenate(heights)
-    rate = network.unit_cost[link] * np.concatenate(slopes)
-    return Lines(link, network.tail[link], network.head[link], fixed, rate)
+    fixed = arrays.fixed_cost[link] + arrays.unit_cost[link] * np.concatenate(heights)
+    rate = arrays.unit_cost[link] * np.concatenate(slopes)
+    return Lines(link, arrays.tail[link], arrays.head[link], fixed, rate)
 
 
 class TreeRelaxation:
     """The bound that given rewards prove. It remembers values, to skip lines that are still far too dear."""
 
-    def __init__(self, instance: SynthesisInstance, network: Network) -> None:
-        self.network, self.lines = network, lines_below(instance, network)
+    def __init__(self, instance: SynthesisInstance, arrays: SynthesisArrays) -> None:
+        self.arrays, self.lines = arrays, lines_below(instance, arrays)
         self.room = new_cut_room(len(instance.nodes))
         self.values = np.full(len(self.lines.link), -np.inf)  # no line is worth less at `rewards`
-        self.rewards = np.zeros(network.demand.shape)
-        self.with_link = np.full(len(network.tail), -np.inf)  # no tree with that link costs less
+        self.rewards = np.zeros(arrays.demand.shape)
+        self.with_link = np.full(len(arrays.tail), -np.inf)  # no tree with that link costs less
 
     def bound(self, rewards: Floats, exact_below: float, stop: Deadline) -> float:
         """Minus infinity if time runs out."""
-        network, lines = self.network, self.lines
+        arrays, lines = self.arrays, self.lines
         rewards = rewards.copy()
         np.fill_diagonal(rewards, 0.0)  # no link enters a root
         rise = (rewards - self.rewards).T.copy()
@@ -79,9 +79,9 @@ class TreeRelaxation:
                     return -math.inf
                 self.price(part)
                 exact[part] = True
-            by_link = np.full(len(network.tail), np.inf)
+            by_link = np.full(len(arrays.tail), np.inf)
             np.minimum.at(by_link, lines.link, self.values)
-            tree = by_link[cheapest_tree(network, by_link)]
+            tree = by_link[cheapest_tree(arrays, by_link)]
             exact_below = tree.max(initial=-np.inf)
             if exact[self.values <= exact_below].all():
                 bound = float(rewards.sum() + tree.sum() - ROUNDING * np.abs(rewards).sum())
@@ -89,31 +89,31 @@ class TreeRelaxation:
                 return bound
 
     def price(self, chosen: Ints) -> None:
-        demand, traffic = self.network.demand, self.network.traffic
+        demand, traffic = self.arrays.demand, self.arrays.traffic
         price_lines(self.lines, chosen, demand, traffic, self.rewards, self.room, self.values)
 
 
 class TreeAscent:
     """Rounds of better rewards, starting from those that prove the shortest-path bound."""
 
-    def __init__(self, instance: SynthesisInstance, network: Network, tree: Ints) -> None:
-        self.network, self.relaxation = network, TreeRelaxation(instance, network)
+    def __init__(self, instance: SynthesisInstance, arrays: SynthesisArrays, tree: Ints) -> None:
+        self.arrays, self.relaxation = arrays, TreeRelaxation(instance, arrays)
         self.nodes, self.tree = len(instance.nodes), tree
-        self.source, self.target = np.nonzero(np.triu(network.demand))
+        self.source, self.target = np.nonzero(np.triu(arrays.demand))
         self.most_lines = MOST_TENSIONS // max(self.nodes, len(self.source))
 
-        distance, lengths = distances(network, network.least_rate), typical_costs(network)
-        rewards = (network.traffic[:, None] * distance - network.demand @ distance) / 2
+        distance, lengths = distances(arrays, arrays.least_rate), typical_costs(arrays)
+        rewards = (arrays.traffic[:, None] * distance - arrays.demand @ distance) / 2
         self.rewards: Floats = rewards - np.diag(rewards)[:, None]
         np.fill_diagonal(self.rewards, 0.0)
-        routing = network.traffic * (distance * network.demand).sum() / (network.traffic.sum() or 1.0)
-        building = np.median(lengths[tree]) / self.nodes + network.fixed_cost[tree].mean()
+        routing = arrays.traffic * (distance * arrays.demand).sum() / (arrays.traffic.sum() or 1.0)
+        building = np.median(lengths[tree]) / self.nodes + arrays.fixed_cost[tree].mean()
         self.stakes = routing + building  # by root: the order of size of what its rows decide
         self.unit = float(self.stakes.mean()) or 1.0  # of cost, so that single precision suffices
         self.stakes = np.maximum(self.stakes / self.unit, 0.05)
 
-        matrix = np.where(network.link_at >= 0, lengths[network.link_at], np.inf)
-        near = np.take_along_axis(network.link_at, np.argsort(matrix, axis=1)[:, :NEAREST], axis=1)
+        matrix = np.where(arrays.link_at >= 0, lengths[arrays.link_at], np.inf)
+        near = np.take_along_axis(arrays.link_at, np.argsort(matrix, axis=1)[:, :NEAREST], axis=1)
         self._first = np.isin(self.relaxation.lines.link, near)
         self.last_bound, self.slow_rounds = -math.inf, 0
         self.working = np.empty(0, np.int64)
@@ -123,7 +123,7 @@ class TreeAscent:
     def shares(self) -> Floats:
         """How far the relaxation builds each link."""
         links = self.relaxation.lines.link[self.working]
-        return np.bincount(links, self.point.share, len(self.network.tail)).astype(float)
+        return np.bincount(links, self.point.share, len(self.arrays.tail)).astype(float)
 
     def round(self, stop: Deadline) -> float:
         """Improve the rewards, renew the working set, and return the bound of `relaxation.rewards`."""
@@ -174,7 +174,7 @@ class TreeAscent:
     def _fresh(self, lines: Ints, stop: Deadline) -> Point:
         """Unbuilt lines, under the tensions of their maximum flows."""
         tension = np.zeros((len(lines), len(self.source)), np.float32)
-        demand = self.network.demand[self.source, self.target]
+        demand = self.arrays.demand[self.source, self.target]
         for row, rate in enumerate(self.relaxation.lines.rate[lines]):
             if rate > 0 and not stop.expired:
                 self.relaxation.price(lines[row : row + 1])
@@ -184,15 +184,15 @@ class TreeAscent:
 
     def _program(self) -> Program:
         """Step lengths by Pock and Chambolle's rule: each is the inverse of its row's or column's sum."""
-        lines, network = Lines._make(column[self.working] for column in self.relaxation.lines), self.network
-        flow_unit = typical_flow(network)
+        lines, arrays = Lines._make(column[self.working] for column in self.relaxation.lines), self.arrays
+        flow_unit = typical_flow(arrays)
         rate, weight = lines.rate * flow_unit / self.unit, REWARD_PACE * self.stakes
-        inertia = DUAL_PACE * (np.outer(network.traffic / flow_unit, rate) / 2 + 1.5 * weight[:, None])
+        inertia = DUAL_PACE * (np.outer(arrays.traffic / flow_unit, rate) / 2 + 1.5 * weight[:, None])
         degree = np.bincount(np.append(lines.tail, lines.head), minlength=self.nodes)
         return Program(
             source=self.source.astype(np.uint32),
             target=self.target.astype(np.uint32),
-            demand=(network.demand[self.source, self.target] / flow_unit).astype(np.float32),
+            demand=(arrays.demand[self.source, self.target] / flow_unit).astype(np.float32),
             tail=lines.tail.astype(np.uint32),
             head=lines.head.astype(np.uint32),
             fixed=(lines.fixed / self.unit).astype(np.float32),

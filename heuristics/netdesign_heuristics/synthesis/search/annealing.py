@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from netdesign_heuristics.core.search import Search
-from netdesign_heuristics.synthesis.arrays import Network
+from netdesign_heuristics.synthesis.arrays import SynthesisArrays
 from netdesign_models.core.arrays import Floats
 from netdesign_models.synthesis.instance import SynthesisInstance
 
@@ -23,9 +23,14 @@ class Annealing(ABC):
     PATIENCE: ClassVar[int]  # runs without a better design, for each node, before the search gives up
 
     def __init__(
-        self, instance: SynthesisInstance, network: Network, search: Search, sweeps: int, temperature: float
+        self,
+        instance: SynthesisInstance,
+        arrays: SynthesisArrays,
+        search: Search,
+        sweeps: int,
+        temperature: float,
     ) -> None:
-        self.instance, self.network, self.search = instance, network, search
+        self.instance, self.arrays, self.search = instance, arrays, search
         self.sweeps, self.temperature = sweeps, temperature
         self.nodes = len(instance.nodes)
         self.cost = math.inf  # of the best design that this search has found

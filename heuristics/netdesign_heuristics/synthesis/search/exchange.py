@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netdesign_heuristics.core.kernel import lean_kernel
-from netdesign_heuristics.synthesis.arrays import Network, billed_flow
+from netdesign_heuristics.synthesis.arrays import SynthesisArrays, billed_flow
 from netdesign_models.core.arrays import Floats, Ints
 
 LUCK = 6.0  # a replacement that is dearer by this many temperatures is not even tried
@@ -47,28 +47,33 @@ def new_split(nodes: int) -> Split:
 
 
 @lean_kernel
-def measure(network: Network, tree: Tree, split: Split) -> tuple[float, float]:
+def measure(arrays: SynthesisArrays, tree: Tree, split: Split) -> tuple[float, float]:
     """Work out the tree's flows afresh, and return its cost and how far it exceeds capacities in all."""
-    _index(network.tail, network.head, tree.links, split)
+    _index(arrays.tail, arrays.head, tree.links, split)
     for node in range(len(tree.throughput)):
-        tree.throughput[node] = network.traffic[node] / 2
+        tree.throughput[node] = arrays.traffic[node] / 2
     cost, excess = 0.0, 0.0
     for slot, link in enumerate(tree.links):
-        boundary = _walk_sides(network.tail[link], network.head[link], slot, split)
-        flow = tree.flow[slot] = _traffic_across(network.demand, network.traffic, boundary, split)
-        tree.throughput[network.tail[link]] += flow / 2
-        tree.throughput[network.head[link]] += flow / 2
-        billed = billed_flow(network.knots, network.slopes, network.curve[link], flow)
-        cost += network.fixed_cost[link] + network.unit_cost[link] * billed
-        excess += max(0.0, flow - network.capacity[link])
+        boundary = _walk_sides(arrays.tail[link], arrays.head[link], slot, split)
+        flow = tree.flow[slot] = _traffic_across(arrays.demand, arrays.traffic, boundary, split)
+        tree.throughput[arrays.tail[link]] += flow / 2
+        tree.throughput[arrays.head[link]] += flow / 2
+        billed = billed_flow(arrays.knots, arrays.slopes, arrays.curve[link], flow)
+        cost += arrays.fixed_cost[link] + arrays.unit_cost[link] * billed
+        excess += max(0.0, flow - arrays.capacity[link])
     for node in range(len(tree.throughput)):
-        excess += max(0.0, tree.throughput[node] - network.node_capacity[node])
+        excess += max(0.0, tree.throughput[node] - arrays.node_capacity[node])
     return cost, excess
 
 
 @lean_kernel
 def sweep(
-    network: Network, tree: Tree, split: Split, temperatures: Floats, penalty: float, rng: np.random.Generator
+    arrays: SynthesisArrays,
+    tree: Tree,
+    split: Split,
+    temperatures: Floats,
+    penalty: float,
+    rng: np.random.Generator,
 ) -> int:
     """Give each slot one exchange at each temperature, and count those made. Call `measure` first.
 
@@ -80,50 +85,50 @@ def sweep(
     for temperature in temperatures:
         for slot in range(nodes - 1):
             old = tree.links[slot]
-            boundary = _walk_sides(network.tail[old], network.head[old], slot, split)
-            flow = _traffic_across(network.demand, network.traffic, boundary, split)
-            _price_ends(network, tree, split, flow, penalty)
+            boundary = _walk_sides(arrays.tail[old], arrays.head[old], slot, split)
+            flow = _traffic_across(arrays.demand, arrays.traffic, boundary, split)
+            _price_ends(arrays, tree, split, flow, penalty)
 
-            chosen, least = old, _charge(network, old, flow, penalty) * (1 - NOISE)
+            chosen, least = old, _charge(arrays, old, flow, penalty) * (1 - NOISE)
             if temperature > 0:  # the least of costs with such noise has just those odds
                 least += temperature * np.log(rng.standard_exponential())
             for one in range(boundary):
                 for other in range(boundary, nodes):
-                    link = network.link_at[order[one], order[other]]
+                    link = arrays.link_at[order[one], order[other]]
                     if link < 0 or link == old:
                         continue
                     cost = ending[order[one]] + ending[order[other]]
-                    if cost + flow * network.least_rate[link] >= least + LUCK * temperature:
+                    if cost + flow * arrays.least_rate[link] >= least + LUCK * temperature:
                         continue
-                    cost += _charge(network, link, flow, penalty)
+                    cost += _charge(arrays, link, flow, penalty)
                     if temperature > 0:
                         cost += temperature * np.log(rng.standard_exponential())
                     if cost < least:
                         chosen, least = link, cost
             if chosen != old:
                 tree.links[slot] = chosen
-                _move_end(tree, split, network.tail[chosen], flow)
-                _move_end(tree, split, network.head[chosen], flow)
-                _index(network.tail, network.head, tree.links, split)
+                _move_end(tree, split, arrays.tail[chosen], flow)
+                _move_end(tree, split, arrays.head[chosen], flow)
+                _index(arrays.tail, arrays.head, tree.links, split)
                 exchanges += 1
     return exchanges
 
 
 @lean_kernel
-def price_exchanges(network: Network, tree: Tree, split: Split, penalty: float, rises: Floats) -> None:
+def price_exchanges(arrays: SynthesisArrays, tree: Tree, split: Split, penalty: float, rises: Floats) -> None:
     """Set `rises[slot, link]` to what that exchange would add to the cost. Call `measure` first."""
     order, ending = split.order, split.ending
     for slot, old in enumerate(tree.links):
-        boundary = _walk_sides(network.tail[old], network.head[old], slot, split)
-        flow = _traffic_across(network.demand, network.traffic, boundary, split)
-        _price_ends(network, tree, split, flow, penalty)
-        saved = _charge(network, old, flow, penalty)
+        boundary = _walk_sides(arrays.tail[old], arrays.head[old], slot, split)
+        flow = _traffic_across(arrays.demand, arrays.traffic, boundary, split)
+        _price_ends(arrays, tree, split, flow, penalty)
+        saved = _charge(arrays, old, flow, penalty)
         for one in order[:boundary]:
             for other in order[boundary:]:
-                link = network.link_at[one, other]
+                link = arrays.link_at[one, other]
                 if link >= 0 and link != old:
                     rises[slot, link] = (
-                        ending[one] + ending[other] + _charge(network, link, flow, penalty) - saved
+                        ending[one] + ending[other] + _charge(arrays, link, flow, penalty) - saved
                     )
 
 
@@ -179,26 +184,26 @@ def _traffic_across(demand: Floats, traffic: Floats, boundary: int, split: Split
 
 
 @lean_kernel
-def _price_ends(network: Network, tree: Tree, split: Split, flow: float, penalty: float) -> None:
+def _price_ends(arrays: SynthesisArrays, tree: Tree, split: Split, flow: float, penalty: float) -> None:
     """For each node, what its side saves or spends if the link with this flow ends there instead."""
     change, passing, throughput, capacity = (
         split.change,
         split.passing,
         tree.throughput,
-        network.node_capacity,
+        arrays.node_capacity,
     )
     for node in split.order:
         change[node] = flow - 2 * split.across[node]
         parent, passing[node] = split.parent[node], 0.0
         if parent >= 0:
             link, before = tree.links[split.slot_above[node]], tree.flow[split.slot_above[node]]
-            billed, curve = change[node], network.curve[link]
+            billed, curve = change[node], arrays.curve[link]
             if curve:
-                billed = billed_flow(network.knots, network.slopes, curve, before + change[node])
-                billed -= billed_flow(network.knots, network.slopes, curve, before)
-            excess = _more_excess(before, change[node], network.capacity[link])
+                billed = billed_flow(arrays.knots, arrays.slopes, curve, before + change[node])
+                billed -= billed_flow(arrays.knots, arrays.slopes, curve, before)
+            excess = _more_excess(before, change[node], arrays.capacity[link])
             excess += _more_excess(throughput[parent], (change[parent] + change[node]) / 2, capacity[parent])
-            passing[node] = passing[parent] + network.unit_cost[link] * billed + penalty * excess
+            passing[node] = passing[parent] + arrays.unit_cost[link] * billed + penalty * excess
         excess = _more_excess(throughput[node], (change[node] + flow) / 2, capacity[node])
         split.ending[node] = passing[node] + penalty * excess
 
@@ -215,10 +220,10 @@ def _move_end(tree: Tree, split: Split, node: int, flow: float) -> None:
 
 
 @lean_kernel
-def _charge(network: Network, link: int, flow: float, penalty: float) -> float:
-    billed = billed_flow(network.knots, network.slopes, network.curve[link], flow)
-    excess = max(0.0, flow - network.capacity[link])
-    return float(network.fixed_cost[link] + network.unit_cost[link] * billed + penalty * excess)
+def _charge(arrays: SynthesisArrays, link: int, flow: float, penalty: float) -> float:
+    billed = billed_flow(arrays.knots, arrays.slopes, arrays.curve[link], flow)
+    excess = max(0.0, flow - arrays.capacity[link])
+    return float(arrays.fixed_cost[link] + arrays.unit_cost[link] * billed + penalty * excess)
 
 
 @lean_kernel

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netdesign_heuristics.synthesis.arrays import network_of, typical_costs, typical_flow
+from netdesign_heuristics.synthesis.arrays import arrays_of, typical_costs, typical_flow
 from netdesign_heuristics.synthesis.search.exchange import Tree, measure, new_split, price_exchanges
 from netdesign_models.core.verdict import Design
 from netdesign_models.synthesis.instance import SynthesisInstance
@@ -16,14 +16,12 @@ def neighbours(instance: SynthesisInstance, design: Design) -> Iterator[Design]:
     """Each tree that is one link exchange away, the cheapest first. A mesh has none."""
     if not instance.is_tree or not design["links"]:
         return
-    network, nodes = network_of(instance), len(instance.nodes)
+    arrays, nodes = arrays_of(instance), len(instance.nodes)
     links = np.array([instance.link_index[i, j] for i, j in design["links"]])
     tree, split = Tree(links, np.zeros(len(links)), np.zeros(nodes)), new_split(nodes)
     rises = np.full((len(links), len(instance.links)), np.inf)
-    measure(network, tree, split)
-    price_exchanges(
-        network, tree, split, PENALTY * typical_costs(network).max() / typical_flow(network), rises
-    )
+    measure(arrays, tree, split)
+    price_exchanges(arrays, tree, split, PENALTY * typical_costs(arrays).max() / typical_flow(arrays), rises)
     slots, added = np.nonzero(np.isfinite(rises))
     for exchange in np.argsort(rises[slots, added], kind="stable"):
         changed = links.copy()

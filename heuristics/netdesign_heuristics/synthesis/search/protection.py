@@ -3,20 +3,20 @@
 import numpy as np
 
 from netdesign_heuristics.core.kernel import kernel
-from netdesign_heuristics.synthesis.arrays import Network
+from netdesign_heuristics.synthesis.arrays import SynthesisArrays
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
 PRICE_STEPS = 2.0**40  # whole prices add up exactly, so rounding makes no negative cycle
 
 
-def protect(network: Network, pairs: Ints, routes: int, built: Bools, prices: Floats) -> bool:
+def protect(arrays: SynthesisArrays, pairs: Ints, routes: int, built: Bools, prices: Floats) -> bool:
     """Build, for each pair in turn, the cheapest links that it still lacks. Say whether all have enough.
 
     A link of infinite price is never built.
     """
     dearest = np.max(prices, where=np.isfinite(prices), initial=0.0) or 1.0
-    whole = np.ceil(prices * (PRICE_STEPS / dearest)) + len(network.traffic)
-    return _protect(network.tail, network.head, len(network.traffic), pairs, routes, built, whole)
+    whole = np.ceil(prices * (PRICE_STEPS / dearest)) + len(arrays.traffic)
+    return _protect(arrays.tail, arrays.head, len(arrays.traffic), pairs, routes, built, whole)
 
 
 @kernel

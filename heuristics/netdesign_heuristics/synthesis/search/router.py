@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from netdesign_heuristics.synthesis.arrays import ROOM, Network, link_costs
+from netdesign_heuristics.synthesis.arrays import ROOM, SynthesisArrays, link_costs
 from netdesign_heuristics.synthesis.search.path_program import PathProgram, SplitRouting
 from netdesign_heuristics.synthesis.search.shortest_paths import Path, ShortestPaths, shortest_paths
 from netdesign_models.core.arrays import Floats, Ints
@@ -31,16 +31,16 @@ class Mesh:
 class Router:
     """Shortest paths where they will do; a linear program where capacities or convex costs split flows."""
 
-    def __init__(self, instance: SynthesisInstance, network: Network, stop: Deadline) -> None:
-        self.instance, self.network, self.stop = instance, network, stop
+    def __init__(self, instance: SynthesisInstance, arrays: SynthesisArrays, stop: Deadline) -> None:
+        self.instance, self.arrays, self.stop = instance, arrays, stop
         self.has_convex = not all(curve.concave for curve in instance.curves)
         self.has_concave = not all(curve.convex for curve in instance.curves)
-        self.limited = bool(np.isfinite(network.capacity).any() or np.isfinite(network.node_capacity).any())
-        self.wanted = np.nonzero(np.triu(network.demand))
+        self.limited = bool(np.isfinite(arrays.capacity).any() or np.isfinite(arrays.node_capacity).any())
+        self.wanted = np.nonzero(np.triu(arrays.demand))
 
     @cached_property
     def program(self) -> PathProgram:
-        return PathProgram(self.network)
+        return PathProgram(self.arrays)
 
     def route(self, links: Ints, expected: Floats) -> Mesh | None:
         """Route at the costs near the expected flows; on concave curves, again at those near the outcome."""
@@ -58,20 +58,20 @@ class Router:
 
     def rates(self, links: Ints, flows: Floats) -> Floats:
         """The cost of a unit on each piece, made convex: exact at the given flow, and too high elsewhere."""
-        network = self.network
-        slopes = network.slopes[network.curve[links]]
+        arrays = self.arrays
+        slopes = arrays.slopes[arrays.curve[links]]
         if self.has_concave:
-            piece = (network.knots[network.curve[links], 1:] < flows[:, None]).sum(axis=1, keepdims=True)
+            piece = (arrays.knots[arrays.curve[links], 1:] < flows[:, None]).sum(axis=1, keepdims=True)
             places = np.arange(slopes.shape[1])
             later = np.maximum.accumulate(np.where(places >= piece, slopes, 0), axis=1)
             earlier = np.minimum.accumulate(np.where(places <= piece, slopes, np.inf)[:, ::-1], axis=1)
             slopes = np.where(places >= piece, later, earlier[:, ::-1])
-        return np.asarray(network.unit_cost[links, None] * slopes)
+        return np.asarray(arrays.unit_cost[links, None] * slopes)
 
     def route_at(self, links: Ints, rates: Floats, *, split: bool = True) -> Mesh | None:
         """The cheapest routing at those rates; without `split`, shortest paths or nothing."""
         routing: ShortestPaths | SplitRouting | None
-        routing = shortest = shortest_paths(self.network, links, np.ascontiguousarray(rates[:, 0]))
+        routing = shortest = shortest_paths(self.arrays, links, np.ascontiguousarray(rates[:, 0]))
         if np.isinf(shortest.distance[self.wanted]).any():
             return None
         if not self._fits(links, shortest.flows):
@@ -84,32 +84,32 @@ class Router:
         links, flows = links[kept], routing.flows[kept]
         if isinstance(routing, SplitRouting):
             routing = routing._replace(flows=flows, lengths=routing.lengths[kept])
-        return Mesh(links, flows, float(link_costs(self.network, links, flows).sum()), routing)
+        return Mesh(links, flows, float(link_costs(self.arrays, links, flows).sum()), routing)
 
     def estimate(self, links: Ints, near: Mesh) -> float:
         """What those links cost at the least by the prices of a split routing, which saves most programs."""
         if not isinstance(near.routing, SplitRouting):
             return 0.0
-        network, tolls = self.network, near.routing.tolls
-        toll = tolls[network.tail] + tolls[network.head]
-        lengths, rents = network.least_rate + toll, network.fixed_cost.copy()
+        arrays, tolls = self.arrays, near.routing.tolls
+        toll = tolls[arrays.tail] + tolls[arrays.head]
+        lengths, rents = arrays.least_rate + toll, arrays.fixed_cost.copy()
         lengths[near.links] = near.routing.lengths
-        rents[near.links] = link_costs(network, near.links, near.flows)
+        rents[near.links] = link_costs(arrays, near.links, near.flows)
         rents[near.links] -= (lengths - toll)[near.links] * near.flows
-        carriage = shortest_paths(network, links, lengths[links]).flows @ lengths[links]
+        carriage = shortest_paths(arrays, links, lengths[links]).flows @ lengths[links]
         return float(carriage + rents[links].sum() - toll[near.links] @ near.flows)
 
     def _fits(self, links: Ints, flows: Floats) -> bool:
         if not self.limited:
             return True
-        network, nodes = self.network, len(self.network.traffic)
-        on_links = np.bincount(network.tail[links], flows, nodes) + np.bincount(
-            network.head[links], flows, nodes
+        arrays, nodes = self.arrays, len(self.arrays.traffic)
+        on_links = np.bincount(arrays.tail[links], flows, nodes) + np.bincount(
+            arrays.head[links], flows, nodes
         )
-        throughput = (network.traffic + on_links) / 2
+        throughput = (arrays.traffic + on_links) / 2
         return bool(
-            (flows <= ROOM * network.capacity[links]).all()
-            and (throughput <= ROOM * network.node_capacity).all()
+            (flows <= ROOM * arrays.capacity[links]).all()
+            and (throughput <= ROOM * arrays.node_capacity).all()
         )
 
     def design(self, mesh: Mesh) -> Design:
@@ -119,7 +119,7 @@ class Router:
             paths = mesh.routing.paths
         else:
             ends = map(mesh.routing.path, self.wanted[0].tolist(), self.wanted[1].tolist())
-            paths = dict(zip(ends, self.network.demand[self.wanted].tolist(), strict=True))
+            paths = dict(zip(ends, self.arrays.demand[self.wanted].tolist(), strict=True))
         links = [self.instance.links[link] for link in mesh.links]
         built = {*links, *((head, tail) for tail, head in links)}
         by_pair: dict[tuple[str, str], list[tuple[list[str], float]]] = {

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netdesign_heuristics.core.kernel import kernel
-from netdesign_heuristics.synthesis.arrays import Network
+from netdesign_heuristics.synthesis.arrays import SynthesisArrays
 from netdesign_models.core.arrays import Floats, Ints
 
 Path = tuple[int, ...]  # of nodes
@@ -26,11 +26,11 @@ class ShortestPaths(NamedTuple):
         return tuple(reversed(nodes))
 
 
-def shortest_paths(network: Network, links: Ints, lengths: Floats) -> ShortestPaths:
+def shortest_paths(arrays: SynthesisArrays, links: Ints, lengths: Floats) -> ShortestPaths:
     """Over those links only. A demand whose ends they do not join is left out of the flows."""
-    shape = network.demand.shape
+    shape = arrays.demand.shape
     paths = ShortestPaths(np.full(shape, np.inf), np.zeros(shape, np.int64), np.zeros(len(links)))
-    _dijkstra(network.tail[links], network.head[links], lengths, network.demand, paths)
+    _dijkstra(arrays.tail[links], arrays.head[links], lengths, arrays.demand, paths)
     return paths
 
 
