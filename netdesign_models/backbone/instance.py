@@ -71,6 +71,8 @@ class BackboneInstance(Instance):
 
     def __init__(self, data: Tables) -> None:
         super().__init__(data)
+        if data.settings["link_model"] != "undirected" or data.settings["restoration"]:
+            raise InputError("only the link_model undirected and a restoration of 0 can be solved so far")
         self.static: bool = data.settings["routing"] == "static"
         self.nodes_fail: bool = data.settings["failures"] == "nodes"
         self.nodes: list[str] = data["nodes"]["id"]
@@ -79,6 +81,7 @@ class BackboneInstance(Instance):
         self.link_index = {link: index for index, link in enumerate(self.links)}
         self.link_ends = self._ends("links")
         self.installed: Floats = data["links"]["installed"]
+        self.setup_cost: Floats = data["links"]["setup_cost"]
         self.installed_cost = math.fsum(data["links"]["installed_cost"])
         self._read_equipment()
         self.length = self._lengths()
@@ -264,8 +267,9 @@ class BackboneInstance(Instance):
         return needy
 
     def link_cost(self, link: int, design: LinkDesign) -> float:
-        """The price of a design on a link, without the modules at its ends."""
-        return design.cost + (design.cost_per_length and design.cost_per_length * float(self.length[link]))
+        """The price of a design on a link, with the link's set-up cost but not the modules at its ends."""
+        by_length = design.cost_per_length and design.cost_per_length * float(self.length[link])
+        return design.cost + by_length + float(self.setup_cost[link])
 
     @cached_property
     def whole_costs(self) -> bool:

@@ -27,6 +27,7 @@ SCHEMA = Schema(
                 Column("designs", Kind.TEXTS, "admissible designs; all if absent", refers=("link_designs",)),
                 Column("installed", Kind.AMOUNT, "capacity that is already there", default=0.0),
                 Column("installed_cost", Kind.AMOUNT, "paid for that, whatever the design", default=0.0),
+                Column("setup_cost", Kind.AMOUNT, "paid once if the link takes a design", default=0.0),
             ),
             may_be_empty=True,
             repeats=True,
@@ -104,6 +105,20 @@ SCHEMA = Schema(
             "single links, or single links and transit nodes",
             default="links",
             choices=("links", "nodes"),
+        ),
+        Column(
+            "link_model",
+            Kind.TEXT,
+            "whether both directions share a link's capacity, each has it, or only one does",
+            default="undirected",
+            choices=("undirected", "bidirected", "directed"),
+        ),
+        Column(
+            "restoration",
+            Kind.AMOUNT,
+            "the share of every demand that must be routable anew after any one failure",
+            default=0.0,
+            within=(0, 1),
         ),
     ),
 )
