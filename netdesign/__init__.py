@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from netdesign.io.read import examples as examples
     from netdesign.io.read import read as read
     from netdesign.io.sources.frames import from_tables as from_tables
-    from netdesign.io.sources.graphs import from_networkx as from_networkx
+    from netdesign.io.sources.networkx_graphs import from_networkx as from_networkx
     from netdesign.io.writing.instances import write as write
     from netdesign.io.writing.json_schema import json_schema as json_schema
     from netdesign.pipeline.building import build_model as build_model
@@ -65,7 +65,7 @@ _HOMES = {
     "example": "netdesign.io.read",
     "examples": "netdesign.io.read",
     "export": "netdesign.api.export",
-    "from_networkx": "netdesign.io.sources.graphs",
+    "from_networkx": "netdesign.io.sources.networkx_graphs",
     "from_tables": "netdesign.io.sources.frames",
     "generate": "netdesign.api.generate",
     "integerize": "netdesign.api.integerize",

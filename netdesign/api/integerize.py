@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from netdesign.api.result import Result
-from netdesign.io.layouts.mps import NamedProgram, read_program
+from netdesign.io.programs.read import NamedProgram, read_program
 from netdesign.pipeline.request import Method, Request
 from netdesign.pipeline.run import versions
 from netdesign.pipeline.supervisor import supervise

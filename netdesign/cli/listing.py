@@ -18,7 +18,7 @@ def command(
     as_json: options.JsonOption = False,
 ) -> None:
     """Show problems, methods, formulations, layouts and examples."""
-    from netdesign.io.catalogue import problem_names
+    from netdesign.io.discovery import problem_names
     from netdesign.io.read import example, examples
     from netdesign.problems.registry import COMMON_METHODS
 
@@ -39,7 +39,7 @@ def command(
 
 
 def _entry(name: str, bundled: dict[str, Any]) -> dict[str, Any]:
-    from netdesign.io.catalogue import layouts
+    from netdesign.io.discovery import layouts
     from netdesign.problems import registry
 
     problem = registry.get_problem(name)

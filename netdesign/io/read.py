@@ -11,17 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from netdesign.io.bundled import example_files
-from netdesign.io.catalogue import instance_type, layouts, problem_names
+from netdesign.io.decoding.json_files import parse_json
+from netdesign.io.decoding.text import decode, read_bytes, reading
+from netdesign.io.discovery import instance_type, layouts, problem_names
 from netdesign.io.keywords import checked_keywords, keywords_of, parse_value
 from netdesign.io.layouts.layout import FileFormat
-from netdesign.io.raw.json_files import parse_json
-from netdesign.io.raw.text import decode, read_bytes, reading
 from netdesign.io.sources.assembling import Request, assemble, with_overrides, with_settings
 from netdesign_models.core.errors import InputError, unknown
+from netdesign_models.core.faults import shown
 from netdesign_models.core.instance import Instance
-from netdesign_models.core.validation.faults import shown
-from netdesign_models.core.validation.names import plain
-from netdesign_models.core.validation.raw import Origin
+from netdesign_models.core.raw_tables import Origin
+from netdesign_models.core.spelling.names import plain
 
 OWN_FORMATS = {
     "json": "settings and tables in one JSON file",
@@ -156,7 +156,7 @@ def _read_tables(path: Path, content: bytes | None, request: Request, options: d
 def _with_traffic(instance: Instance, request: Request, options: dict[str, Any]) -> Instance:
     if "traffic" not in options:
         return instance
-    from netdesign.io.layouts.traffic import with_traffic
+    from netdesign.io.sources.traffic import with_traffic
 
     return with_traffic(instance, options["traffic"], encoding=request.encoding, decimal=request.decimal)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from netdesign.io.catalogue import problem_names
+from netdesign.io.discovery import problem_names
 from netdesign_models.core.errors import InputError, unknown
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any, get_args
 
-from netdesign.io.raw.json_files import parse_json
-from netdesign.io.raw.text import read_text
+from netdesign.io.decoding.json_files import parse_json
+from netdesign.io.decoding.text import read_text
 from netdesign.results.record import FORMAT, Record, Status, StopReason, WarmStart
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.instance import Instance

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from netdesign.api.generate import generate
-from netdesign.io.catalogue import layouts
+from netdesign.io.decoding.archives import is_hidden
+from netdesign.io.decoding.text import reading
+from netdesign.io.discovery import layouts
 from netdesign.io.files import write_atomically
-from netdesign.io.raw.archives import is_hidden
-from netdesign.io.raw.text import reading
 from netdesign.io.read import examples, read
 from netdesign.io.writing.instances import to_json
 from netdesign.problems import registry
@@ -22,8 +22,8 @@ from netdesign.studies.folder import file_stem, instance_path, is_study_output
 from netdesign.studies.reference import SPELLING_OPTIONS, look_up, read_references
 from netdesign.studies.settings import Study, grid, spell
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.faults import shown
 from netdesign_models.core.instance import Instance
-from netdesign_models.core.validation.faults import shown
 
 PATH_OPTIONS = ("traffic",)  # in a study file, these too are relative to it
 _NO_INSTANCE = re.compile(r"(readme|licen[cs]e).*|.*\.(csv|html|ipynb|log|md|py|pyc|tex|toml)", re.IGNORECASE)

@@ -7,7 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from netdesign.io.catalogue import problem_names
+from netdesign.io.discovery import problem_names
 from netdesign.pipeline.request import parse_method
 from netdesign.problems import registry
 from netdesign.studies.cases import Case

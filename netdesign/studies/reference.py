@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from netdesign.io.decoding.text import read_text
 from netdesign.io.grids.csv_files import read_csv_table
 from netdesign.io.keywords import parse_pairs
-from netdesign.io.raw.text import read_text
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.schema import Column, Kind, Schema, TableSchema
 from netdesign_models.core.validation import validate

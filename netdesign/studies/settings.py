@@ -11,7 +11,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from netdesign.io.raw.text import read_text
+from netdesign.io.decoding.text import read_text
 from netdesign.pipeline.plugins import load_edit
 from netdesign.pipeline.request import Method, Request
 from netdesign_models.core.errors import InputError, unknown

@@ -8,7 +8,7 @@ import numpy as np
 
 from netdesign_models.core.schema import FORMAT, Column, Kind, Schema
 from netdesign_models.core.tables import Tables
-from netdesign_models.core.validation.cells import LIST_SEPARATOR
+from netdesign_models.core.validation.columns import LIST_SEPARATOR
 
 Columns = dict[str, list[Any]]
 

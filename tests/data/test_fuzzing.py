@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netdesign as nd
-from netdesign.io.raw.archives import members
+from netdesign.io.decoding.archives import members
 from netdesign.io.read import from_json
 from netdesign.io.writing.instances import to_json
 from tests.data.cases import PROBLEMS, case, rezip

@@ -10,11 +10,11 @@ import zipfile
 import pytest
 
 import netdesign as nd
-from netdesign.io import catalogue
+from netdesign.io import discovery
+from netdesign.io.decoding import archives, json_files, text
+from netdesign.io.decoding.xml_files import parse_xml
 from netdesign.io.layouts import numbers
 from netdesign.io.layouts.numbers import Numbers
-from netdesign.io.raw import archives, json_files, text
-from netdesign.io.raw.xml_files import parse_xml
 from netdesign.problems.registry import get_problem, problem_names
 from netdesign_models.core import limits
 from tests.data.cases import case, rezip
@@ -104,16 +104,16 @@ def test_an_option_that_cannot_apply_is_refused(content, options, message, saved
 
 def test_reading_finds_what_the_problems_register():
     problems = [get_problem(name) for name in problem_names()]
-    assert [catalogue.instance_type(problem.name) for problem in problems] == [
+    assert [discovery.instance_type(problem.name) for problem in problems] == [
         problem.instance_type for problem in problems
     ]
-    assert {layout.problem for layout in catalogue.layouts()} == set(problem_names())
+    assert {layout.problem for layout in discovery.layouts()} == set(problem_names())
 
 
 def test_reading_loads_neither_pyomo_nor_numba():
     """They take longer to load than a refusal may take."""
     script = (
-        "import sys, netdesign as nd; from netdesign.io.catalogue import layouts;"
+        "import sys, netdesign as nd; from netdesign.io.discovery import layouts;"
         "[nd.example(name) for name in nd.examples() if name.endswith('-small')], list(layouts());"
         "print(*{'pyomo', 'numba'} & set(sys.modules))"
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import netdesign as nd
-from netdesign_models.core.validation.numerals import Notation
+from netdesign_models.core.spelling.numerals import Notation
 from tests.data.cases import case
 
 

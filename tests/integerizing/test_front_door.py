@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 import pytest
 
 import netdesign as nd
-from netdesign.io.layouts.mps import read_program
+from netdesign.io.programs.read import read_program
 from netdesign.pipeline.supervisor import supervise
 from netdesign_heuristics.integerizing import method
 

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import netdesign as nd
-from netdesign.io.catalogue import problem_names
+from netdesign.io.discovery import problem_names
 from netdesign.problems import registry
 
 PROBLEMS = problem_names()

@@ -7,7 +7,7 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from netdesign.io.catalogue import problem_names
+from netdesign.io.discovery import problem_names
 
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGES = ["netdesign", "heuristics/netdesign_heuristics", "solvers/netdesign_solvers", "netdesign_models"]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from netdesign.io.catalogue import problem_names
+from netdesign.io.discovery import problem_names
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).resolve().parents[2]

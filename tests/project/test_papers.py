@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import netdesign as nd
-from netdesign.io.catalogue import problem_names
+from netdesign.io.discovery import problem_names
 
 PAPERS = Path(__file__).resolve().parents[2] / "examples" / "papers"
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import netdesign as nd
-from netdesign.io.layouts.traffic import read_traffic
+from netdesign.io.sources.traffic import read_traffic
 
 HERE = Path(__file__).parent
 NODES = ["a.1", "b", "c"]

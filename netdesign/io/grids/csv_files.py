@@ -9,11 +9,11 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from netdesign.io.files import unprotect
-from netdesign.io.grids.tables import TITLE_ROWS, Grid, as_columns, find_header
+from netdesign.io.grids.grid import TITLE_ROWS, Grid, as_columns, find_header
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.limits import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, check_limit
+from netdesign_models.core.raw_tables import RawTable
 from netdesign_models.core.schema import TableSchema
-from netdesign_models.core.validation.raw import RawTable
 
 _SEPARATORS = "\t;,|"  # where two fit equally well, commas are inside the cells
 _DECLARED = re.compile(r'"?sep=([^\w\r\n"])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)

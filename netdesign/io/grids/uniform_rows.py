@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from netdesign.io.raw.text import marked_encoding
+from netdesign.io.decoding.text import marked_encoding
 
 _BLOCK = 1 << 18
 _ROW = re.compile(r'<row r="[0-9]+"((?: [\w:]+="[\w:.]*")*)>')

@@ -13,13 +13,13 @@ from typing import Any
 from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
-from netdesign.io.grids.tables import Grid
+from netdesign.io.decoding.archives import zip_chunks
+from netdesign.io.decoding.xml_files import grow_xml, parse_xml
+from netdesign.io.grids.grid import Grid
 from netdesign.io.grids.uniform_rows import UniformRows, sift
-from netdesign.io.raw.archives import zip_chunks
-from netdesign.io.raw.xml_files import grow_xml, parse_xml
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.limits import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, check_limit
-from netdesign_models.core.validation.raw import is_empty
+from netdesign_models.core.raw_tables import is_empty
 
 _DATE_FORMATS = {str(number) for number in (*range(14, 23), *range(27, 37), 45, 46, 47, *range(50, 59))}
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")

@@ -9,8 +9,8 @@ import numpy as np
 
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.faults import shown
 from netdesign_models.core.limits import LARGEST_NUMBER, MOST_CELLS, check_limit
-from netdesign_models.core.validation.faults import shown
 
 _CHUNK = 1 << 20  # characters split at a time, so that a large file is never all in tokens at once
 _SPACE = re.compile(r"\s")

@@ -8,14 +8,14 @@ from typing import Any, Literal
 import numpy as np
 
 from netdesign.io.layouts.layout import FileFormat
-from netdesign.io.layouts.sndlib_files import Link, Network, Node, is_native, is_xml, parse_network
-from netdesign.io.layouts.traffic import Pair, Pairs, demand_rows, read_traffic
+from netdesign.io.layouts.sndlib_syntax import Link, Network, Node, is_native, is_xml, parse_network
+from netdesign.io.sources.traffic import Pair, Pairs, demand_rows, read_traffic
 from netdesign_models.backbone.catalogue import stacked_designs
 from netdesign_models.backbone.instance import SCHEMA, BackboneInstance
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.faults import Faults, shown, warn
+from netdesign_models.core.raw_tables import Origin
 from netdesign_models.core.validation import validate
-from netdesign_models.core.validation.faults import Faults, shown, warn
-from netdesign_models.core.validation.raw import Origin
 
 Capacities = Literal["explicit", "modular"]
 

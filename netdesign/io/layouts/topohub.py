@@ -9,12 +9,12 @@ import numpy as np
 
 from netdesign.io.layouts.layout import FileFormat
 from netdesign.io.layouts.sndlib import node_rows
-from netdesign.io.layouts.traffic import Traffic, demand_rows, read_traffic
+from netdesign.io.sources.traffic import Traffic, demand_rows, read_traffic
 from netdesign_models.backbone.catalogue import equipment
 from netdesign_models.backbone.generator import random_demands
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.core.errors import InputError, unknown
-from netdesign_models.core.validation.faults import warn
+from netdesign_models.core.faults import warn
 
 PERIODS = 4
 MEAN_DEMAND = 300.0  # Mbit/s, where the network comes with no demands

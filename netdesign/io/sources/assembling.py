@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from netdesign.io.catalogue import instance_type, problem_names
+from netdesign.io.discovery import instance_type, problem_names
 from netdesign_models.core.errors import InputError, unknown
+from netdesign_models.core.faults import Faults, shown
 from netdesign_models.core.instance import Instance
+from netdesign_models.core.raw_tables import Origin, is_empty
 from netdesign_models.core.schema import Schema
+from netdesign_models.core.spelling.names import find_column, misspells, plain
+from netdesign_models.core.spelling.numerals import Notation
 from netdesign_models.core.tables import Tables
 from netdesign_models.core.validation import validate
-from netdesign_models.core.validation.faults import Faults, shown
-from netdesign_models.core.validation.names import find_column, misspells, plain
-from netdesign_models.core.validation.numerals import Notation
-from netdesign_models.core.validation.raw import Origin, is_empty
 from netdesign_models.core.validation.settings import NAME, check_version, read_setting
 
 

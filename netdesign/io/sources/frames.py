@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from netdesign.io.sources.assembling import assemble, named_schema
+from netdesign_models.core.faults import warn
 from netdesign_models.core.instance import Instance
+from netdesign_models.core.raw_tables import Origin, RawMatrix, RawTable
 from netdesign_models.core.schema import Kind, TableSchema
-from netdesign_models.core.validation.faults import warn
-from netdesign_models.core.validation.names import find_column, find_table, is_heading
-from netdesign_models.core.validation.raw import Origin, RawMatrix, RawTable
+from netdesign_models.core.spelling.names import find_column, find_table, is_heading
 
 
 def from_tables(problem: str, **given: Any) -> Instance:

@@ -6,19 +6,20 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, Protocol
 
+from netdesign.io.decoding.archives import is_hidden, open_zip, zip_chunks
+from netdesign.io.decoding.code_pages import guess_code_page
+from netdesign.io.decoding.text import decode, is_legacy, read_bytes, reading
 from netdesign.io.files import CSV_ENDINGS
 from netdesign.io.grids.csv_files import csv_grid
-from netdesign.io.grids.tables import Grid, as_columns, as_table, find_header
+from netdesign.io.grids.grid import Grid, as_columns, as_table, find_header
 from netdesign.io.grids.workbooks import Workbook
-from netdesign.io.raw.archives import is_hidden, open_zip, zip_chunks
-from netdesign.io.raw.code_pages import guess_code_page
-from netdesign.io.raw.text import decode, is_legacy, read_bytes, reading
 from netdesign.io.sources.assembling import Request, named_schema, with_overrides
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.faults import Faults, listed, shown, warn
 from netdesign_models.core.limits import MOST_FILE_BYTES, MOST_MEMBERS, check_limit
+from netdesign_models.core.raw_tables import Origin, is_empty
 from netdesign_models.core.schema import Column, Kind, Schema, TableSchema
-from netdesign_models.core.validation.faults import Faults, listed, shown, warn
-from netdesign_models.core.validation.names import (
+from netdesign_models.core.spelling.names import (
     find_column,
     find_table,
     is_remark,
@@ -26,7 +27,6 @@ from netdesign_models.core.validation.names import (
     paraphrases,
     plain,
 )
-from netdesign_models.core.validation.raw import Origin, is_empty
 
 SETTINGS = TableSchema(
     "settings",

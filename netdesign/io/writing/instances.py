@@ -16,7 +16,7 @@ from netdesign.io.files import (
 from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.plain import sheets
-from netdesign_models.core.validation.names import find_table
+from netdesign_models.core.spelling.names import find_table
 
 _FORMATS = {".json": "json", ".xlsx": "xlsx", "": "csv"}
 

@@ -4,9 +4,9 @@ import json
 import math
 from typing import Any
 
-from netdesign.io.catalogue import instance_type, problem_names
+from netdesign.io.discovery import instance_type, problem_names
 from netdesign_models.core.schema import FORMAT, Column, Kind, Schema, TableSchema
-from netdesign_models.core.validation.names import REMARKS
+from netdesign_models.core.spelling.names import REMARKS
 from netdesign_models.core.validation.settings import NAME
 
 _TEXT = {"type": ["string", "number"], "minLength": 1}

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from netdesign_models.core.errors import InputError, unknown
+from netdesign_models.core.faults import Faults, shown
+from netdesign_models.core.raw_tables import Complain, Origin, RawMatrix, RawTable, as_list, as_raw
 from netdesign_models.core.schema import Kind, Schema, TableSchema
+from netdesign_models.core.spelling.names import find_column, find_table, is_remark, period_number, plain
+from netdesign_models.core.spelling.numerals import Evidence, Notation
 from netdesign_models.core.tables import Table, Tables
-from netdesign_models.core.validation.cells import NUMERIC, absent_column, read_column
+from netdesign_models.core.validation.columns import NUMERIC, absent_column, read_column
 from netdesign_models.core.validation.extras import kept, read_extras, warn_of_unused
-from netdesign_models.core.validation.faults import Faults, shown
 from netdesign_models.core.validation.headers import read_header
 from netdesign_models.core.validation.matrices import unfold
-from netdesign_models.core.validation.names import find_column, find_table, is_remark, period_number, plain
-from netdesign_models.core.validation.numbers import read_numbers
-from netdesign_models.core.validation.numerals import Evidence, Notation
-from netdesign_models.core.validation.raw import Complain, Origin, RawMatrix, RawTable, as_list, as_raw
+from netdesign_models.core.validation.number_columns import read_numbers
 from netdesign_models.core.validation.relations import (
     Draft,
     check_ids,

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from netdesign_models.core.faults import listed, warn
+from netdesign_models.core.raw_tables import RawTable, as_list, is_empty
 from netdesign_models.core.schema import TableSchema
-from netdesign_models.core.validation.cells import UNPRINTABLE
-from netdesign_models.core.validation.faults import listed, warn
+from netdesign_models.core.spelling.names import is_remark
+from netdesign_models.core.spelling.numerals import Notation
+from netdesign_models.core.validation.columns import UNPRINTABLE
 from netdesign_models.core.validation.headers import Header, starts_as_number
-from netdesign_models.core.validation.names import is_remark
-from netdesign_models.core.validation.numerals import Notation
-from netdesign_models.core.validation.raw import RawTable, as_list, is_empty
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]+)?(e[-+][0-9]{2})?")
 

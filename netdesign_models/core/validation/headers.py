@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from netdesign_models.core.faults import Faults, listed, shown, warn
+from netdesign_models.core.raw_tables import RawTable, as_list, is_empty
 from netdesign_models.core.schema import Column, Kind, TableSchema
-from netdesign_models.core.validation.faults import Faults, listed, shown, warn
-from netdesign_models.core.validation.names import (
+from netdesign_models.core.spelling.names import (
     find_column,
     is_remark,
     misspells,
@@ -13,7 +14,6 @@ from netdesign_models.core.validation.names import (
     period_number,
     plain,
 )
-from netdesign_models.core.validation.raw import RawTable, as_list, is_empty
 
 
 @dataclass

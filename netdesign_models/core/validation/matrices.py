@@ -8,13 +8,13 @@ import numpy as np
 
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.faults import Faults, listed, shown, warn
+from netdesign_models.core.raw_tables import RawMatrix, RawTable, as_list
 from netdesign_models.core.schema import Column, Kind, TableSchema
-from netdesign_models.core.validation.cells import read_column
-from netdesign_models.core.validation.faults import Faults, listed, shown, warn
-from netdesign_models.core.validation.names import is_remark, is_total
-from netdesign_models.core.validation.numbers import check_numbers, parse_numbers
-from netdesign_models.core.validation.numerals import Notation
-from netdesign_models.core.validation.raw import RawMatrix, RawTable, as_list
+from netdesign_models.core.spelling.names import is_remark, is_total
+from netdesign_models.core.spelling.numerals import Notation
+from netdesign_models.core.validation.columns import read_column
+from netdesign_models.core.validation.number_columns import check_numbers, parse_numbers
 from netdesign_models.core.validation.relations import Draft, ids_of, restore_zeros, unknown_id
 
 _LABEL = Column("label", Kind.TEXT, required=True)

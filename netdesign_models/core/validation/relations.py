@@ -6,10 +6,10 @@ from difflib import get_close_matches
 from itertools import chain
 from typing import Any
 
+from netdesign_models.core.faults import Faults, shown
 from netdesign_models.core.limits import MOST_PLACE_PAIRS
+from netdesign_models.core.raw_tables import RawTable
 from netdesign_models.core.schema import Column, Kind, TableSchema
-from netdesign_models.core.validation.faults import Faults, shown
-from netdesign_models.core.validation.raw import RawTable
 
 MOST_SUGGESTED_FROM = 20_000  # finding the nearest id takes time
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.faults import Faults
+from netdesign_models.core.raw_tables import is_empty
 from netdesign_models.core.schema import FORMAT, Column, Kind
-from netdesign_models.core.validation.cells import NUMERIC, read_column
-from netdesign_models.core.validation.faults import Faults
-from netdesign_models.core.validation.numerals import Notation
-from netdesign_models.core.validation.raw import is_empty
+from netdesign_models.core.spelling.numerals import Notation
+from netdesign_models.core.validation.columns import NUMERIC, read_column
 
 VERSION = Column("format", Kind.COUNT, "the version of the file format", default=FORMAT, positive=True)
 PROBLEM = Column("problem", Kind.TEXT, "which problem this is a case of")

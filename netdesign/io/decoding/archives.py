@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from netdesign.io.raw.text import read_bytes, reading
+from netdesign.io.decoding.text import read_bytes, reading
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.limits import MOST_FILE_BYTES, MOST_MEMBERS, MOST_UNPACKED_BYTES, check_limit
 

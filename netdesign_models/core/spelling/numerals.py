@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from netdesign_models.core.validation.faults import shown
+from netdesign_models.core.faults import shown
 
 _MARKS = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}

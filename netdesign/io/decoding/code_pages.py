@@ -6,7 +6,7 @@ from itertools import islice
 from string import ascii_letters
 
 from netdesign_models.core.errors import InputError
-from netdesign_models.core.validation.faults import warn
+from netdesign_models.core.faults import warn
 
 _FOREIGN = re.compile(rb"[\x80-\xff][\x40-\x7e\x80-\xff]*")
 _MOST_WORDS = 500

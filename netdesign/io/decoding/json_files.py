@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.faults import shown
 from netdesign_models.core.limits import MOST_NESTING
-from netdesign_models.core.validation.faults import shown
 
 _CHUNK = 1 << 20
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))

@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from netdesign.io.raw.text import read_text
+from netdesign.io.decoding.text import read_text
 from netdesign_models.core.errors import InputError, InputWarning
 from netdesign_models.core.highs import new_highs
 from netdesign_solvers.milp import Milp

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.faults import shown
 from netdesign_models.core.limits import MOST_CELLS, MOST_COLUMNS, check_limit
-from netdesign_models.core.validation.faults import shown
 
 Cells = Any
 """A list or a NumPy array, with an entry for each row. None and "" are empty cells."""

@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
+from netdesign.io.decoding.archives import members
+from netdesign.io.decoding.text import decode, read_bytes
 from netdesign.io.grids.csv_files import read_csv_table
-from netdesign.io.layouts.sndlib_files import Demand, is_native, is_xml, parse_network
-from netdesign.io.raw.archives import members
-from netdesign.io.raw.text import decode, read_bytes
+from netdesign.io.layouts.sndlib_syntax import Demand, is_native, is_xml, parse_network
 from netdesign.io.sources.frames import raw_table
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError, unknown
+from netdesign_models.core.faults import Faults, listed, shown, warn
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.limits import MOST_CELLS, check_limit
+from netdesign_models.core.raw_tables import RawTable, as_list, is_empty
 from netdesign_models.core.schema import Column, Kind, TableSchema, ends
-from netdesign_models.core.validation.faults import Faults, listed, shown, warn
-from netdesign_models.core.validation.names import find_column, is_remark, plain
-from netdesign_models.core.validation.numbers import read_numbers
-from netdesign_models.core.validation.numerals import Evidence, Notation
-from netdesign_models.core.validation.raw import RawTable, as_list, is_empty
+from netdesign_models.core.spelling.names import find_column, is_remark, plain
+from netdesign_models.core.spelling.numerals import Evidence, Notation
+from netdesign_models.core.validation.number_columns import read_numbers
 
 Pair = tuple[str, str]
 Traffic = dict[Pair, Floats]

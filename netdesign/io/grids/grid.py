@@ -10,12 +10,12 @@ from operator import itemgetter
 from typing import Any
 
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.faults import Faults, shown, warn
 from netdesign_models.core.limits import MOST_CELLS, MOST_COLUMNS, check_limit
+from netdesign_models.core.raw_tables import RawMatrix, RawTable, is_empty
 from netdesign_models.core.schema import TableSchema
-from netdesign_models.core.validation.faults import Faults, shown, warn
-from netdesign_models.core.validation.names import is_heading, is_total
-from netdesign_models.core.validation.numerals import Notation
-from netdesign_models.core.validation.raw import RawMatrix, RawTable, is_empty
+from netdesign_models.core.spelling.names import is_heading, is_total
+from netdesign_models.core.spelling.numerals import Notation
 
 TITLE_ROWS = 30  # the header is looked for this far down
 _NUMERAL = re.compile(r"[-+\d.,eE\s]*")

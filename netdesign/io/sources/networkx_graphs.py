@@ -10,11 +10,11 @@ import networkx as nx
 from netdesign.io.sources.assembling import named_schema
 from netdesign.io.sources.frames import from_tables
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.faults import Faults, listed, shown
 from netdesign_models.core.instance import Instance
+from netdesign_models.core.raw_tables import Origin
 from netdesign_models.core.schema import Kind, Schema, TableSchema
-from netdesign_models.core.validation.faults import Faults, listed, shown
-from netdesign_models.core.validation.names import find_column, find_table, plain
-from netdesign_models.core.validation.raw import Origin
+from netdesign_models.core.spelling.names import find_column, find_table, plain
 from netdesign_models.core.validation.settings import COMMON
 
 

@@ -13,13 +13,13 @@ import numpy as np
 
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import unknown
+from netdesign_models.core.faults import shown
 from netdesign_models.core.limits import LARGEST_NUMBER
+from netdesign_models.core.raw_tables import Cells, Complain, as_list, is_empty
 from netdesign_models.core.schema import Column, Kind
-from netdesign_models.core.validation.faults import shown
-from netdesign_models.core.validation.names import plain
-from netdesign_models.core.validation.numbers import read_numbers
-from netdesign_models.core.validation.numerals import Notation
-from netdesign_models.core.validation.raw import Cells, Complain, as_list, is_empty
+from netdesign_models.core.spelling.names import plain
+from netdesign_models.core.spelling.numerals import Notation
+from netdesign_models.core.validation.number_columns import read_numbers
 
 NUMERIC = (Kind.NUMBER, Kind.AMOUNT, Kind.COUNT, Kind.SHARE, Kind.PERIODS)
 LIST_SEPARATOR = re.compile(r"[;,|\n]")

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from netdesign.io.raw.xml_files import parse_xml
+from netdesign.io.decoding.xml_files import parse_xml
 from netdesign_models.core.errors import InputError, unknown
+from netdesign_models.core.faults import listed, shown, warn
 from netdesign_models.core.limits import LARGEST_NUMBER
-from netdesign_models.core.validation.faults import listed, shown, warn
 
 
 class Node(NamedTuple):

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from netdesign.io.raw.code_pages import guess_code_page
+from netdesign.io.decoding.code_pages import guess_code_page
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.limits import MOST_FILE_BYTES, check_limit
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from netdesign_models.core.arrays import Bools, Floats
+from netdesign_models.core.faults import shown
 from netdesign_models.core.limits import LARGEST_NUMBER
+from netdesign_models.core.raw_tables import Cells, Complain, as_list, is_empty
 from netdesign_models.core.schema import Column, Kind
-from netdesign_models.core.validation.faults import shown
-from netdesign_models.core.validation.numerals import CURRENCIES, Notation
-from netdesign_models.core.validation.raw import Cells, Complain, as_list, is_empty
+from netdesign_models.core.spelling.numerals import CURRENCIES, Notation
 
 
 def read_numbers(column: Column, cells: Cells, notation: Notation, complain: Complain) -> Floats:
