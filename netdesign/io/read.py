@@ -16,12 +16,12 @@ from netdesign.io.decoding.text import decode, read_bytes, reading
 from netdesign.io.discovery import instance_type, layouts, problem_names
 from netdesign.io.keywords import checked_keywords, keywords_of, parse_value
 from netdesign.io.layouts.layout import FileFormat
-from netdesign.io.sources.assembling import Request, assemble, with_overrides, with_settings
+from netdesign.io.sources.assembling import ReadOptions, assemble, with_overrides, with_settings
 from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.faults import shown
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.raw_tables import Origin
-from netdesign_models.core.spelling.names import plain
+from netdesign_models.core.spelling.names import canonical
 
 OWN_FORMATS = {
     "json": "settings and tables in one JSON file",
@@ -52,7 +52,7 @@ def read(
         )
     if decimal is not None and decimal not in _DECIMAL_MARKS:
         raise InputError(unknown("decimal mark", decimal, ["point", "comma"]))
-    request = Request(encoding, _DECIMAL_MARKS.get(decimal or ""), settings or {})
+    asked = ReadOptions(encoding, _DECIMAL_MARKS.get(decimal or ""), settings or {})
     options = {name: value for name, value in options.items() if value is not None}
     source = os.fspath(source)
     with reading(source):
@@ -60,10 +60,10 @@ def read(
         exists = bool(source) and path.exists()
     if not exists:
         if layout := _layout_of_scheme(source):
-            return _read_layout(layout, source.partition(":")[2], source, request, options)
+            return _read_layout(layout, source.partition(":")[2], source, asked, options)
         path = _example_file(source, "no such file or bundled example")
     with _collector_paused():
-        return _read_path(path, format, request, options)
+        return _read_path(path, format, asked, options)
 
 
 def example(name: str) -> Instance:
@@ -111,30 +111,30 @@ def _layout_of_scheme(source: str) -> FileFormat | None:
     return next((layout for layout in layouts() if layout.scheme == scheme[1]), None) if scheme else None
 
 
-def _read_path(path: Path, format: str | None, request: Request, options: dict[str, Any]) -> Instance:
+def _read_path(path: Path, format: str | None, asked: ReadOptions, options: dict[str, Any]) -> Instance:
     layout = _named_layout(format) if format and format not in OWN_FORMATS else None
     if path.is_dir():
         if format not in (None, "csv"):
             raise InputError(f"{path}: this is a folder, which the format {format} is not")
-        return _read_tables(path, None, request, options)
+        return _read_tables(path, None, asked, options)
     content = read_bytes(path)
     if not content:
         raise InputError(f"{path}: the file is empty")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an .xls workbook or has a password; save it as plain .xlsx")
     if not layout and (content.startswith(b"PK") or format == "xlsx" or path.suffix.lower() == ".xlsx"):
-        return _read_tables(path, content, request, options)
-    text = decode(content, str(path), request.encoding)
+        return _read_tables(path, content, asked, options)
+    text = decode(content, str(path), asked.encoding)
     del content
     if not layout and (format == "json" or path.suffix.lower() == ".json" or re.match(r"\s*\{", text)):
-        request = _with_options(request, options)
+        asked = _with_options(asked, options)
         raw = _json_object(text, str(path))
         del text
-        instance = assemble(*with_overrides(raw, Origin(str(path)), request), _stem(path))
-        return _with_traffic(instance, request, options)
+        instance = assemble(*with_overrides(raw, Origin(str(path)), asked), _stem(path))
+        return _with_traffic(instance, asked, options)
     if format == "csv" or (not layout and path.suffix.lower() in (".csv", ".tsv")):
         raise InputError(f"{path}: a CSV file is one table; give the folder that holds all the tables")
-    return _read_layout(layout or _recognized_layout(text, path), text, path, request, options)
+    return _read_layout(layout or _recognized_layout(text, path), text, path, asked, options)
 
 
 def _json_object(text: str, name: str) -> dict[str, Any]:
@@ -146,19 +146,19 @@ def _json_object(text: str, name: str) -> dict[str, Any]:
     return raw
 
 
-def _read_tables(path: Path, content: bytes | None, request: Request, options: dict[str, Any]) -> Instance:
+def _read_tables(path: Path, content: bytes | None, asked: ReadOptions, options: dict[str, Any]) -> Instance:
     from netdesign.io.sources.spreadsheets import read_spreadsheet
 
-    instance = assemble(*read_spreadsheet(path, content, _with_options(request, options)), _stem(path))
-    return _with_traffic(instance, request, options)
+    instance = assemble(*read_spreadsheet(path, content, _with_options(asked, options)), _stem(path))
+    return _with_traffic(instance, asked, options)
 
 
-def _with_traffic(instance: Instance, request: Request, options: dict[str, Any]) -> Instance:
+def _with_traffic(instance: Instance, asked: ReadOptions, options: dict[str, Any]) -> Instance:
     if "traffic" not in options:
         return instance
     from netdesign.io.sources.traffic import with_traffic
 
-    return with_traffic(instance, options["traffic"], encoding=request.encoding, decimal=request.decimal)
+    return with_traffic(instance, options["traffic"], encoding=asked.encoding, decimal=asked.decimal)
 
 
 def _stem(path: Path) -> str:
@@ -168,11 +168,11 @@ def _stem(path: Path) -> str:
     return "".join(letter if letter.isprintable() else "_" for letter in name)
 
 
-def _with_options(request: Request, options: dict[str, Any]) -> Request:
+def _with_options(asked: ReadOptions, options: dict[str, Any]) -> ReadOptions:
     """Our own formats take only `--traffic`, but `--diversification` and its like may name a setting."""
     options = {name: value for name, value in options.items() if name != "traffic"}
     _refuse(set(options), "JSON, CSV or workbook instances")
-    return replace(request, settings={**options, **request.settings})
+    return replace(asked, settings={**options, **asked.settings})
 
 
 def _refuse(names: set[str], target: str) -> None:
@@ -213,15 +213,15 @@ def _recognized_layout(text: str, path: Path) -> FileFormat:
 
 
 def _read_layout(
-    layout: FileFormat, text: str, source: str | Path, request: Request, options: dict[str, Any]
+    layout: FileFormat, text: str, source: str | Path, asked: ReadOptions, options: dict[str, Any]
 ) -> Instance:
     """A layout gets the options that it takes, however they were given. The others must be settings."""
     taken = keywords_of(layout.read)
     _refuse(set(options) - set(taken), f"the format {layout.name}")
     settings = {name: value for name, value in options.items() if name not in taken}
-    given = {"encoding": request.encoding, "decimal": request.decimal, **options}
-    for key, value in request.settings.items():
-        if (name := plain(key)) in taken:  # this is how the command line gives the rarer options
+    given = {"encoding": asked.encoding, "decimal": asked.decimal, **options}
+    for key, value in asked.settings.items():
+        if (name := canonical(key)) in taken:  # this is how the command line gives the rarer options
             given[name] = parse_value(value) if isinstance(value, str) else value
         else:
             settings[key] = value
@@ -232,4 +232,4 @@ def _read_layout(
     )
     if isinstance(source, Path) and str(source) in instance.name:
         instance.data = replace(instance.data, name=instance.name.replace(str(source), _stem(source)))
-    return with_settings(instance, replace(request, settings=settings))
+    return with_settings(instance, replace(asked, settings=settings))

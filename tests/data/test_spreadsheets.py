@@ -265,11 +265,11 @@ def test_the_fast_way_through_a_sheet_reads_what_the_parser_reads(block, tmp_pat
     lifted = []
 
     def counting(chunks, found):
-        yield from uniform_rows.sift(chunks, found)
+        yield from uniform_rows.split_off(chunks, found)
         lifted.extend(number for rows in found for number in rows.numbers)
 
-    def grid(sift):
-        monkeypatch.setattr(workbooks, "sift", sift)
+    def grid(split_off):
+        monkeypatch.setattr(workbooks, "split_off", split_off)
         return workbooks.Workbook(zipfile.ZipFile(path), "a").grid("sheet", "a")
 
     monkeypatch.setattr(uniform_rows, "_BLOCK", block)

@@ -1,6 +1,6 @@
 """The fast way through a long sheet, whose rows differ only in their numbers and texts.
 
-One row is made into a pattern that lifts out all rows like it. Whatever else there is, from a formula to an
+One row is made into a pattern that takes out all rows like it. Whatever else there is, from a formula to an
 escaped `&`, is left for the XML parser, so this changes how fast a sheet is read and nothing more.
 """
 
@@ -33,14 +33,14 @@ class UniformRows:
     columns: list[UniformColumn]
 
 
-def sift(chunks: Iterable[bytes], found: list[UniformRows]) -> Iterator[bytes]:
+def split_off(chunks: Iterable[bytes], found: list[UniformRows]) -> Iterator[bytes]:
     """Add a sheet's uniform rows to `found`, and yield the rest of its XML."""
     plain = None
     for block in _blocks(chunks):
         if plain is None:
             plain = (marked_encoding(block) or "utf-8").lower() == "utf-8"
         plain = plain and b"<!" not in block  # a row in a comment is no row
-        yield _lift(block, found) if plain else block
+        yield _without_uniform_rows(block, found) if plain else block
 
 
 def _blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -55,7 +55,7 @@ def _blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
     yield pending
 
 
-def _lift(block: bytes, found: list[UniformRows]) -> bytes:
+def _without_uniform_rows(block: bytes, found: list[UniformRows]) -> bytes:
     try:
         text = block.decode()
     except UnicodeDecodeError:  # cut within a letter, or damaged: the parser will tell which

@@ -16,7 +16,7 @@ from zipfile import ZipFile
 from netdesign.io.decoding.archives import zip_chunks
 from netdesign.io.decoding.xml_files import grow_xml, parse_xml
 from netdesign.io.grids.grid import Grid
-from netdesign.io.grids.uniform_rows import UniformRows, sift
+from netdesign.io.grids.uniform_rows import UniformRows, split_off
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.limits import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, check_limit
 from netdesign_models.core.raw_tables import is_empty
@@ -75,7 +75,7 @@ class Workbook:
         merged: list[str] = []
         blocks: list[Block] = []
         number = 0
-        for element in self._finished(sift(self._chunks(part), uniform), part, "{*}sheetData", merged):
+        for element in self._finished(split_off(self._chunks(part), uniform), part, "{*}sheetData", merged):
             number = int(element.get("r") or number + 1)
             if row := self._row(element, f"{place}, row {number}"):
                 if not blocks or blocks[-1][1].keys() != row.keys():

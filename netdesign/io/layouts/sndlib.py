@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from netdesign.io.layouts.layout import FileFormat
-from netdesign.io.layouts.sndlib_syntax import Link, Network, Node, is_native, is_xml, parse_network
+from netdesign.io.layouts.sndlib_syntax import Link, Node, SndlibFile, is_native, is_xml, parse_network
 from netdesign.io.sources.traffic import Pair, Pairs, demand_rows, read_traffic
 from netdesign_models.backbone.catalogue import stacked_designs
 from netdesign_models.backbone.instance import SCHEMA, BackboneInstance
@@ -77,7 +77,7 @@ def node_rows(
     ]
 
 
-def _check_structure(network: Network, name: str) -> None:
+def _check_structure(network: SndlibFile, name: str) -> None:
     """Validation would find most of these too, but by row of a table that the file does not have."""
     if not network.links:
         hint = "; if it is a demand matrix, give it as --traffic" if network.demands else ""
@@ -100,7 +100,7 @@ def _check_structure(network: Network, name: str) -> None:
     pairs.finish()
 
 
-def _own_demands(network: Network, hop_limits: bool) -> list[dict[str, Any]]:
+def _own_demands(network: SndlibFile, hop_limits: bool) -> list[dict[str, Any]]:
     """Demands between the same nodes add up, unless they have different hop limits."""
     by_limit = defaultdict(list)
     for demand in network.demands:
@@ -150,7 +150,7 @@ def _link_row(link: Link, designs: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def _warn_of_unused(network: Network, name: str, hop_limits: bool) -> None:
+def _warn_of_unused(network: SndlibFile, name: str, hop_limits: bool) -> None:
     held = {
         "routing costs": any(link.routing_cost for link in network.links),
         "set-up costs": any(link.setup_cost for link in network.links),

@@ -41,7 +41,7 @@ class Demand(NamedTuple):
 
 
 @dataclass
-class Network:
+class SndlibFile:
     nodes: list[Node] = field(default_factory=list)
     links: list[Link] = field(default_factory=list)
     demands: list[Demand] = field(default_factory=list)
@@ -60,7 +60,7 @@ def is_xml(text: str) -> bool:
     return text.lstrip().startswith("<") and ("sndlib.zib.de" in text[:10_000] or "networkStructure" in text)
 
 
-def parse_network(text: str, name: str) -> Network:
+def parse_network(text: str, name: str) -> SndlibFile:
     return _parse_xml(text, name) if text.lstrip().startswith("<") else _parse_native(text, name)
 
 
@@ -99,11 +99,11 @@ _LAYOUTS = {
 _LINK_NUMBERS = ("the installed capacity", "the installed cost", "the routing cost", "the set-up cost")
 
 
-def _parse_native(text: str, name: str) -> Network:
+def _parse_native(text: str, name: str) -> SndlibFile:
     kind = re.match(r"\s*\?SNDlib[^\r\n]*?type:\s*(\w+)", text)
     if kind and kind[1] != "network":
         raise InputError(f"{name}: this is an SNDlib {kind[1]} file, not a network")
-    network = Network()
+    network = SndlibFile()
     for section, place, words in _entries(text, name):
         match section, words:
             case "DEMANDS", [_, "(", source, target, ")", unit, value, hops]:
@@ -197,7 +197,7 @@ _KNOWN_TAGS = {
 }
 
 
-def _parse_xml(text: str, name: str) -> Network:
+def _parse_xml(text: str, name: str) -> SndlibFile:
     root = parse_xml(text.lstrip(), name)
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
@@ -205,14 +205,14 @@ def _parse_xml(text: str, name: str) -> Network:
         raise InputError(f"{name}: expected SNDlib's <network>, found {shown(root.tag)}")
     if root.find("demands") is None:
         raise InputError(f"{name}: no <demands>")
-    if strangers := sorted({element.tag for element in root.iter()} - _KNOWN_TAGS):
-        warn(f"{name}: SNDlib has no element {listed(strangers)}, so it is not read")
+    if unknown_ones := sorted({element.tag for element in root.iter()} - _KNOWN_TAGS):
+        warn(f"{name}: SNDlib has no element {listed(unknown_ones)}, so it is not read")
 
     def entries(path: str) -> Iterator[tuple[Element, str]]:
         for number, element in enumerate(root.iterfind(path), 1):
             yield element, f"{name}, {element.tag} {shown(element.get('id') or number)}"
 
-    return Network(
+    return SndlibFile(
         nodes=[_xml_node(*entry) for entry in entries("networkStructure/nodes/node")],
         links=[_xml_link(*entry) for entry in entries("networkStructure/links/link")],
         demands=[_xml_demand(*entry) for entry in entries("demands/demand")],

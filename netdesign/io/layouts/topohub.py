@@ -104,17 +104,17 @@ def _seeded_periods(
     for source, row in graph["graph"]["demands"].items():
         own.update({frozenset((ids[str(source)], ids[str(target)])): value for target, value in row.items()})
     terminals = list(ids.values()) if own else _terminals(graph["nodes"], ids, seed, name)
-    swings = {
+    daily_factors = {
         (row["source"], row["target"]): np.array(row["values"]) / _FINE
         for row in random_demands(terminals, periods, seed, mean_demand=_FINE, pattern="daily")
     }
-    level = {pair: own[frozenset(pair)] if own else MEAN_DEMAND for pair in swings}
+    level = {pair: own[frozenset(pair)] if own else MEAN_DEMAND for pair in daily_factors}
     scale = MOST_TRAFFIC / max(MOST_TRAFFIC, sum(level.values()))
     if own and scale < 1:
         warn(f"{name}: its demands are multiplied by {scale:.3g}, to suit the bundled equipment")
     return {
-        pair: np.ceil(100 * scale * level[pair] * swing) / 100
-        for pair, swing in swings.items()
+        pair: np.ceil(100 * scale * level[pair] * factors) / 100
+        for pair, factors in daily_factors.items()
         if level[pair]
     }
 

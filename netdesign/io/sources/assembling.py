@@ -10,7 +10,7 @@ from netdesign_models.core.faults import Faults, shown
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.raw_tables import Origin, is_empty
 from netdesign_models.core.schema import Schema
-from netdesign_models.core.spelling.names import find_column, misspells, plain
+from netdesign_models.core.spelling.names import canonical, find_column, misspells
 from netdesign_models.core.spelling.numerals import Notation
 from netdesign_models.core.tables import Tables
 from netdesign_models.core.validation import validate
@@ -18,7 +18,7 @@ from netdesign_models.core.validation.settings import NAME, check_version, read_
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadOptions:
     """What the caller of `read` says about a file."""
 
     encoding: str | None = None
@@ -26,24 +26,26 @@ class Request:
     settings: Mapping[str, Any] = field(default_factory=dict)
 
 
-def with_overrides(raw: Mapping[str, Any], origin: Origin, request: Request) -> tuple[dict[str, Any], Origin]:
+def with_overrides(
+    raw: Mapping[str, Any], origin: Origin, asked: ReadOptions
+) -> tuple[dict[str, Any], Origin]:
     """Put the caller's settings in the place of the file's."""
-    replaced = set(map(plain, request.settings))
-    kept = {key: value for key, value in raw.items() if plain(key) not in replaced}
-    places = {**origin.setting_places, **dict.fromkeys(request.settings, "--set")}
-    return {**kept, **request.settings}, replace(origin, setting_places=places, decimal=request.decimal)
+    replaced = set(map(canonical, asked.settings))
+    kept = {key: value for key, value in raw.items() if canonical(key) not in replaced}
+    places = {**origin.setting_places, **dict.fromkeys(asked.settings, "--set")}
+    return {**kept, **asked.settings}, replace(origin, setting_places=places, decimal=asked.decimal)
 
 
 def named_schema(raw: Mapping[str, Any], origin: Origin) -> Schema:
     """The schema of the problem that the settings name."""
-    given = {plain(key): value for key, value in raw.items()}
+    given = {canonical(key): value for key, value in raw.items()}
     check_version(given, origin.at("setting format"))
     problem, place = given.get("problem"), origin.at("setting problem")
     if is_empty(problem):
-        slip = next((key for key in raw if misspells(key, "problem") and plain(key) != "problem"), None)
+        slip = next((key for key in raw if misspells(key, "problem") and canonical(key) != "problem"), None)
         hint = f"did you mean {shown(slip)} for it?" if slip else f"choose from {', '.join(problem_names())}"
         raise InputError(f"{place}: missing; {hint}")
-    name = plain(problem) if isinstance(problem, str) else shown(problem)
+    name = canonical(problem) if isinstance(problem, str) else shown(problem)
     if name not in problem_names():
         raise InputError(f"{place}: {unknown('problem', name, problem_names())}")
     return instance_type(name).schema
@@ -51,22 +53,22 @@ def named_schema(raw: Mapping[str, Any], origin: Origin) -> Schema:
 
 def assemble(raw: Mapping[str, Any], origin: Origin, default_name: str | None = None) -> Instance:
     schema = named_schema(raw, origin)
-    if all(is_empty(value) for key, value in raw.items() if plain(key) == "name"):
-        raw = {**{key: value for key, value in raw.items() if plain(key) != "name"}, "name": default_name}
+    if all(is_empty(value) for key, value in raw.items() if canonical(key) == "name"):
+        raw = {**{key: value for key, value in raw.items() if canonical(key) != "name"}, "name": default_name}
     return _instance(validate(schema, raw, origin), origin.file)
 
 
-def with_settings(instance: Instance, request: Request) -> Instance:
+def with_settings(instance: Instance, asked: ReadOptions) -> Instance:
     """An instance from a public layout, with the caller's settings."""
-    if not request.settings:
+    if not asked.settings:
         return instance
     faults = Faults()
     columns = (NAME, *instance.schema.settings)
     settings = {**instance.data.settings}
-    for key, cell in request.settings.items():
+    for key, cell in asked.settings.items():
         if column := find_column(key, columns):
             place = f"--set, setting {column.name}"
-            settings[column.name] = read_setting(column, cell, place, Notation(request.decimal), faults)
+            settings[column.name] = read_setting(column, cell, place, Notation(asked.decimal), faults)
         else:
             faults.add(f"--set: {unknown('setting', key, [column.name for column in columns])}")
     faults.raise_any()

@@ -14,7 +14,7 @@ from netdesign_models.core.faults import Faults, listed, shown
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.raw_tables import Origin
 from netdesign_models.core.schema import Kind, Schema, TableSchema
-from netdesign_models.core.spelling.names import find_column, find_table, plain
+from netdesign_models.core.spelling.names import canonical, find_column, find_table
 from netdesign_models.core.validation.settings import COMMON
 
 
@@ -56,12 +56,12 @@ def _tables_of_nodes(graph: Any, schema: Schema, lists: Mapping[str, Any]) -> di
     table_of: dict[Hashable, str] = {}
     for name, nodes in lists.items():
         nodes = [nodes] if nodes in graph else list(nodes)
-        if strangers := [node for node in nodes if node not in graph or node in table_of]:
-            raise InputError(f"{name}: {listed(strangers)}: not in the graph, or listed twice")
+        if unknown_ones := [node for node in nodes if node not in graph or node in table_of]:
+            raise InputError(f"{name}: {listed(unknown_ones)}: not in the graph, or listed twice")
         table_of.update(dict.fromkeys(nodes, name))
     unlisted = [name for name in schema.places if name not in lists]
     for node, attributes in graph.nodes(data=True):
-        word = plain(attributes.get("table", attributes.get("kind", "")))
+        word = canonical(attributes.get("table", attributes.get("kind", "")))
         if table := by_word.get(word, unlisted[0] if len(unlisted) == 1 else None):
             table_of.setdefault(node, table)
     faults = Faults()

@@ -13,19 +13,19 @@ from netdesign.io.files import CSV_ENDINGS
 from netdesign.io.grids.csv_files import csv_grid
 from netdesign.io.grids.grid import Grid, as_columns, as_table, find_header
 from netdesign.io.grids.workbooks import Workbook
-from netdesign.io.sources.assembling import Request, named_schema, with_overrides
+from netdesign.io.sources.assembling import ReadOptions, named_schema, with_overrides
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.faults import Faults, listed, shown, warn
 from netdesign_models.core.limits import MOST_FILE_BYTES, MOST_MEMBERS, check_limit
 from netdesign_models.core.raw_tables import Origin, is_empty
 from netdesign_models.core.schema import Column, Kind, Schema, TableSchema
 from netdesign_models.core.spelling.names import (
+    canonical,
     find_column,
     find_table,
     is_remark,
     misspells,
     paraphrases,
-    plain,
 )
 
 SETTINGS = TableSchema(
@@ -95,10 +95,10 @@ class _WorkbookSheets:
         return self._workbook.grid(name, self.place(name))
 
 
-def read_spreadsheet(path: Path, content: bytes | None, request: Request) -> tuple[dict[str, Any], Origin]:
+def read_spreadsheet(path: Path, content: bytes | None, asked: ReadOptions) -> tuple[dict[str, Any], Origin]:
     """Settings and raw tables for `validate`. `content` is None for a folder."""
-    sheets = _open(path, content, request.encoding)
-    raw, origin = with_overrides(*_read_settings(sheets, path, request), request)
+    sheets = _open(path, content, asked.encoding)
+    raw, origin = with_overrides(*_read_settings(sheets, path, asked), asked)
     schema = named_schema(raw, origin)
     chosen = _choose(sheets, schema)
     sheets.prepare(chosen.values())
@@ -142,12 +142,12 @@ def _open(path: Path, content: bytes | None, encoding: str | None) -> Sheets:
     return _CsvFiles(path, files, encoding)
 
 
-def _read_settings(sheets: Sheets, path: Path, request: Request) -> tuple[dict[str, Any], Origin]:
+def _read_settings(sheets: Sheets, path: Path, asked: ReadOptions) -> tuple[dict[str, Any], Origin]:
     names = _readable_first(sheets, [name for name, title in sheets.titles.items() if _is_settings(title)])
     if len(names) > 1:
         raise InputError(f"{path}: {listed(names)} each give the settings")
     if not names:
-        if any(plain(key) == "problem" for key in request.settings):
+        if any(canonical(key) == "problem" for key in asked.settings):
             return {}, Origin(str(path))
         raise InputError(
             f"{path}: no table settings among {listed(sheets.titles) or 'its files'}; "
@@ -168,7 +168,7 @@ def _read_settings(sheets: Sheets, path: Path, request: Request) -> tuple[dict[s
 
 
 def _is_settings(title: str) -> bool:
-    return not is_remark(title) and plain(title) in ("settings", "setting")
+    return not is_remark(title) and canonical(title) in ("settings", "setting")
 
 
 def _setting_rows(grid: Grid) -> list[tuple[Any, Any, str]]:

@@ -22,7 +22,7 @@ from netdesign_models.core.instance import Instance
 from netdesign_models.core.limits import MOST_CELLS, check_limit
 from netdesign_models.core.raw_tables import RawTable, as_list, is_empty
 from netdesign_models.core.schema import Column, Kind, TableSchema, ends
-from netdesign_models.core.spelling.names import find_column, is_remark, plain
+from netdesign_models.core.spelling.names import canonical, find_column, is_remark
 from netdesign_models.core.spelling.numerals import Evidence, Notation
 from netdesign_models.core.validation.number_columns import read_numbers
 
@@ -60,9 +60,9 @@ class Pairs:
     def of(self, source: str, target: str, place: str, carries: bool) -> Pair | None:
         """None for a demand that needs no capacity, or is at fault."""
         if source not in self._position or target not in self._position:
-            stranger = target if source in self._position else source
+            unknown_end = target if source in self._position else source
             self._faults.add_each(
-                [stranger], lambda node: f"{place}: {unknown('node', node[:60], self._position)}"
+                [unknown_end], lambda node: f"{place}: {unknown('node', node[:60], self._position)}"
             )
             return None
         if source == target and carries:
@@ -251,7 +251,7 @@ def _period_columns(table: RawTable, taken: set[int]) -> list[int]:
             f"{table.place}: the column {shown(long_form[0])} suggests a row for each period; "
             "give each period a column of its own"
         )
-    if unused := [heading for heading in headings.values() if plain(heading) in _NOT_PERIODS]:
+    if unused := [heading for heading in headings.values() if canonical(heading) in _NOT_PERIODS]:
         warn(f"{table.place}: not read, since they are no periods: the columns {listed(unused)}")
     periods = [at for at, heading in headings.items() if heading not in unused]
     if not periods:

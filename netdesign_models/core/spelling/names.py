@@ -26,29 +26,29 @@ _UNIT = re.compile(r"(?<=\S)\s*(\([^()]*[^\d()][^()]*\)|\[[^\[\]]*[^\d\[\]][^\[\
 _PERIOD = re.compile(r"(?:values?|periods?|demand|traffic|hour|[tph])?_?([0-9]{1,9})")
 
 
-def plain(name: object) -> str:
+def canonical(name: object) -> str:
     """`Fixed Cost (EUR)`, `fixed-cost` and `fixedCost` are all `fixed_cost`."""
-    return _plain_text(str(name)[:100])
+    return _canonical_text(str(name)[:100])
 
 
 @lru_cache(maxsize=1024)
-def _plain_text(name: str) -> str:
+def _canonical_text(name: str) -> str:
     text = unicodedata.normalize("NFKC", name).strip()
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", _UNIT.sub("", text))
     return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
 
 
 def _key(name: object) -> str:
-    return plain(name).replace("_", "")
+    return canonical(name).replace("_", "")
 
 
 def is_remark(name: object) -> bool:
     """Whether a column, key or sheet is plainly meant for people, so that nothing is said of it."""
-    return str(name).lstrip().startswith(("#", "_")) or plain(name) in REMARKS
+    return str(name).lstrip().startswith(("#", "_")) or canonical(name) in REMARKS
 
 
 def is_total(label: object) -> bool:
-    return plain(label) in _TOTALS
+    return canonical(label) in _TOTALS
 
 
 def find_column(name: object, columns: Iterable[Column]) -> Column | None:
@@ -83,7 +83,7 @@ def _words_for(column: Column) -> list[str]:
 
 def period_number(name: object) -> int | None:
     """The number in a heading such as `values_2`, `Period 2` or `t2`."""
-    match = None if is_remark(name) else _PERIOD.fullmatch(plain(name))
+    match = None if is_remark(name) else _PERIOD.fullmatch(canonical(name))
     return int(match[1]) if match else None
 
 
@@ -92,7 +92,7 @@ def is_heading(name: object, table: TableSchema) -> bool:
     if find_column(name, table.columns):
         return True
     periodic = any(column.kind is Kind.PERIODS for column in table.columns)
-    return periodic and plain(name).startswith(("value", "period")) and period_number(name) is not None
+    return periodic and canonical(name).startswith(("value", "period")) and period_number(name) is not None
 
 
 def misspells(name: object, known: str) -> bool:
@@ -108,7 +108,7 @@ def misspells(name: object, known: str) -> bool:
 
 def paraphrases(name: object, known: str) -> bool:
     """Whether `name` shortens or lengthens `known`: `cap` or `max_capacity`, `cost` for `fixed_cost`."""
-    typed, meant = plain(name), plain(known)
+    typed, meant = canonical(name), canonical(known)
     if min(len(typed), len(meant)) < 3:
         return False
     words = typed.split("_")

@@ -14,7 +14,7 @@ from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.faults import Faults, shown
 from netdesign_models.core.raw_tables import Complain, Origin, RawMatrix, RawTable, as_list, as_raw
 from netdesign_models.core.schema import Kind, Schema, TableSchema
-from netdesign_models.core.spelling.names import find_column, find_table, is_remark, period_number, plain
+from netdesign_models.core.spelling.names import canonical, find_column, find_table, is_remark, period_number
 from netdesign_models.core.spelling.numerals import Evidence, Notation
 from netdesign_models.core.tables import Table, Tables
 from netdesign_models.core.validation.columns import NUMERIC, absent_column, read_column
@@ -119,7 +119,7 @@ class _Validation:
             )
             for column in (*COMMON, *self.schema.settings)
         }
-        if settings["problem"] and plain(settings["problem"]) != self.schema.problem:
+        if settings["problem"] and canonical(settings["problem"]) != self.schema.problem:
             place = self._setting_place("problem")
             raise InputError(f"{place}: expected {self.schema.problem}, found {shown(settings['problem'])}")
         return settings

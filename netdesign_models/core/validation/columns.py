@@ -17,7 +17,7 @@ from netdesign_models.core.faults import shown
 from netdesign_models.core.limits import LARGEST_NUMBER
 from netdesign_models.core.raw_tables import Cells, Complain, as_list, is_empty
 from netdesign_models.core.schema import Column, Kind
-from netdesign_models.core.spelling.names import plain
+from netdesign_models.core.spelling.names import canonical
 from netdesign_models.core.spelling.numerals import Notation
 from netdesign_models.core.validation.number_columns import read_numbers
 
@@ -101,7 +101,7 @@ def text(cell: Any) -> str | None:
 def _choice(column: Column, cell: Any) -> str:
     word = text(cell) or ""
     for choice in column.choices:
-        if plain(word) == plain(choice):
+        if canonical(word) == canonical(choice):
             return choice
     raise ValueError(unknown("value", word[:60], column.choices))
 

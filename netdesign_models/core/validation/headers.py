@@ -7,12 +7,12 @@ from netdesign_models.core.faults import Faults, listed, shown, warn
 from netdesign_models.core.raw_tables import RawTable, as_list, is_empty
 from netdesign_models.core.schema import Column, Kind, TableSchema
 from netdesign_models.core.spelling.names import (
+    canonical,
     find_column,
     is_remark,
     misspells,
     paraphrases,
     period_number,
-    plain,
 )
 
 
@@ -65,7 +65,7 @@ def _take_numbered_periods(periodic: Column, table: RawTable, header: Header, fa
 
 
 def _stem(heading: str) -> str:
-    return plain(heading).rstrip("0123456789_")
+    return canonical(heading).rstrip("0123456789_")
 
 
 def _take(header: Header, periods: list[int]) -> None:
@@ -104,7 +104,7 @@ def _meant(schema: TableSchema, table: RawTable, header: Header, position: int) 
     name = table.header[position]
     stem = _stem(table.header[header.periods[0]]) if header.periods else ""
     if misspells(_stem(name), stem):
-        return f"{stem}_{plain(name).removeprefix(_stem(name)).lstrip('_') or len(header.periods) + 1}"
+        return f"{stem}_{canonical(name).removeprefix(_stem(name)).lstrip('_') or len(header.periods) + 1}"
     columns = [column for column in schema.columns if not (header.periods and column.kind is Kind.PERIODS)]
     for column in columns:
         if any(misspells(name, known) for known in (column.name, *column.aliases) if len(known) > 2):

@@ -79,13 +79,13 @@ def check_ids(draft: Draft, drafts: Mapping[str, Draft], faults: Faults) -> None
 def check_references(draft: Draft, column: Column, known: list[str], faults: Faults) -> None:
     cells = draft.columns[column.name]
     single = column.kind is Kind.TEXT
-    strangers = set(cells if single else chain.from_iterable(filter(None, cells))) - {None, *known}
-    if strangers:
+    unknown_ones = set(cells if single else chain.from_iterable(filter(None, cells))) - {None, *known}
+    if unknown_ones:
         named = (
             (row, name) for row, cell in enumerate(cells) for name in ((cell,) if single else cell or ())
         )
         faults.add_each(
-            [(row, name) for row, name in named if name in strangers],
+            [(row, name) for row, name in named if name in unknown_ones],
             lambda case: f"{draft.raw.where(case[0], column.name)}: {unknown_id(case[1], column, known)}",
         )
 
