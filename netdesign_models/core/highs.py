@@ -33,7 +33,7 @@ def set_options(highs: Any, options: Options) -> None:
             raise InputError(f"HiGHS option {name} cannot be {value!r}")
 
 
-def canonical(milp: Any) -> dict[str, Any]:
+def plain(milp: Any) -> dict[str, Any]:
     """A `Milp` as the arguments of `load`: NumPy arrays alone, so that the solver process needs no SciPy."""
     fields = {name: value for name, value in vars(milp).items() if name != "matrix"}
     rows = milp.matrix.tocsr()
