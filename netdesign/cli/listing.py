@@ -17,7 +17,7 @@ def command(
     plugin: options.PluginOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Show problems, methods, formulations, layouts and examples."""
+    """Show problems, methods, formulations, rules, layouts and examples."""
     from netdesign.io.discovery import problem_names
     from netdesign.io.read import example, examples
     from netdesign.problems.registry import COMMON_METHODS
@@ -40,6 +40,7 @@ def command(
 
 def _entry(name: str, bundled: dict[str, Any]) -> dict[str, Any]:
     from netdesign.io.discovery import layouts
+    from netdesign.pipeline.rules import rules_of
     from netdesign.problems import registry
 
     problem = registry.get_problem(name)
@@ -49,6 +50,10 @@ def _entry(name: str, bundled: dict[str, Any]) -> dict[str, Any]:
         "methods": {**registry.COMMON_METHODS, **heuristics},
         "formulations": {
             key: formulation.summary for key, formulation in registry.formulations(name).items()
+        },
+        "rules": {
+            key: f"{_described(rule.apply)} [--rule {key}={rule.example}]"
+            for key, rule in rules_of(name).items()
         },
         "layouts": {layout.name: layout.summary for layout in layouts() if layout.problem == problem.name},
         "examples": {

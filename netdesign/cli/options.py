@@ -26,6 +26,10 @@ FormulationOption = Annotated[
 EditOption = Annotated[
     Path | None, typer.Option("--edit", metavar="FILE.py", help="A file that defines edit(model, instance).")
 ]
+RuleOption = Annotated[
+    list[str] | None,
+    typer.Option("--rule", metavar="NAME=VALUE", help="A ready-made edit; `netdesign list` shows them."),
+]
 PluginOption = Annotated[
     list[Path] | None,
     typer.Option("--plugin", metavar="FILE.py", help="A file that registers heuristics or formulations."),
@@ -33,6 +37,17 @@ PluginOption = Annotated[
 SeedOption = Annotated[int, typer.Option("--seed", metavar="N", help="The seed of all random choices.")]
 TimeLimitOption = Annotated[float, typer.Option("--time-limit", metavar="S", help="In seconds.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
+
+
+def parse_rules(pairs: list[str] | None) -> dict[str, str]:
+    """The values stay text, since an id may look like a number. A rule that is named again lists more."""
+    rules: dict[str, str] = {}
+    for pair in pairs or ():
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"--rule takes NAME=VALUE, not {pair!r}")
+        rules[name] = f"{rules[name]},{value}" if name in rules else value
+    return rules
 
 
 @contextmanager

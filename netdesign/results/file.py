@@ -18,7 +18,7 @@ _TYPES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("problem", "instance", "method"), (str,)),
     **dict.fromkeys(("formulation", "bound_source", "design_source", "message"), _TEXT),
     **dict.fromkeys(("warm_start", "design", "variables", "certificate"), (dict, type(None))),
-    **dict.fromkeys(("versions", "timings", "statistics"), (dict,)),
+    **dict.fromkeys(("versions", "rules", "timings", "statistics"), (dict,)),
     **dict.fromkeys(("violations", "trace", "records"), (list,)),
     "seconds": (int, float),
     "edited": (bool,),

@@ -49,6 +49,7 @@ class Record:
     bound_source: str | None = None
     gap: float | None = None
     edited: bool = False
+    rules: dict[str, Any] = field(default_factory=dict)  # the ready-made edits, with their values
     sense: Literal["minimize", "maximize"] = "minimize"
     warm_start: WarmStart | None = None
     start_cost: float | None = None  # of the user's `start`
