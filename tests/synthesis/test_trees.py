@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netdesign as nd
+from netdesign_heuristics.core.annealing import new_stream
 from netdesign_heuristics.synthesis.arrays import arrays_of
 from netdesign_heuristics.synthesis.bounds.tree_bound import TreeRelaxation
 from netdesign_heuristics.synthesis.exact import subsets
@@ -18,7 +19,12 @@ from netdesign_models.synthesis.checker import check
 from netdesign_solvers.deadline import Deadline
 from tests.synthesis.oracles import case_of, cases, instance_of, tree_costs
 
-SMALL_TREES = cases("tree", [2, 3, 4, 5, 5, 6])
+SIZES = [2, 3, 4, 5, 5, 6]
+
+
+def feasible(sizes):
+    """A case that has a tree, and the cost of each of its trees."""
+    return cases("tree", sizes).map(lambda case: (case, tree_costs(case))).filter(lambda drawn: drawn[1])
 
 
 def test_the_oracle_counts_cayleys_number_of_trees():
@@ -26,10 +32,10 @@ def test_the_oracle_counts_cayleys_number_of_trees():
     assert len(tree_costs(case)) == 5**3
 
 
-@given(SMALL_TREES)
-def test_the_checker_costs_trees_as_brute_force_does(case):
-    instance = instance_of(case)
-    for links, cost in islice(tree_costs(case).items(), 20):
+@given(feasible(SIZES))
+def test_the_checker_costs_trees_as_brute_force_does(drawn):
+    instance, trees = instance_of(drawn[0]), drawn[1]
+    for links, cost in islice(trees.items(), 20):
         verdict = check(instance, {"links": list(links)})
         assert verdict.violations == []
         assert verdict.cost == pytest.approx(cost)
@@ -47,17 +53,14 @@ def test_each_formulation_finds_the_best_tree_or_proves_that_there_is_none(formu
 
 @pytest.mark.parametrize("formulation", ["flow", "arborescence", "compact"])
 @settings(max_examples=8)
-@given(case=cases("tree", [4, 5]))
-def test_each_formulation_takes_any_tree_as_its_start(formulation, case):
-    trees = tree_costs(case)
-    if trees:
-        worst = max(trees, key=trees.get)
-        start = {"links": list(worst)}
-        result = nd.solve(instance_of(case), method="cold", formulation=formulation, start=start, threads=1)
-        assert (result.warm_start.outcome, result.warm_start.cost) == (
-            "accepted",
-            pytest.approx(trees[worst]),
-        )
+@given(drawn=feasible([4, 5]))
+def test_each_formulation_takes_any_tree_as_its_start(formulation, drawn):
+    case, trees = drawn
+    worst = max(trees, key=trees.get)
+    start = {"links": list(worst)}
+    result = nd.solve(instance_of(case), method="cold", formulation=formulation, start=start, threads=1)
+    assert result.warm_start.outcome == "accepted"
+    assert result.warm_start.cost == pytest.approx(trees[worst])
 
 
 @settings(max_examples=10)
@@ -75,7 +78,7 @@ def test_each_heuristic_brackets_the_optimum_and_auto_finds_it(case):
             assert result.design is None or nd.verify(instance, result).faults == []
 
 
-@given(SMALL_TREES)
+@given(cases("tree", SIZES))
 def test_the_dynamic_program_is_exact_without_node_capacities(case):
     for node in case["nodes"]:
         node["capacity"] = None
@@ -87,11 +90,9 @@ def test_the_dynamic_program_is_exact_without_node_capacities(case):
         assert trees[frozenset(instance.links[link] for link in found[1])] == pytest.approx(found[0])
 
 
-@given(SMALL_TREES, st.integers(0, 99))
-def test_any_rewards_bound_each_tree_and_each_tree_with_a_given_link(case, seed):
-    instance, trees, rng = instance_of(case), tree_costs(case), np.random.default_rng(seed)
-    if not trees:
-        return
+@given(feasible(SIZES), st.integers(0, 99))
+def test_any_rewards_bound_each_tree_and_each_tree_with_a_given_link(drawn, seed):
+    instance, trees, rng = instance_of(drawn[0]), drawn[1], np.random.default_rng(seed)
     arrays = arrays_of(instance)
     relaxation, rewards = TreeRelaxation(instance, arrays), np.zeros(instance.demand.shape)
     for spread in 20, 2, 2:
@@ -116,16 +117,14 @@ def test_a_links_value_is_that_of_its_best_two_sides(density):
         assert relaxation.values[link] == pytest.approx(least)
 
 
-@given(cases("tree", [5, 6]), st.integers(0, 99))
-def test_exchanges_keep_flows_right_and_a_descent_ends_with_no_better_neighbour(case, seed):
-    instance, trees, rng = instance_of(case), tree_costs(case), np.random.default_rng(seed)
-    if not trees:
-        return
+@given(feasible([5, 6]), st.integers(0, 99))
+def test_exchanges_keep_flows_right_and_a_descent_ends_with_no_better_neighbour(drawn, seed):
+    instance, trees, stream = instance_of(drawn[0]), drawn[1], new_stream(np.random.default_rng(seed))
     arrays, split = arrays_of(instance), exchange.new_split(len(instance.nodes))
     links = np.array(sorted(instance.link_index[link] for link in max(trees, key=trees.get)))
     tree = exchange.Tree(links, np.zeros(len(links)), np.zeros(len(instance.nodes)))
     exchange.measure(arrays, tree, split)
-    exchange.sweep(arrays, tree, split, np.array([50.0] * 3 + [0.0] * 20), 1e6, rng)
+    exchange.sweep(arrays, tree, split, np.array([50.0] * 3 + [0.0] * 20), 1e6, stream)
     kept = np.append(tree.flow, tree.throughput)
     cost, excess = exchange.measure(arrays, tree, split)
     assert kept == pytest.approx(np.append(tree.flow, tree.throughput))

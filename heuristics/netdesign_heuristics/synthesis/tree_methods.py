@@ -15,6 +15,8 @@ from netdesign_heuristics.synthesis.search.tree_search import TreeSearch
 from netdesign_models.core.tolerances import OPTIMAL_GAP
 from netdesign_models.synthesis.instance import SynthesisInstance
 
+OPENING_RUNS = 3  # of annealing, before work on the bound begins
+PATIENCE = 20  # runs without a better tree, for each node, before the search gives up
 NODES_PER_RUN = 25  # a tree's round has a run for each so many nodes, as the bound's work grows faster
 QUICK_SUBSETS = 13  # up to here, enumeration is quicker than any bound
 
@@ -31,14 +33,14 @@ def heuristic(instance: SynthesisInstance, search: Search, parameters: Synthesis
     if searcher is None:
         return
     nodes = len(instance.nodes)
-    for _ in islice(search.steps(), searcher.OPENING_RUNS):
+    for _ in islice(search.steps(), OPENING_RUNS):
         searcher.restart()
     if nodes <= QUICK_SUBSETS:
         _enumerate(searcher)
     _ascend(searcher, restarts=True)
     if QUICK_SUBSETS < nodes <= subsets.MOST_NODES:
         _enumerate(searcher)
-    searcher.restart_until_stale()
+    _restart_until_stale(searcher)
 
 
 def lagrangian(instance: SynthesisInstance, search: Search) -> None:
@@ -63,14 +65,21 @@ def _searcher(
     if len(instance.nodes) == 1:
         search.offer({"links": []})
         return None
-    sweeps = TreeSearch.SWEEPS if parameters.sweeps is None else parameters.sweeps
-    temperature = TreeSearch.TEMPERATURE if parameters.temperature is None else parameters.temperature
-    return TreeSearch(instance, arrays_of(instance), search, sweeps, temperature)
+    return TreeSearch(instance, arrays_of(instance), search, parameters)
 
 
 def exchange(instance: SynthesisInstance, search: Search, parameters: SynthesisParameters) -> None:
     if searcher := _searcher(instance, search, parameters):
-        searcher.restart_until_stale()
+        _restart_until_stale(searcher)
+
+
+def _restart_until_stale(searcher: TreeSearch) -> None:
+    search = searcher.search
+    patience = PATIENCE * searcher.nodes // (5 if search.brief else 1)
+    for _ in search.steps():
+        searcher.restart()
+        if searcher.idle_runs > patience and (search.iterations is None or search.brief):
+            return
 
 
 def _enumerate(searcher: TreeSearch) -> None:

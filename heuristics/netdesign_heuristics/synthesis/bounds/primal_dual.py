@@ -6,7 +6,7 @@ A pair crosses it by half the difference of their sides. The duals are the `rewa
 give each node one parent, and a `tension` between -1 and 1 for each pair's absolute value.
 
 Lines run along the last axis of every array, in single precision, so that all inner loops are vectorized.
-Nothing here needs to be exact: the bound is worked out from the rewards alone, in `sides`.
+Nothing here needs to be exact: the bound is worked out from the rewards alone, in `min_cuts`.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,7 @@ Singles = NDArray[np.float32]
 Indices = NDArray[np.uint32]
 
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
-NEWTON_STEPS = 3
+NEWTON_STEPS = 3  # of the projection, which starts from the last share and so is nearly there
 
 
 class Program(NamedTuple):

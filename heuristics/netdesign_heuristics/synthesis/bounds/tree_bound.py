@@ -1,7 +1,7 @@
 """The Lagrangian bound for trees.
 
 The rows that give each node one parent, as seen from each root, are priced by n² rewards. What is left
-falls apart into a minimum cut for each link (`sides`) and a minimum spanning tree over their values. The
+falls apart into a minimum cut for each link (`min_cuts`) and a minimum spanning tree over their values. The
 best rewards give the bound of the `arborescence` relaxation; `primal_dual` finds them on a working set of
 links, which grows by those that the cuts show to be worth more than they cost. Capacities are left out.
 """
@@ -23,6 +23,7 @@ SLOW_GAIN = 0.003  # a round that moves the bound by less than this share of it 
 LONGEST_ROUND = 5  # times the first
 DUAL_PACE = 0.1  # dual step lengths over primal ones
 REWARD_PACE = 0.15  # the weight of the parent rows beside the pairs' rows
+LEAST_IMPORTANCE = 0.05  # of a root with no traffic, beside the mean: its rows must still be met
 NEAREST = 4  # links at each node in the first working set
 ENTERING, LEAVING = 0.01, 0.02  # a line's value at which it does so, as a share of a tree link's mean cost
 MOST_TENSIONS = 70_000_000  # of four bytes each, and held twice while the working set changes
@@ -108,9 +109,9 @@ class TreeAscent:
         np.fill_diagonal(self.rewards, 0.0)
         routing = arrays.traffic * (distance * arrays.demand).sum() / (arrays.traffic.sum() or 1.0)
         building = np.median(lengths[tree]) / self.nodes + arrays.fixed_cost[tree].mean()
-        self.stakes = routing + building  # by root: the order of size of what its rows decide
-        self.unit = float(self.stakes.mean()) or 1.0  # of cost, so that single precision suffices
-        self.stakes = np.maximum(self.stakes / self.unit, 0.05)
+        self.importance = routing + building  # by root: the order of size of what its rows decide
+        self.unit = float(self.importance.mean()) or 1.0  # of cost, so that single precision suffices
+        self.importance = np.maximum(self.importance / self.unit, LEAST_IMPORTANCE)
 
         matrix = np.where(arrays.link_at >= 0, lengths[arrays.link_at], np.inf)
         near = np.take_along_axis(arrays.link_at, np.argsort(matrix, axis=1)[:, :NEAREST], axis=1)
@@ -186,7 +187,7 @@ class TreeAscent:
         """Step lengths by Pock and Chambolle's rule: each is the inverse of its row's or column's sum."""
         lines, arrays = Lines._make(column[self.working] for column in self.relaxation.lines), self.arrays
         flow_unit = typical_flow(arrays)
-        rate, weight = lines.rate * flow_unit / self.unit, REWARD_PACE * self.stakes
+        rate, weight = lines.rate * flow_unit / self.unit, REWARD_PACE * self.importance
         inertia = DUAL_PACE * (np.outer(arrays.traffic / flow_unit, rate) / 2 + 1.5 * weight[:, None])
         degree = np.bincount(np.append(lines.tail, lines.head), minlength=self.nodes)
         return Program(

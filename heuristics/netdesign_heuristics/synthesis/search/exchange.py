@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netdesign_heuristics.core.annealing import Stream, allowance
 from netdesign_heuristics.core.kernel import lean_kernel
 from netdesign_heuristics.synthesis.arrays import SynthesisArrays, billed_flow
 from netdesign_models.core.arrays import Floats, Ints
 
 LUCK = 6.0  # a replacement that is dearer by this many temperatures is not even tried
-NOISE = 1e-11
+NOISE = 1e-11  # a smaller share of a link's cost is no gain, lest rounding send a descent in circles
 
 
 class Tree(NamedTuple):
@@ -73,7 +74,7 @@ def sweep(
     split: Split,
     temperatures: Floats,
     penalty: float,
-    rng: np.random.Generator,
+    stream: Stream,
 ) -> int:
     """Give each slot one exchange at each temperature, and count those made. Call `measure` first.
 
@@ -91,7 +92,7 @@ def sweep(
 
             chosen, least = old, _charge(arrays, old, flow, penalty) * (1 - NOISE)
             if temperature > 0:  # the least of costs with such noise has just those odds
-                least += temperature * np.log(rng.standard_exponential())
+                least += temperature * np.log(allowance(stream, 1.0))
             for one in range(boundary):
                 for other in range(boundary, nodes):
                     link = arrays.link_at[order[one], order[other]]
@@ -102,7 +103,7 @@ def sweep(
                         continue
                     cost += _charge(arrays, link, flow, penalty)
                     if temperature > 0:
-                        cost += temperature * np.log(rng.standard_exponential())
+                        cost += temperature * np.log(allowance(stream, 1.0))
                     if cost < least:
                         chosen, least = link, cost
             if chosen != old:
