@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 import netdesign as nd
-from netdesign_heuristics.concentrator.arrays import design_cost, network_of, sorted_links
-from netdesign_heuristics.concentrator.bounds.ascent import Pace, ascend, first_multipliers, start_ascent
+from netdesign_heuristics.concentrator.arrays import arrays_of, design_cost, sorted_links
+from netdesign_heuristics.concentrator.bounds.ascent import RETUNING, ascend, first_multipliers, start_ascent
 from netdesign_heuristics.concentrator.bounds.relaxation import (
     CLOSED,
     OPEN,
@@ -24,8 +24,9 @@ from netdesign_heuristics.concentrator.exact.branching import Tree
 from netdesign_heuristics.concentrator.exact.choices import SiteChoice
 from netdesign_heuristics.concentrator.exact.clusters import cluster_sites
 from netdesign_heuristics.concentrator.exact.fixing import narrow, rule_out
+from netdesign_heuristics.concentrator.parameters import ConcentratorParameters
 from netdesign_heuristics.concentrator.search.greedy import assign_by_regret
-from netdesign_heuristics.concentrator.search.incumbent import Designer
+from netdesign_heuristics.concentrator.search.incumbent import Incumbent
 from netdesign_heuristics.concentrator.search.regions import Regions, cut_out
 from netdesign_heuristics.concentrator.search.site_moves import move_a_site
 from netdesign_heuristics.concentrator.search.transportation import transport
@@ -42,15 +43,20 @@ def packed(profit, weight, capacity):
     return *pack(knapsack, len(profit), float(capacity)), knapsack.taken
 
 
-def designer_of(instance):
-    return Designer(network_of(instance), np.random.default_rng(0), whole_costs=instance.whole_costs)
+def incumbent_of(instance):
+    return Incumbent(
+        arrays_of(instance),
+        ConcentratorParameters(),
+        np.random.default_rng(0),
+        whole_costs=instance.whole_costs,
+    )
 
 
 def greedy_start(instance):
-    designer = designer_of(instance)
-    site_of = designer.site_of.copy()
-    assert assign_by_regret(designer.network, designer.links, site_of)
-    return designer, designer.consider(site_of)
+    incumbent = incumbent_of(instance)
+    site_of = incumbent.site_of.copy()
+    assert assign_by_regret(incumbent.arrays, incumbent.links, site_of)
+    return incumbent, incumbent.consider(site_of)
 
 
 @settings(max_examples=200)
@@ -82,10 +88,10 @@ def test_any_multipliers_give_a_valid_bound_which_the_certificate_confirms(seed)
     instance = random_instance(seed)
     best = all_designs(instance)[1].min()
     assume(best < math.inf)
-    network = network_of(instance)
-    branch, work = whole_space(network, sorted_links(network)), workspace(network)
-    for multipliers in np.random.default_rng(seed).uniform(-0.2, 1, (3, len(network.demand))) * best:
-        bound = relax(network, branch, multipliers, work)
+    arrays = arrays_of(instance)
+    branch, work = whole_space(arrays, sorted_links(arrays)), workspace(arrays)
+    for multipliers in np.random.default_rng(seed).uniform(-0.2, 1, (3, len(arrays.demand))) * best:
+        bound = relax(arrays, branch, multipliers, work)
         certificate = {"multipliers": dict(zip(instance.terminals, multipliers.tolist(), strict=True))}
         assert bound == pytest.approx(
             recompute_bound(instance, certificate), rel=1e-8, abs=1e-8 * best + 1e-10
@@ -102,23 +108,21 @@ def test_fixing_and_branching_keep_every_cheaper_design_and_drop_much_else():
         if math.isinf(costs[rival]):
             continue
         cheaper = choices[costs < costs[rival] * (1 - 1e-8)]
-        designer = designer_of(instance)
-        network, branch = designer.network, whole_space(designer.network, designer.links)
-        assert designer.consider(choices[rival]) == pytest.approx(costs[rival])
-        work, ascent = workspace(network), start_ascent(network, branch, first_multipliers(network))
-        bound, _ = ascend(
-            network, branch, work, ascent, Pace(costs[rival], np.inf, 0.2, 100, 5), -np.inf, 0.1
-        )
-        narrowed = narrow(network, branch, work, ascent.multipliers, designer.cutoff)
-        alive = links_of(network, [] if narrowed is None else [narrowed])
+        incumbent = incumbent_of(instance)
+        arrays, branch = incumbent.arrays, whole_space(incumbent.arrays, incumbent.links)
+        assert incumbent.consider(choices[rival]) == pytest.approx(costs[rival])
+        work, ascent = workspace(arrays), start_ascent(arrays, branch, first_multipliers(arrays))
+        bound = ascend(arrays, branch, work, ascent, RETUNING, costs[rival], np.inf, 100)
+        narrowed = narrow(arrays, branch, work, ascent.volume.best, incumbent.cutoff)
+        alive = links_of(arrays, [] if narrowed is None else [narrowed])
         assert alive[np.arange(7), cheaper].all()
-        dropped.append(1 - alive.sum() / len(designer.links.site))
+        dropped.append(1 - alive.sum() / len(incumbent.links.site))
 
-        designer.consider = lambda site_of: math.inf  # the tree must keep what it is not allowed to find
-        tree = Tree(designer, ascent.multipliers, bound)
+        incumbent.consider = lambda site_of: math.inf  # the tree must keep what it is not allowed to find
+        tree = Tree(incumbent, ascent.volume.best, bound)
         for _ in range(3):
             if not tree.exhausted and all(
-                len(node.parent.links.site) > 4 for node in tree.waiting + tree.diving
+                len(node.parent.links.site) > 4 for node in tree.frontier.branches(np.inf)
             ):
                 tree.step()
                 assert tree.surviving_links()[np.arange(7), cheaper].all()
@@ -129,7 +133,7 @@ def test_fixing_and_branching_keep_every_cheaper_design_and_drop_much_else():
 def test_clusters_join_neighbours_of_one_capacity():
     places, capacities = np.array([0, 50, 1, 53, 2]), [2, 2, 2, 2, 3]
     costs = np.abs(np.array([[0], [30], [60]]) - places)
-    line, begin, end = cluster_sites(network_of(build([1] * 3, capacities, [1] * 5, costs.tolist())))
+    line, begin, end = cluster_sites(arrays_of(build([1] * 3, capacities, [1] * 5, costs.tolist())))
     members = [sorted(line[first:last].tolist()) for first, last in zip(begin, end, strict=True)]
     assert members == [[0], [1], [2], [3], [4], [0, 2], [1, 3], [0, 1, 2, 3]]
 
@@ -139,27 +143,27 @@ def test_clusters_join_neighbours_of_one_capacity():
 def test_under_quotas_the_relaxation_opens_the_best_sites_and_fixing_keeps_the_near_best(seed):
     rng = np.random.default_rng(seed)
     capacity, fixed_cost = np.array([3] * 6 + [2] * 2), rng.integers(0, 30, 8)
-    network = network_of(
+    arrays = arrays_of(
         build([1] * 7, capacity.tolist(), fixed_cost.tolist(), rng.integers(0, 20, (7, 8)).tolist())
     )
-    clusters, multipliers, work = cluster_sites(network), rng.uniform(5, 20, 7), workspace(network)
+    clusters, multipliers, work = cluster_sites(arrays), rng.uniform(5, 20, 7), workspace(arrays)
     branch, subsets = (
-        whole_space(network, sorted_links(network)),
+        whole_space(arrays, sorted_links(arrays)),
         np.array(list(itertools.product([0, 1], repeat=8))),
     )
     subsets = subsets[subsets @ capacity >= 7]
     for cluster in rng.integers(8, len(clusters.begin), 3):
         members = clusters.line[clusters.begin[cluster] : clusters.end[cluster]]
         count, more = rng.integers(len(members)) + 0.5, bool(rng.integers(2))
-        branch = SiteChoice(clusters, cluster, count, more).apply(network, branch)
+        branch = SiteChoice(clusters, cluster, count, more).apply(arrays, branch)
         subsets = subsets[(subsets[:, members].sum(axis=1) > count) == more]
 
-    losses = np.sort(np.minimum(network.cost - multipliers[:, None], 0), axis=0).cumsum(axis=0)
+    losses = np.sort(np.minimum(arrays.cost - multipliers[:, None], 0), axis=0).cumsum(axis=0)
     values = multipliers.sum() + subsets @ (fixed_cost + losses[capacity - 1, np.arange(8)])
-    assert relax(network, branch, multipliers, work) == pytest.approx(values.min(initial=np.inf))
+    assert relax(arrays, branch, multipliers, work) == pytest.approx(values.min(initial=np.inf))
     if len(subsets):
         state, cutoff = branch.state.copy(), values.min() + 6
-        assert rule_out(network, branch, work, multipliers, cutoff, state, np.ones(56, np.bool_))
+        assert rule_out(arrays, branch, work, multipliers, cutoff, state, np.ones(56, np.bool_))
         near_best = subsets[values <= cutoff]
         assert np.array_equal(state == CLOSED, ~near_best.any(axis=0))
         assert np.array_equal(state == OPEN, near_best.all(axis=0))
@@ -169,37 +173,39 @@ def test_under_quotas_the_relaxation_opens_the_best_sites_and_fixing_keeps_the_n
 def test_transportation_matches_an_assignment_of_terminals_to_seats(seed):
     rng = np.random.default_rng(seed)
     seats, cost = rng.integers(3, 8, 8), rng.integers(0, 20, (24, 8))
-    network = network_of(build([1] * 24, seats.tolist(), [0] * 8, cost.tolist()))
+    arrays = arrays_of(build([1] * 24, seats.tolist(), [0] * 8, cost.tolist()))
     site_of, by_seat = np.empty(24, np.int64), np.repeat(cost, seats, axis=1)
-    assert transport(sorted_links(network), network.cost, seats, site_of, np.empty(8))
-    assert design_cost(network, site_of) == by_seat[linear_sum_assignment(by_seat)].sum()
-    assert not transport(sorted_links(network), network.cost, np.full(8, 2), site_of, np.empty(8))
+    assert transport(sorted_links(arrays), arrays.cost, seats, site_of, np.empty(8))
+    assert design_cost(arrays, site_of) == by_seat[linear_sum_assignment(by_seat)].sum()
+    assert not transport(sorted_links(arrays), arrays.cost, np.full(8, 2), site_of, np.empty(8))
 
 
 def test_reassignment_swaps_between_full_sites():
-    designer = designer_of(build([2, 3, 2, 3], [5, 5], [0, 0], [[9, 1], [1, 9], [1, 9], [9, 1]]))
-    assert designer.assign(np.ones(2, np.bool_), np.array([0, 0, 1, 1]), np.full(2, 100.0), 1) == 4
+    incumbent = incumbent_of(build([2, 3, 2, 3], [5, 5], [0, 0], [[9, 1], [1, 9], [1, 9], [9, 1]]))
+    assert incumbent.assign(np.ones(2, np.bool_), np.array([0, 0, 1, 1]), np.full(2, 100.0), 1) == 4
 
 
 def test_a_site_move_swaps_a_dear_site_for_a_cheap_one():
-    designer, before = greedy_start(build([1, 1], [2, 2], [50, 5], [[1, 2], [1, 2]]))
-    assert next(move_a_site(designer, np.zeros(2)))
-    assert (before, designer.cost) == (52, 9)
+    incumbent, before = greedy_start(build([1, 1], [2, 2], [50, 5], [[1, 2], [1, 2]]))
+    assert next(move_a_site(incumbent, np.zeros(2)))
+    assert (before, incumbent.cost) == (52, 9)
 
 
 @pytest.mark.parametrize("shape", [{}, {"weighted": True}, {"site_types": True}])
 def test_regions_improve_a_design_and_price_their_changes_as_the_whole_does(shape):
-    designer, before = greedy_start(nd.generate("concentrator", terminals=150, sites=50, capacity=7, **shape))
-    network, start, multipliers = designer.network, designer.site_of, first_multipliers(designer.network)
+    incumbent, before = greedy_start(
+        nd.generate("concentrator", terminals=150, sites=50, capacity=7, **shape)
+    )
+    arrays, start, multipliers = incumbent.arrays, incumbent.site_of, first_multipliers(incumbent.arrays)
     freed = np.arange(150) < 60
-    region, sites = cut_out(network, start, freed, multipliers)
+    region, sites = cut_out(arrays, start, freed, multipliers)
     local, changed = np.empty(60, np.int64), start.copy()
     assert assign_by_regret(region, sorted_links(region), local)
     changed[freed] = sites[local]
     saving = design_cost(region, np.searchsorted(sites, start[freed])) - design_cost(region, local)
-    assert before - design_cost(network, changed) == saving
+    assert before - design_cost(arrays, changed) == saving
 
-    regions = Regions(designer, multipliers)
+    regions = Regions(incumbent, multipliers)
     for _ in range(10):
         regions.step()
-    assert designer.cost < 0.95 * before
+    assert incumbent.cost < 0.95 * before

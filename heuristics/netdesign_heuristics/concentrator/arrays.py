@@ -11,7 +11,7 @@ from netdesign_models.core.arrays import Bools, Floats, Ints
 UNASSIGNED = -1
 
 
-class Network(NamedTuple):
+class ConcentratorArrays(NamedTuple):
     """Terminals and sites by position.
 
     A site's cost is a step function of its load. A plain site has one step; a site that
@@ -33,7 +33,7 @@ class Links(NamedTuple):
     cost: Floats
 
 
-def network_of(instance: ConcentratorInstance) -> Network:
+def arrays_of(instance: ConcentratorInstance) -> ConcentratorArrays:
     """The instance's arrays. Equal demands become 1 each, so that a capacity counts terminals."""
     sizes, prices = [np.inf], [0.0]
     if instance.site_types:
@@ -46,18 +46,18 @@ def network_of(instance: ConcentratorInstance) -> Network:
     if demand.min() == demand.max() > 0:
         demand, step_capacity = np.ones(len(demand)), np.rint(step_capacity / demand[0])
     step_cost = instance.fixed_cost[:, None] + prices
-    return new_network(demand, instance.cost, step_capacity, step_cost)
+    return new_arrays(demand, instance.cost, step_capacity, step_cost)
 
 
-def new_network(demand: Floats, cost: Floats, step_capacity: Floats, step_cost: Floats) -> Network:
-    """A network whose arrays all have the one layout that the kernels are compiled for."""
+def new_arrays(demand: Floats, cost: Floats, step_capacity: Floats, step_cost: Floats) -> ConcentratorArrays:
+    """Arrays in the one layout that the kernels are compiled for."""
     arrays = (demand, cost, step_capacity[:, -1], step_capacity, step_cost)
-    return Network(*(np.require(array, np.float64, ["C", "W"]) for array in arrays))
+    return ConcentratorArrays(*(np.require(array, np.float64, ["C", "W"]) for array in arrays))
 
 
-def sorted_links(network: Network) -> Links:
+def sorted_links(arrays: ConcentratorArrays) -> Links:
     """List every link that a design could use: it exists, and the terminal fits the site."""
-    cost = np.where(network.demand[:, None] <= network.capacity, network.cost, np.inf)
+    cost = np.where(arrays.demand[:, None] <= arrays.capacity, arrays.cost, np.inf)
     site = np.argsort(cost, axis=1, kind="stable")
     cost = np.take_along_axis(cost, site, axis=1)
     exists = np.isfinite(cost)
@@ -107,28 +107,28 @@ def shortlist(links: Links, usable: Bools, width: int) -> Links:
 
 
 @kernel
-def design_cost(network: Network, site_of: Ints) -> float:
+def design_cost(arrays: ConcentratorArrays, site_of: Ints) -> float:
     """What an assignment costs; infinite if it leaves a terminal out or overloads a site."""
-    sites, steps = network.step_cost.shape
+    sites, steps = arrays.step_cost.shape
     load, members = np.zeros(sites, np.float64), np.zeros(sites, np.int64)
     total = 0.0
     for terminal in range(len(site_of)):
         site = site_of[terminal]
         if site == UNASSIGNED:
             return np.inf
-        total += network.cost[terminal, site]
-        load[site] += network.demand[terminal]
+        total += arrays.cost[terminal, site]
+        load[site] += arrays.demand[terminal]
         members[site] += 1
     for site in range(sites):
         if members[site] > 0:
             cheapest = np.inf
             for step in range(steps):
-                if load[site] <= network.step_capacity[site, step]:
-                    cheapest = min(cheapest, network.step_cost[site, step])
+                if load[site] <= arrays.step_capacity[site, step]:
+                    cheapest = min(cheapest, arrays.step_cost[site, step])
             total += cheapest
     return total
 
 
-def used_sites(network: Network, site_of: Ints) -> Bools:
+def used_sites(arrays: ConcentratorArrays, site_of: Ints) -> Bools:
     """Which sites serve a terminal."""
-    return np.bincount(site_of, minlength=len(network.capacity)) > 0
+    return np.bincount(site_of, minlength=len(arrays.capacity)) > 0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.arrays import UNASSIGNED, Links, Network, link_terminals
+from netdesign_heuristics.concentrator.arrays import UNASSIGNED, ConcentratorArrays, Links, link_terminals
 from netdesign_heuristics.core.kernel import lean_kernel
 from netdesign_heuristics.core.knapsack import Knapsack, empty_knapsack, pack, rank
 from netdesign_models.core.arrays import Bools, Floats, Ints
@@ -50,25 +50,24 @@ class Relaxed(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """What the relaxation of one network writes to."""
+    """What the relaxation writes to."""
 
     relaxed: Relaxed
     knapsack: Knapsack
     subgradient: Floats  # by terminal: 1 less the number of open sites that serve it
-    trial: Floats  # room for multipliers that are being tried
     members: Ints  # room for the free sites of a quota
 
 
-def whole_space(network: Network, links: Links) -> Branch:
+def whole_space(arrays: ConcentratorArrays, links: Links) -> Branch:
     """The branch in which nothing is decided."""
-    terminals, sites = network.cost.shape
+    terminals, sites = arrays.cost.shape
     state, pinned = np.full(sites, FREE, np.int64), np.full(terminals, UNASSIGNED, np.int64)
     return Branch(links, state, pinned, np.arange(sites), np.empty((0, 4), np.int64))
 
 
-def links_of(network: Network, branches: Iterable[Branch]) -> Bools:
+def links_of(arrays: ConcentratorArrays, branches: Iterable[Branch]) -> Bools:
     """Terminal by site: the links that any of these branches has, or has pinned."""
-    present = np.zeros(network.cost.shape, np.bool_)
+    present = np.zeros(arrays.cost.shape, np.bool_)
     for branch in branches:
         pinned = np.flatnonzero(branch.pinned != UNASSIGNED)
         present[pinned, branch.pinned[pinned]] = True
@@ -76,9 +75,9 @@ def links_of(network: Network, branches: Iterable[Branch]) -> Bools:
     return present
 
 
-def workspace(network: Network) -> Workspace:
+def workspace(arrays: ConcentratorArrays) -> Workspace:
     """Allocate once what `relax` needs at every call."""
-    terminals, sites = network.cost.shape
+    terminals, sites = arrays.cost.shape
     relaxed = Relaxed(
         opened=np.zeros(sites, np.bool_),
         decided=np.zeros(sites, np.int64),
@@ -94,26 +93,26 @@ def workspace(network: Network) -> Workspace:
         accepted=np.zeros((sites, terminals), np.bool_),
     )
     knapsack = empty_knapsack(max(terminals, sites))
-    return Workspace(relaxed, knapsack, np.zeros(terminals), np.zeros(terminals), np.zeros(sites, np.int64))
+    return Workspace(relaxed, knapsack, np.zeros(terminals), np.zeros(sites, np.int64))
 
 
 @lean_kernel
-def collect_bids(network: Network, branch: Branch, multipliers: Floats, relaxed: Relaxed) -> float:
+def collect_bids(arrays: ConcentratorArrays, branch: Branch, multipliers: Floats, relaxed: Relaxed) -> float:
     """Hand each site the terminals that would bring it a profit, and estimate its value.
 
     Only links cheaper than the multiplier are read. Returns the bound's constant part.
     """
-    demand, (start, link_site, link_cost) = network.demand, branch.links
+    demand, (start, link_site, link_cost) = arrays.demand, branch.links
     bids, price, load, value = relaxed.bids, relaxed.price, relaxed.load, relaxed.value
     bid_terminal, bid_link, bid_profit = relaxed.bid_terminal, relaxed.bid_link, relaxed.bid_profit
-    sites, steps = network.step_cost.shape
+    sites, steps = arrays.step_cost.shape
     for site in range(sites):
         bids[site], load[site], value[site], relaxed.solved[site] = 0, 0.0, 0.0, False
     constant = 0.0
     for terminal in range(len(demand)):
         site = branch.pinned[terminal]
         if site != UNASSIGNED:
-            constant += network.cost[terminal, site]
+            constant += arrays.cost[terminal, site]
             load[site] += demand[terminal]
             continue
         constant += multipliers[terminal]
@@ -131,28 +130,28 @@ def collect_bids(network: Network, branch: Branch, multipliers: Floats, relaxed:
     for site in range(sites):
         cheapest = np.inf
         for step in range(steps):
-            room = network.step_capacity[site, step] - load[site]
+            room = arrays.step_capacity[site, step] - load[site]
             if room >= 0:
-                cheapest = min(cheapest, network.step_cost[site, step] - price[site] * room)
+                cheapest = min(cheapest, arrays.step_cost[site, step] - price[site] * room)
         value[site] += cheapest
     return constant
 
 
 @lean_kernel
-def solve_site(network: Network, site: int, relaxed: Relaxed, knapsack: Knapsack) -> None:
+def solve_site(arrays: ConcentratorArrays, site: int, relaxed: Relaxed, knapsack: Knapsack) -> None:
     """Find the site's true value and the bids it accepts: a knapsack for each cost step."""
     bids = relaxed.bids[site]
     for bid in range(bids):
         knapsack.profit[bid] = relaxed.bid_profit[site, bid]
-        knapsack.weight[bid] = network.demand[relaxed.bid_terminal[site, bid]]
+        knapsack.weight[bid] = arrays.demand[relaxed.bid_terminal[site, bid]]
     relaxed.value[site], relaxed.solved[site] = np.inf, True
-    for step in range(network.step_cost.shape[1]):
-        room = network.step_capacity[site, step] - relaxed.load[site]
+    for step in range(arrays.step_cost.shape[1]):
+        room = arrays.step_capacity[site, step] - relaxed.load[site]
         if room < 0:
             continue
         profit, linear, price = pack(knapsack, bids, room)
-        if network.step_cost[site, step] - profit < relaxed.value[site]:
-            relaxed.value[site] = network.step_cost[site, step] - profit
+        if arrays.step_cost[site, step] - profit < relaxed.value[site]:
+            relaxed.value[site] = arrays.step_cost[site, step] - profit
             relaxed.price[site], relaxed.rounding[site] = price, linear - profit
             for bid in range(bids):
                 relaxed.accepted[site, bid] = knapsack.taken[bid]
@@ -187,7 +186,7 @@ def meet_quotas(branch: Branch, state: Ints, work: Workspace) -> bool:
 
 @lean_kernel
 def cover(
-    network: Network, state: Ints, value: Floats, opened: Bools, knapsack: Knapsack
+    arrays: ConcentratorArrays, state: Ints, value: Floats, opened: Bools, knapsack: Knapsack
 ) -> tuple[float, float, float]:
     """Open the sites of least total value that can carry all the demand.
 
@@ -195,15 +194,15 @@ def cover(
     Returns the total value, that of the linear relaxation, and the latter's price of capacity.
     """
     spare, total, items = 0.0, 0.0, 0
-    for terminal in range(len(network.demand)):
-        spare -= network.demand[terminal]
+    for terminal in range(len(arrays.demand)):
+        spare -= arrays.demand[terminal]
     for site in range(len(state)):
         opened[site] = state[site] != CLOSED
         if opened[site]:
-            spare += network.capacity[site]
+            spare += arrays.capacity[site]
             total += value[site] - ROUNDING * abs(value[site])
             if state[site] == FREE and value[site] > 0:
-                knapsack.profit[items], knapsack.weight[items] = value[site], network.capacity[site]
+                knapsack.profit[items], knapsack.weight[items] = value[site], arrays.capacity[site]
                 items += 1
     if spare < 0 or total == np.inf:
         return np.inf, np.inf, 0.0
@@ -217,24 +216,24 @@ def cover(
 
 
 @lean_kernel
-def relax(network: Network, branch: Branch, multipliers: Floats, work: Workspace) -> float:
+def relax(arrays: ConcentratorArrays, branch: Branch, multipliers: Floats, work: Workspace) -> float:
     """The bound at these multipliers. The solution and its subgradient are left in `work`.
 
     A site's knapsack is solved only once the cover wants to open it: for a site that stays
     shut even at a hopeful estimate, the true value changes nothing.
     """
-    relaxed, knapsack, subgradient, _, _ = work
+    relaxed, knapsack, subgradient, _ = work
     opened, solved, value = relaxed.opened, relaxed.solved, relaxed.value
-    constant = collect_bids(network, branch, multipliers, relaxed)
+    constant = collect_bids(arrays, branch, multipliers, relaxed)
     total, price, settled = 0.0, 0.0, False
     while not settled:
         for site in range(len(opened)):
-            wanted = opened[site] or value[site] <= price * network.capacity[site]
+            wanted = opened[site] or value[site] <= price * arrays.capacity[site]
             if wanted and not solved[site] and branch.state[site] != CLOSED:
-                solve_site(network, site, relaxed, knapsack)
+                solve_site(arrays, site, relaxed, knapsack)
         if not meet_quotas(branch, branch.state, work):
             return np.inf
-        total, _, price = cover(network, relaxed.decided, value, opened, knapsack)
+        total, _, price = cover(arrays, relaxed.decided, value, opened, knapsack)
         settled = True
         for site in range(len(opened)):
             settled = settled and (solved[site] or not opened[site])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.arrays import UNASSIGNED, Network
+from netdesign_heuristics.concentrator.arrays import UNASSIGNED, ConcentratorArrays
 from netdesign_heuristics.concentrator.bounds.ascent import Ascent
 from netdesign_heuristics.concentrator.bounds.relaxation import CLOSED, FREE, OPEN, Branch
 from netdesign_heuristics.concentrator.exact.clusters import Clusters
@@ -24,14 +24,14 @@ class SiteChoice(NamedTuple):
     opened: float
     more: bool
 
-    def apply(self, network: Network, branch: Branch) -> Branch | None:
+    def apply(self, arrays: ConcentratorArrays, branch: Branch) -> Branch | None:
         """The part of the branch that obeys this choice; None if no part does."""
         line, begins, ends = self.clusters
         begin, end = begins[self.cluster], ends[self.cluster]
         if end - begin == 1:
             state = branch.state.copy()
             state[line[begin]] = OPEN if self.more else CLOSED
-            return restrict(network, branch, state, np.ones(len(branch.links.site), np.bool_))
+            return restrict(arrays, branch, state, np.ones(len(branch.links.site), np.bool_))
         least, most = (int(self.opened) + 1, end - begin) if self.more else (0, int(self.opened))
         smaller = np.searchsorted(branch.quotas[:, 1] - branch.quotas[:, 0], end - begin)
         quotas = np.concatenate(
@@ -47,12 +47,12 @@ class LinkChoice(NamedTuple):
     site: int
     pin: bool
 
-    def apply(self, network: Network, branch: Branch) -> Branch | None:
+    def apply(self, arrays: ConcentratorArrays, branch: Branch) -> Branch | None:
         """The part of the branch that obeys this choice; None if no part does."""
         keep = np.ones(len(branch.links.site), np.bool_)
         own = slice(*branch.links.start[self.terminal : self.terminal + 2])
         keep[own] = (branch.links.site[own] == self.site) == self.pin
-        return restrict(network, branch, branch.state.copy(), keep)
+        return restrict(arrays, branch, branch.state.copy(), keep)
 
 
 Choice = SiteChoice | LinkChoice
@@ -61,11 +61,11 @@ Choice = SiteChoice | LinkChoice
 class PseudoCosts:
     """Remembers how much opening fewer (row 0) or more (row 1) of each cluster has lifted the bound."""
 
-    def __init__(self, network: Network, clusters: Clusters) -> None:
+    def __init__(self, arrays: ConcentratorArrays, clusters: Clusters) -> None:
         self.clusters = clusters
         self.gains, self.trials = np.zeros((2, 2, len(clusters.begin)))
         sizes = clusters.end - clusters.begin
-        upkeep = clusters.totals(network.step_cost[:, -1]) / sizes
+        upkeep = clusters.totals(arrays.step_cost[:, -1]) / sizes
         self.importance = (0.05 + upkeep / (upkeep.max() or 1.0)) * sizes**0.25
         self.least_doubt = np.where(sizes == 1, DOUBTFUL_SITE, DOUBTFUL_CLUSTER)
         self.least_free = np.minimum(sizes, 2)
@@ -100,7 +100,7 @@ def split_on_link(branch: Branch, narrowed: Branch, ascent: Ascent) -> list[Link
     """The favourite link of a large terminal that is torn between sites, unless it was just dropped."""
     favourite, loyalty = branch.pinned.copy(), np.empty(len(branch.pinned))
     favourites(branch.links, ascent.link_share, narrowed.state != CLOSED, favourite, loyalty)
-    torn = (1.001 - loyalty) * ascent.scale
+    torn = (1.001 - loyalty) * ascent.volume.scale
     terminal = int(np.argmax(np.where(narrowed.pinned == UNASSIGNED, torn, -1.0)))
     site, own = int(favourite[terminal]), slice(*narrowed.links.start[terminal : terminal + 2])
     if site not in narrowed.links.site[own]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.arrays import Network
+from netdesign_heuristics.concentrator.arrays import ConcentratorArrays
 from netdesign_models.core.arrays import Floats, Ints
 
 MOST_COMPARED = 300  # sites are compared by their costs to this many terminals
@@ -27,7 +27,7 @@ class Clusters(NamedTuple):
         return np.asarray(running[self.end] - running[self.begin])
 
 
-def cluster_sites(network: Network) -> Clusters:
+def cluster_sites(arrays: ConcentratorArrays) -> Clusters:
     """Join sites with similar link costs, pair by pair.
 
     Only sites of one capacity are joined: among those, the cheapest are best whatever the cover needs.
@@ -35,12 +35,12 @@ def cluster_sites(network: Network) -> Clusters:
     from scipy.cluster.hierarchy import leaves_list, linkage
     from scipy.spatial.distance import pdist
 
-    cost = network.cost[:: 1 + len(network.cost) // MOST_COMPARED]
+    cost = arrays.cost[:: 1 + len(arrays.cost) // MOST_COMPARED]
     cost = np.minimum(cost, cost[np.isfinite(cost)].max(initial=0.0))
     line: list[int] = []
-    spans = [(0, 0)] * len(network.capacity)
-    for capacity in np.unique(network.capacity):
-        peers = np.flatnonzero(network.capacity == capacity)
+    spans = [(0, 0)] * len(arrays.capacity)
+    for capacity in np.unique(arrays.capacity):
+        peers = np.flatnonzero(arrays.capacity == capacity)
         merges = linkage(pdist(cost[:, peers].T), "average") if len(peers) > 1 else np.empty((0, 4))
         for site in peers[leaves_list(merges)] if len(merges) else peers:
             spans[site] = (len(line), len(line) + 1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.arrays import UNASSIGNED, Links, Network, select_links
+from netdesign_heuristics.concentrator.arrays import UNASSIGNED, ConcentratorArrays, Links, select_links
 from netdesign_heuristics.concentrator.bounds.relaxation import (
     CLOSED,
     FREE,
@@ -22,25 +22,25 @@ MOST_SITES_PROBED = 100
 
 
 def narrow(
-    network: Network, branch: Branch, work: Workspace, multipliers: Floats, cutoff: float
+    arrays: ConcentratorArrays, branch: Branch, work: Workspace, multipliers: Floats, cutoff: float
 ) -> Branch | None:
     """The part of the branch that may hold a design costing `cutoff` or less; None if no part."""
     state, keep = branch.state.copy(), np.ones(len(branch.links.site), np.bool_)
-    if not rule_out(network, branch, work, multipliers, cutoff, state, keep):
+    if not rule_out(arrays, branch, work, multipliers, cutoff, state, keep):
         return None
-    return restrict(network, branch, state, keep)
+    return restrict(arrays, branch, state, keep)
 
 
-def restrict(network: Network, branch: Branch, state: Ints, keep: Bools) -> Branch | None:
+def restrict(arrays: ConcentratorArrays, branch: Branch, state: Ints, keep: Bools) -> Branch | None:
     """The branch with these site states and links, and all that follows; None if it is empty."""
     pinned = branch.pinned.copy()
-    if not propagate(network, branch, state, pinned, keep):
+    if not propagate(arrays, branch, state, pinned, keep):
         return None
     return Branch(select_links(branch.links, keep), state, pinned, branch.line, branch.quotas)
 
 
 def rule_out(
-    network: Network,
+    arrays: ConcentratorArrays,
     branch: Branch,
     work: Workspace,
     multipliers: Floats,
@@ -52,15 +52,13 @@ def rule_out(
 
     Returns False if the bound is above the cutoff already.
     """
-    limit = cutoff - collect_bids(network, branch, multipliers, work.relaxed)
+    limit = cutoff - collect_bids(arrays, branch, multipliers, work.relaxed)
     if_open = np.empty(len(state))
-    if not probe_sites(network, branch, work, limit, state, if_open):
+    if not probe_sites(arrays, branch, work, limit, state, if_open):
         return False
-    one_step = network.step_cost.shape[1] == 1
+    one_step = arrays.step_cost.shape[1] == 1
     price = work.relaxed.price if one_step else np.zeros(len(state))
-    probe_links(
-        branch.links, network.demand, multipliers, price, work.relaxed.rounding, limit - if_open, keep
-    )
+    probe_links(branch.links, arrays.demand, multipliers, price, work.relaxed.rounding, limit - if_open, keep)
     return True
 
 
@@ -84,7 +82,7 @@ def probe_links(
 
 @kernel
 def probe_sites(
-    network: Network, branch: Branch, work: Workspace, limit: float, state: Ints, if_open: Floats
+    arrays: ConcentratorArrays, branch: Branch, work: Workspace, limit: float, state: Ints, if_open: Floats
 ) -> bool:
     """Fix the sites that a cover worth `limit` or less must open or shut; False if there is none.
 
@@ -95,11 +93,11 @@ def probe_sites(
     opened, other = np.empty(len(state), np.bool_), np.empty(len(state), np.bool_)
     for site in range(len(state)):
         if state[site] != CLOSED:
-            solve_site(network, site, work.relaxed, knapsack)
-    _, linear, price = cover(network, state, value, opened, knapsack)
+            solve_site(arrays, site, work.relaxed, knapsack)
+    _, linear, price = cover(arrays, state, value, opened, knapsack)
     free = 0
     for site in range(len(state)):
-        reduced = value[site] - price * network.capacity[site]
+        reduced = value[site] - price * arrays.capacity[site]
         if_open[site] = linear
         if state[site] == FREE:
             if_open[site] += max(0.0, reduced)
@@ -110,7 +108,7 @@ def probe_sites(
 
     if not meet_quotas(branch, state, work):
         return False
-    total = cover(network, decided, value, opened, knapsack)[0]
+    total = cover(arrays, decided, value, opened, knapsack)[0]
     if total > limit:
         return False
     for site in range(len(state)):
@@ -118,7 +116,7 @@ def probe_sites(
         if state[site] == FREE and free <= MOST_SITES_PROBED:
             state[site], flipped = CLOSED if opened[site] else OPEN, np.inf
             if meet_quotas(branch, state, work):
-                flipped = cover(network, decided, value, other, knapsack)[0]
+                flipped = cover(arrays, decided, value, other, knapsack)[0]
             if not opened[site]:
                 if_open[site] = max(if_open[site], flipped)
             state[site] = FREE if flipped <= limit else OPEN if opened[site] else CLOSED
@@ -126,10 +124,10 @@ def probe_sites(
 
 
 @kernel
-def propagate(network: Network, branch: Branch, state: Ints, pinned: Ints, keep: Bools) -> bool:
+def propagate(arrays: ConcentratorArrays, branch: Branch, state: Ints, pinned: Ints, keep: Bools) -> bool:
     """Drop links to shut or full sites and pin terminals left with one; False at a dead end."""
     start, link_site, _ = branch.links
-    demand, room = network.demand, network.capacity.copy()
+    demand, room = arrays.demand, arrays.capacity.copy()
     for terminal in range(len(pinned)):
         if pinned[terminal] != UNASSIGNED:
             room[pinned[terminal]] -= demand[terminal]

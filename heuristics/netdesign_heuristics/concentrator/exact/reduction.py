@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.arrays import network_of
+from netdesign_heuristics.concentrator.arrays import arrays_of
 from netdesign_heuristics.concentrator.bounds.relaxation import links_of, whole_space, workspace
 from netdesign_heuristics.concentrator.exact.fixing import narrow
 from netdesign_heuristics.concentrator.methods import Run
+from netdesign_heuristics.concentrator.parameters import ConcentratorParameters
 from netdesign_heuristics.concentrator.search import reporting
-from netdesign_heuristics.concentrator.search.incumbent import Designer
+from netdesign_heuristics.concentrator.search.incumbent import Incumbent
 from netdesign_heuristics.core.search import Search
 from netdesign_models.concentrator.instance import ConcentratorInstance
 from netdesign_models.core.arrays import Bools, Floats
@@ -21,12 +22,12 @@ def reduce(instance: ConcentratorInstance, search: Search) -> ConcentratorInstan
     After `heuristic`, its tree is searched further, since each branch that it closes rules out more.
     After a heuristic that left only multipliers, they alone decide.
     """
-    run = search.memo.get("run")
+    run = search.state.get(Run)
     alive = _branch(run, search) if run is not None else None
     if alive is None:
-        if (multipliers := search.memo.get("multipliers")) is None:
+        if (multipliers := search.state.get(reporting.Multipliers)) is None:
             return instance
-        alive = _fix_by_multipliers(instance, search, multipliers)
+        alive = _fix_by_multipliers(instance, search, multipliers.values)
     site_of = reporting.best_assignment(instance, search)
     alive[np.arange(len(alive)), site_of] = True
     return instance.with_links(alive)
@@ -45,11 +46,11 @@ def _branch(run: Run, search: Search) -> Bools | None:
 
 
 def _fix_by_multipliers(instance: ConcentratorInstance, search: Search, multipliers: Floats) -> Bools:
-    network = network_of(instance)
-    designer = Designer(network, search.rng, whole_costs=instance.whole_costs)
+    arrays = arrays_of(instance)
+    incumbent = Incumbent(arrays, ConcentratorParameters(), search.rng, whole_costs=instance.whole_costs)
     if (site_of := reporting.best_assignment(instance, search)) is not None:
-        designer.consider(site_of)
+        incumbent.consider(site_of)
     branch = narrow(
-        network, whole_space(network, designer.links), workspace(network), multipliers, designer.cutoff
+        arrays, whole_space(arrays, incumbent.links), workspace(arrays), multipliers, incumbent.cutoff
     )
-    return links_of(network, [] if branch is None else [branch])
+    return links_of(arrays, [] if branch is None else [branch])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.arrays import UNASSIGNED, Links, Network
+from netdesign_heuristics.concentrator.arrays import UNASSIGNED, ConcentratorArrays, Links
 from netdesign_heuristics.core.kernel import kernel
 from netdesign_models.core.arrays import Ints
 
@@ -10,13 +10,13 @@ BLOCK = 2000  # terminals that compete at a time, so that the work does not grow
 
 
 @kernel
-def assign_by_regret(network: Network, links: Links, site_of: Ints) -> bool:
+def assign_by_regret(arrays: ConcentratorArrays, links: Links, site_of: Ints) -> bool:
     """Assign every terminal, or return False once one has no site with room left.
 
     A terminal's regret is how much more its second choice costs than its first, among the sites
     that still have room for it. Of equal regrets, the larger demand goes first.
     """
-    demand, room, terminals = network.demand, network.capacity.copy(), len(site_of)
+    demand, room, terminals = arrays.demand, arrays.capacity.copy(), len(site_of)
     first, second = np.empty(terminals, np.int64), np.empty(terminals, np.int64)  # links
     for terminal in range(terminals):
         site_of[terminal] = UNASSIGNED

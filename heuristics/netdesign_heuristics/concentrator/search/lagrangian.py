@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.arrays import design_cost, network_of, shortlist, sorted_links
+from netdesign_heuristics.concentrator.arrays import arrays_of, design_cost, shortlist, sorted_links
 from netdesign_heuristics.concentrator.bounds.relaxation import (
     relax,
     relaxed_assignment,
@@ -45,18 +45,18 @@ def lagrangian(
         raise InputError(f"upper_bound must be 'greedy' or 'exact', not {upper_bound!r}")
     if not 0 < step <= 2 or halve_every < 1 or memory < 0:
         raise InputError("step must be above 0 and at most 2, halve_every at least 1, and memory at least 0")
-    network = network_of(instance)
-    links = sorted_links(network)
-    branch, work = whole_space(network, links), workspace(network)
+    arrays = arrays_of(instance)
+    links = sorted_links(arrays)
+    branch, work = whole_space(arrays, links), workspace(arrays)
 
     def assign(opened: Bools, procedure: str) -> float | None:
         """Solve the single-source transportation problem, and pay for the sites that it uses."""
-        candidates, site_of = shortlist(links, opened, len(opened)), np.empty(len(network.demand), np.int64)
+        candidates, site_of = shortlist(links, opened, len(opened)), np.empty(len(arrays.demand), np.int64)
         if procedure == "greedy":
-            found = assign_by_regret(network, candidates, site_of)
+            found = assign_by_regret(arrays, candidates, site_of)
         else:
-            found = assign_exactly(network, candidates, site_of, search.deadline)
-        if not found or (cost := design_cost(network, site_of)) == np.inf:
+            found = assign_exactly(arrays, candidates, site_of, search.deadline)
+        if not found or (cost := design_cost(arrays, site_of)) == np.inf:
             return None
         if cost < search.cost:
             reporting.offer(instance, search, site_of)
@@ -67,13 +67,13 @@ def lagrangian(
     assign(everywhere, "greedy")  # takes no time, so that a design is there however soon the run ends
     if upper_bound == "exact":
         assign(everywhere, "exact")
-    multipliers, subgradient = network.cost.min(axis=1), work.subgradient
+    multipliers, subgradient = arrays.cost.min(axis=1), work.subgradient
     remembered: deque[bytes] = deque(maxlen=memory)
     best_bound = -np.inf
 
     for iteration in search.steps():  # which ends once the bounds meet
         # Step 2: a knapsack for each site, then the surrogate knapsack, give a lower bound.
-        bound = relax(network, branch, multipliers, work)
+        bound = relax(arrays, branch, multipliers, work)
         if bound == np.inf:
             return
         if bound > best_bound:

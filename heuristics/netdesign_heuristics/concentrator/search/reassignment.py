@@ -2,13 +2,13 @@
 
 Overloading a site is allowed at a penalty for each unit, so that the search can pass between
 full sites. An overloaded site's penalty rises until it sheds load, and once the design is
-feasible all the penalties fall again: the search swings about the edge of feasibility, which
+feasible all the penalties fall again: the search oscillates about the edge of feasibility, which
 is where the cheap designs are.
 """
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.arrays import Links, Network, design_cost
+from netdesign_heuristics.concentrator.arrays import ConcentratorArrays, Links, design_cost
 from netdesign_heuristics.core.kernel import kernel
 from netdesign_models.core.arrays import Floats, Ints
 
@@ -18,19 +18,19 @@ MOST_SWEEPS = 50  # with costs of very different sizes, rounding can make a circ
 
 @kernel
 def reassign(
-    network: Network, links: Links, site_of: Ints, penalty: Floats, luck: Floats, best: Ints
+    arrays: ConcentratorArrays, links: Links, site_of: Ints, penalty: Floats, luck: Floats, best: Ints
 ) -> float:
     """Search from `site_of`, one descent for each random fraction in `luck`.
 
     Writes the cheapest feasible assignment met to `best` and returns its cost, or infinity.
     """
-    sites, steps = network.step_cost.shape
+    sites, steps = arrays.step_cost.shape
     load, touched = np.zeros(sites, np.float64), np.zeros(sites, np.int64)
     scanned = np.zeros(len(site_of), np.int64)
     best_cost, clock = np.inf, 1
-    for swing in range(len(luck)):
-        clock = descend(network, links, site_of, penalty, load, touched, scanned, int(clock)) + 1
-        cost = design_cost(network, site_of)
+    for descent in range(len(luck)):
+        clock = descend(arrays, links, site_of, penalty, load, touched, scanned, int(clock)) + 1
+        cost = design_cost(arrays, site_of)
         if cost < best_cost:
             best_cost = cost
             for terminal in range(len(site_of)):
@@ -39,24 +39,24 @@ def reassign(
         for site in range(sites):
             step = 0  # the step that the penalised cost pays for
             for larger in range(1, steps):
-                excess = load[site] - network.step_capacity[site, step]
-                relief = excess - max(0.0, load[site] - network.step_capacity[site, larger])
-                upgrade = network.step_cost[site, larger] - network.step_cost[site, step]
+                excess = load[site] - arrays.step_capacity[site, step]
+                relief = excess - max(0.0, load[site] - arrays.step_capacity[site, larger])
+                upgrade = arrays.step_cost[site, larger] - arrays.step_cost[site, step]
                 if upgrade < penalty[site] * relief:
                     step = larger
-            if load[site] > network.step_capacity[site, step]:
-                penalty[site] *= 1.15 + 0.5 * luck[(swing + site) % len(luck)]
+            if load[site] > arrays.step_capacity[site, step]:
+                penalty[site] *= 1.15 + 0.5 * luck[(descent + site) % len(luck)]
                 touched[site], strained = clock, True
         if not strained:
             for site in range(sites):
-                penalty[site] *= 0.2 + 0.6 * luck[(swing + site) % len(luck)]
+                penalty[site] *= 0.2 + 0.6 * luck[(descent + site) % len(luck)]
                 touched[site] = clock
     return best_cost
 
 
 @kernel
 def descend(
-    network: Network,
+    arrays: ConcentratorArrays,
     links: Links,
     site_of: Ints,
     penalty: Floats,
@@ -71,7 +71,7 @@ def descend(
     third site, or to the first, which is a swap. A terminal is tried at a site only if that
     site or its own was `touched` since the terminal was last `scanned`.
     """
-    demand, cost, _, step_capacity, step_cost = network
+    demand, cost, _, step_capacity, step_cost = arrays
     start, link_site, link_cost = links
     sites, steps = step_cost.shape
     first, following = np.empty(sites, np.int64), np.empty(len(site_of), np.int64)

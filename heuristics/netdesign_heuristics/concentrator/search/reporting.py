@@ -1,5 +1,7 @@
 """Passes designs and bounds between the arrays of a heuristic and the run's `Search`."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from netdesign_heuristics.core.search import Search
@@ -7,6 +9,12 @@ from netdesign_models.concentrator.instance import ConcentratorInstance
 from netdesign_models.core.arrays import Floats, Ints
 
 LAGRANGIAN = "Lagrangian relaxation"
+
+
+class Multipliers(NamedTuple):
+    """Those of the best bound so far, kept for variable fixing."""
+
+    values: Floats
 
 
 def offer(instance: ConcentratorInstance, search: Search, site_of: Ints) -> float:
@@ -26,6 +34,6 @@ def best_assignment(instance: ConcentratorInstance, search: Search) -> Ints | No
 def prove(instance: ConcentratorInstance, search: Search, bound: float, multipliers: Floats) -> None:
     """Report a Lagrangian bound with the multipliers that give it."""
     if np.isfinite(bound):  # an infinite one means that there is no design, which is for HiGHS to say
-        search.memo["multipliers"] = multipliers.copy()
+        search.state.keep(Multipliers(multipliers.copy()))
         by_terminal = dict(zip(instance.terminals, multipliers.tolist(), strict=True))
         search.prove(bound, LAGRANGIAN, {"multipliers": by_terminal})
