@@ -51,7 +51,7 @@ def export(
         return [path]
 
     solve(instance, model=model, method="heuristic", time_limit=time_limit, seed=seed, threads=1)
-    if (point := compiled.stored()) is None:
+    if (point := compiled.stored(model)) is None:
         start_path.unlink(missing_ok=True)  # an earlier model's start must not pass for this one's
         return [path]
     write_atomically(start_path, solution_file(compiled, point))

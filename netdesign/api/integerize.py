@@ -16,11 +16,9 @@ from netdesign.results.record import Status, StopReason
 from netdesign_heuristics import integerizing
 from netdesign_heuristics.core.ledger import Ledger
 from netdesign_models.core.arrays import Floats
-from netdesign_models.core.errors import InputError
 from netdesign_models.core.tolerances import OPTIMAL_GAP
-from netdesign_models.core.verdict import Description
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.modelling.compiled import CompiledModel
+from netdesign_solvers.modelling.compiled import CompiledModel, store
 
 METHOD = "integerize"
 
@@ -31,9 +29,6 @@ class IntegerizeResult(Result):
 
     used_fallback: bool = False  # pivoting found no point, so diving and the pump were tried
     stages: dict[str, float] = field(default_factory=dict)  # the objective after each stage that gained
-
-    def describe(self) -> Description:
-        raise InputError("this is a point of a general model, not a network; its values are in `variables`")
 
 
 def integerize(
@@ -76,7 +71,7 @@ def integerize(
         work = _Work(str(getattr(model, "name", "")), model, request, fallback)
     interrupted = supervise(work, work.deadline, lambda: None)
     if work.compiled is not None and work.point is not None:
-        work.compiled.store(work.point, model)
+        store(work.compiled.values(work.point), model)
     return work.result(interrupted)
 
 
@@ -132,7 +127,7 @@ class _Work:
         except Contradiction as contradiction:
             self._outcome = integerizing.Outcome(str(contradiction), infeasible=True)
             return None
-        names = [part.name for part in (*compiled.variables, *compiled.constraints)]
+        names = compiled.names
         self._timings["compile"] = self.deadline.elapsed
         return NamedProgram(compiled.milp, compiled.sign, names)
 

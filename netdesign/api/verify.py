@@ -108,7 +108,7 @@ def _check_edited(
         return
     if not result.edited:
         _check_design(report, result, verdict)
-        changed = compare(compile_model(build(instance, formulation)), compiled).changed
+        changed = compare(compile_model(build(instance, formulation)), compiled) is not None
         report.expect(not changed, None, "the result is of the unedited model, and not of this edit")
         return
     point = None if result.variables is None else compiled.point_by_name(result.variables)

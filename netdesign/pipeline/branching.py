@@ -1,22 +1,35 @@
 """The exact stage: root cuts with fixing by reduced cost, then HiGHS from the best point."""
 
 import math
+import threading
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from netdesign.pipeline.building import choose_formulation
+from netdesign.pipeline.conflicts import why_infeasible
+from netdesign.pipeline.model import SECONDS_EACH, Model, model_on, why_too_large
 from netdesign.pipeline.run import Run
-from netdesign.pipeline.searching import heuristic_beside
-from netdesign.pipeline.translation import Bridge
+from netdesign.pipeline.supervisor import Task
+from netdesign.pipeline.turns import PARTING_SECONDS, WAIT_SECONDS, Activity
+from netdesign_heuristics.core.search import State
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import BoundError, DesignError, InputError
+from netdesign_models.core.formulation import Formulation
 from netdesign_models.core.highs import Options
+from netdesign_models.core.instance import Instance
 from netdesign_models.core.tolerances import OPTIMAL_GAP
 from netdesign_solvers.algorithms.root import cut_rounds
 from netdesign_solvers.backends.mip import MipSolution
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.milp import Milp
 
+Between = Callable[[], Callable[[], None] | None]
+
+FEE = 2.0  # times its building, which HiGHS must be owed before a model is built
+SHRUNK = 0.4  # of the model's size: a model this small is worth the loss of the tree
 ROOT_SHARE = 0.5  # the most of HiGHS's time that rounds of root cuts may take
 FOLLOW_SECONDS = 1.0  # for completing a design that arrives from the heuristic
 WIDEST_RANGE = 1e10  # of costs, or of coefficients, on which presolve is trusted
@@ -25,46 +38,145 @@ CAREFUL: Options = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
 and a binary that is 1e-6 short of whole lets a large coefficient leak."""
 
 
-def branch(run: Run, bridge: Bridge) -> None:
-    stop = run.deadline.share(1.0)
-    with heuristic_beside(run, stop) as threads:
-        milp = _strengthened(run, bridge, stop)
-        run.statistics["cuts"] = len(milp.row_lower) - len(bridge.milp.row_lower)
+class Branching(Activity):
+    """The exact stage in a thread of its own, which stands still between its turns and so keeps its tree.
+
+    It begins anew whenever the instance has shrunk enough, and ends the solve when it ends by itself.
+    """
+
+    def __init__(self, run: Run, weight: float, *, after: Sequence[Activity] = ()) -> None:
+        # Separators may go on with the heuristic's work, unless that is about an edit or runs meanwhile.
+        alone = run.request.threads == 1 or run.request.method.starter != "heuristic"
+        super().__init__(run, weight, run.state if alone and run.edit is None else State())
+        self._after = after
+        self._task: Task | None = None
+        self._size = 0  # of the model that is being solved
+        self._sized: tuple[Instance, Formulation[Any], int] | None = None
+        self._stop, self._turn = run.deadline.share(1.0), run.deadline
+        self._resumed, self._paused = threading.Semaphore(0), threading.Semaphore(0)
+
+    @property
+    def ready(self) -> bool:
+        return self._task is not None or self._obstacle() is None
+
+    @property
+    def entry_fee(self) -> float:
+        return 0.0 if self._task is not None else FEE * SECONDS_EACH * self._next_model()[2]
+
+    def take_turn(self, stop: Deadline) -> None:
+        run, size = self.run, self._next_model()[2]
+        if self._task is not None and size <= SHRUNK * self._size and self._obstacle() is None:
+            self.close()
+        self._turn = stop
+        if self._task is None:
+            self._stop, self._size = run.deadline.share(1.0), size
+            self._resumed, self._paused = threading.Semaphore(0), threading.Semaphore(0)
+            self._task = Task(self._work)
+            self._task.start()
+        else:
+            self._resumed.release()
+        task = self._task
+        while not (self._paused.acquire(timeout=WAIT_SECONDS) or task.done.is_set()):
+            if run.finished:
+                self._stop.cancel()
+        if task.done.is_set():
+            task.finish()
+            run.concluded = True
+
+    def close(self) -> None:
+        task, self._task = self._task, None
+        if task is not None:
+            self._stop.cancel()
+            self._resumed.release()
+            task.done.wait(PARTING_SECONDS)
+            task.finish()
+        elif not (self.run.gap_closed or self.run.infeasible) and (reason := self._obstacle()):
+            self.run.too_large(f"{reason}, so the design and the bound are the heuristic's")
+
+    def _next_model(self) -> tuple[Instance, Formulation[Any], int]:
+        """The reduced instance, the formulation that suits it unless the user chose one, and its size."""
+        run, instance = self.run, self.run.reduced
+        if self._sized is None or self._sized[0] is not instance:
+            free = run.request.formulation is None and not run.edited and instance is not run.instance
+            formulation = choose_formulation(instance, None) if free else run.formulation
+            self._sized = instance, formulation, formulation.size(instance)
+        return self._sized
+
+    def _obstacle(self) -> str | None:
+        instance, formulation, size = self._next_model()
+        built = instance is self.run.instance and self.run.built is not None
+        if not built and (reason := why_too_large(self.run, size, formulation)):
+            return reason
+        waits = any(other.essential and other.ready for other in self._after)
+        return "at this size HiGHS would add nothing to the heuristic" if waits else None
+
+    def _work(self) -> None:
+        run, stop = self.run, self._stop
+        instance, formulation, _ = self._next_model()
+        with run.phase("build"):
+            model = model_on(run, instance, formulation, self.state)
+        assert model is not None, "a reduced instance keeps the best design"
+        run.solved_formulation = formulation
+        run.note_size(model.milp)
+        with run.phase("start"):
+            _judge_open_design(run, model, stop)
+            model.follow(stop.after(FOLLOW_SECONDS))
+            run.note_warm_start()
+        milp = _strengthened(run, model, stop, self._pause_if_due)
+        run.statistics["cuts"] = len(milp.row_lower) - len(model.milp.row_lower)
         run.statistics["fixed"] = int((milp.lower == milp.upper).sum())
-        if not run.finished:
+        if not (run.finished or stop.expired):
             with run.phase("solver"):
-                _solve_until_consistent(run, bridge, milp, stop, threads)
-    if run.edit.changed:
-        bridge.follow_heuristic(run.deadline.after(FOLLOW_SECONDS))
+                _solve_until_consistent(run, model, milp, stop, self._pause_if_due)
+
+    def _pause_if_due(self) -> Callable[[], None] | None:
+        return self._pause if self._turn.expired and not self._stop.expired else None
+
+    def _pause(self) -> None:
+        resumed, stop = self._resumed, self._stop
+        with self.run.waiting():
+            self._paused.release()
+            while not (resumed.acquire(timeout=WAIT_SECONDS) or stop.expired):
+                pass
 
 
-def _strengthened(run: Run, bridge: Bridge, stop: Deadline) -> Milp:
-    milp, root_time = bridge.milp, stop.share(ROOT_SHARE)
-    cuts = bridge.separator(run.problem.cuts, root_time) if run.edit.restricts else None
-    separators = [separator for separator in (cuts, bridge.lazy.separator) if separator is not None]
+def _judge_open_design(run: Run, model: Model, stop: Deadline) -> None:
+    """A design that leaves some of the edit's variables open may have been refused for want of a model."""
+    refused = None if run.judge is None or run.answer.design is not None else run.judge.nearest
+    if refused is None or refused.violation or model.built_on is not run.instance:
+        return
+    if (point := model.point(refused.design, stop.after(FOLLOW_SECONDS))) is not None:
+        model.take(point, refused.source)
+
+
+def _strengthened(run: Run, model: Model, stop: Deadline, between: Between) -> Milp:
+    milp, root_time = model.milp, stop.share(ROOT_SHARE)
+    cuts = model.separator(run.problem.cuts, root_time) if run.edit is None or run.edit.restricts else None
+    separators = [separator for separator in (cuts, model.lazy.separator) if separator is not None]
     if not separators:
         return milp
 
     def incumbent() -> Floats | None:
-        bridge.follow_heuristic(root_time.after(FOLLOW_SECONDS))
-        return bridge.best
+        if pause := between():
+            pause()
+        model.follow(root_time.after(FOLLOW_SECONDS))
+        return model.best
 
     def on_bound(bound: float) -> None:
         run.answer.add_bound(bound, "root cuts")
         if run.gap_closed:
             root_time.cancel()
 
-    # Only points of the unedited model are known to cost a whole number when they waste nothing.
-    step = 1.0 if run.instance.whole_costs and not run.edit.changed else 0.0
+    step = 1.0 if run.answer.whole_costs else 0.0
     with run.phase("cuts"):
         root = cut_rounds(milp, separators, root_time, incumbent=incumbent, on_bound=on_bound, step=step)
     return root.milp
 
 
-def _solve_until_consistent(run: Run, bridge: Bridge, milp: Milp, stop: Deadline, threads: int) -> None:
+def _solve_until_consistent(run: Run, model: Model, milp: Milp, stop: Deadline, between: Between) -> None:
     name = run.request.solver or "HiGHS"
     try:
-        solution = _solve(run, bridge, milp, stop, threads, _first_options(run, milp))
+        solution = _solve(run, model, milp, stop, between, _first_options(run, milp))
         in_doubt = solution.status == "optimal" and run.answer.gap > max(run.request.gap, OPTIMAL_GAP)
     except BoundError:
         if run.request.solver:
@@ -72,20 +184,20 @@ def _solve_until_consistent(run: Run, bridge: Bridge, milp: Milp, stop: Deadline
         run.answer.retract(name)
         in_doubt = True
     if in_doubt and not run.request.solver:
-        solution = _solve(run, bridge, milp, stop, threads, CAREFUL)
+        solution = _solve(run, model, milp, stop, between, CAREFUL)
 
     if solution.status == "unbounded":
-        if bridge.best is not None or _has_a_point(bridge, milp, stop):
+        if model.best is not None or _has_a_point(model, milp, stop):
             raise InputError("the edited model is unbounded: its objective can improve without end")
         solution.status = "stopped" if stop.expired else "infeasible"
     if solution.status == "infeasible":
-        run.declare_infeasible(why_infeasible(run, name))
+        run.declare_infeasible(why_infeasible(run, name, model))
     elif solution.status == "stopped":
         out_of_time = run.deadline.left < 0.15 * run.request.time_limit + 1.5 or not run.request.highs_options
         run.stop_reason = "time_limit" if out_of_time else "iterations"
-    elif bridge.refusal and not run.gap_closed:
-        refusal = f"the optimum of the model {run.formulation!r} is no valid design: {bridge.refusal}"
-        if run.answer.design is None and not run.edit.changed:
+    elif model.refusal and not run.gap_closed:
+        refusal = f"the optimum of the model {model.formulation.name!r} is no valid design: {model.refusal}"
+        if run.answer.design is None and not run.edited:
             raise DesignError(refusal)
         run.messages.append(refusal)
     elif not run.gap_closed and run.answer.gap > OPTIMAL_GAP:
@@ -100,49 +212,42 @@ def _first_options(run: Run, milp: Milp) -> Options:
 
 
 def _solve(
-    run: Run, bridge: Bridge, milp: Milp, stop: Deadline, threads: int, options: Options
+    run: Run, model: Model, milp: Milp, stop: Deadline, between: Between, options: Options
 ) -> MipSolution:
     request = run.request
     name = request.solver or "HiGHS"
 
     def suggest() -> Floats | None:
-        point = bridge.follow_heuristic(stop.after(FOLLOW_SECONDS))
+        if pause := between():
+            pause()
+        point = model.follow(stop.after(FOLLOW_SECONDS))
         if run.gap_closed:
             stop.cancel()
         return point
 
-    bridge.follow_heuristic(stop.after(FOLLOW_SECONDS))
-    solution = bridge.lazy.solve(
+    model.follow(stop.after(FOLLOW_SECONDS))
+    solution = model.lazy.solve(
         milp,
         stop,
-        start=bridge.best,
+        start=model.best,
         gap=0.99 * request.gap,  # recosting may move the last digits
-        threads=threads,
+        threads=request.threads if request.method.heuristic is None else 1,
         seed=request.seed,
         options={**request.highs_options, **options},
         solver=request.solver,
-        on_point=lambda point: bridge.take(point, name),
+        on_point=lambda point: model.take(point, name),
         on_bound=lambda bound: run.answer.add_bound(bound, name),
         suggest=suggest,
     )
     run.statistics["nodes"] = run.statistics.get("nodes", 0) + solution.nodes
     if solution.status == "infeasible" and run.answer.design is not None:
         raise BoundError(
-            f"{name} calls the model {run.formulation!r} infeasible, but a checked design exists"
+            f"{name} calls the model {model.formulation.name!r} infeasible, but a checked design exists"
         )
     if math.isfinite(solution.bound):
         run.answer.add_bound(solution.bound, name)
     return solution
 
 
-def _has_a_point(bridge: Bridge, milp: Milp, stop: Deadline) -> bool:
-    return bridge.lazy.solve(replace(milp, cost=np.zeros_like(milp.cost)), stop).point is not None
-
-
-def why_infeasible(run: Run, prover: str) -> str:
-    if not run.edit.changed:
-        return f"{prover} proved that no design meets all the capacities and rules at once"
-    cause = f"{prover} proved that the edited model has no feasible point"
-    if run.warm_start is not None and run.warm_start.violated:
-        return f"{cause}; the instance has a design, but it breaks {', '.join(run.warm_start.violated[:5])}"
-    return cause
+def _has_a_point(model: Model, milp: Milp, stop: Deadline) -> bool:
+    return model.lazy.solve(replace(milp, cost=np.zeros_like(milp.cost)), stop).point is not None

@@ -10,6 +10,9 @@ from netdesign.problems.registry import Step, Steps, as_steps, formulations, get
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.formulation import Formulation
 from netdesign_models.core.instance import Instance
+from netdesign_solvers.modelling.comparison import compare
+from netdesign_solvers.modelling.compiler import Contradiction, compile_model
+from netdesign_solvers.modelling.edit import Edit
 
 _BUILT_FROM = "netdesign_formulation"
 
@@ -46,6 +49,17 @@ def users_model(instance: Instance, formulation: Formulation[Any], model: Any, e
     elif edit is not None:
         model = model.clone()
     return apply_edit(model, instance, edit)
+
+
+def read_edit(instance: Instance, formulation: Formulation[Any], model: Any) -> Edit | None:
+    """How a model differs from the formulation's own, if at all."""
+    edited = compile_model(model)
+    try:
+        return compare(compile_model(build(instance, formulation)), edited)
+    except Contradiction as contradiction:
+        raise InputError(
+            f"the model cannot be compared with the unedited one: {contradiction}"
+        ) from contradiction
 
 
 def apply_edit(model: Any, instance: Instance, edit: Step | None) -> Any:

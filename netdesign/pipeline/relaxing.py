@@ -2,9 +2,9 @@
 
 import math
 
-from netdesign.pipeline.branching import why_infeasible
+from netdesign.pipeline.conflicts import why_infeasible
+from netdesign.pipeline.model import Model
 from netdesign.pipeline.run import Run
-from netdesign.pipeline.translation import Bridge
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError
 from netdesign_solvers.algorithms.root import cut_rounds
@@ -17,30 +17,31 @@ SOURCE = "lp"
 PROVER = "the linear relaxation"
 
 
-def relax(run: Run, bridge: Bridge) -> None:
+def relax(run: Run, model: Model) -> None:
     """The bound of the model's relaxation, lazy rows included, and root cuts if they are asked for."""
     request = run.request
-    with_cuts = request.method.parameters.get("cuts") and run.edit.restricts
-    cuts = bridge.separator(run.problem.cuts, run.deadline) if with_cuts else None
-    separators = [separator for separator in (cuts, bridge.lazy.separator) if separator is not None]
+    with_cuts = request.method.parameters.get("cuts") and (run.edit is None or run.edit.restricts)
+    cuts = model.separator(run.problem.cuts, run.deadline) if with_cuts else None
+    separators = [separator for separator in (cuts, model.lazy.separator) if separator is not None]
     status: str
     with run.phase("solver"):
         if separators:
-            root = cut_rounds(bridge.milp, separators, run.deadline, exhaustive=cuts is None)
+            root = cut_rounds(model.milp, separators, run.deadline, exhaustive=cuts is None)
             status, bound = root.status, root.bound
         else:
             # Its units are chosen while the integers still anchor them.
-            scaled, units = in_natural_units(bridge.milp)
+            scaled, units = in_natural_units(model.milp)
             solution = solve_mip(
                 scaled.relaxed(), run.deadline, options=request.highs_options, solver=request.solver
             )
             status, bound = solution.status, solution.bound
             if status == "optimal" and solution.point is not None:
-                bridge.best = solution.point * units  # no design, but a user's model shows its fractions
+                # It is no design, but a user's model shows its fractions.
+                run.values = model.compiled.values(solution.point * units)
     if status == "unbounded":
         raise InputError("the relaxation of the edited model is unbounded, or has no feasible point")
     if status == "infeasible":
-        run.declare_infeasible(why_infeasible(run, PROVER))
+        run.declare_infeasible(why_infeasible(run, PROVER, model))
     elif math.isfinite(bound):
         run.answer.add_bound(bound, SOURCE)
     if status == "optimal" and not run.deadline.expired:
@@ -50,20 +51,20 @@ def relax(run: Run, bridge: Bridge) -> None:
         run.stop_reason = "time_limit"
 
 
-def pivot(run: Run, bridge: Bridge, stop: Deadline) -> None:
+def pivot(run: Run, model: Model, stop: Deadline) -> None:
     """Integerize the model. Lazy rows that a point breaks are added, and the pivoting begins again."""
     from netdesign_heuristics.integerizing import integerize
 
     def on_point(scaled_point: Floats) -> None:
-        if bridge.lazy.admit(point := scaled_point * units):
-            bridge.take(point, "integerize")
+        if model.lazy.admit(point := scaled_point * units):
+            model.take(point, "integerize")
 
-    parts = bridge.compiled.variables + bridge.compiled.constraints
+    names = model.compiled.names
     with run.phase("integerize"):
-        milp = _with_lazy_rows(bridge, stop)
+        milp = _with_lazy_rows(model, stop)
         while True:
-            known = len(bridge.lazy.found)
-            scaled, units = in_natural_units(milp.with_cuts(bridge.lazy.found))
+            known = len(model.lazy.found)
+            scaled, units = in_natural_units(milp.with_cuts(model.lazy.found))
             outcome = integerize(
                 scaled,
                 stop=stop,
@@ -71,20 +72,20 @@ def pivot(run: Run, bridge: Bridge, stop: Deadline) -> None:
                 iterations=run.request.iterations,
                 on_point=on_point,
                 on_bound=lambda bound: run.answer.add_bound(bound, SOURCE),
-                name_of=lambda index: parts[index].name if index < len(parts) else "a lazy row",
+                name_of=lambda index: names[index] if index < len(names) else "a lazy row",
                 on_step=None if run.records is None else run.records.append,
             )
-            if len(bridge.lazy.found) == known or bridge.best is not None or stop.expired:
+            if len(model.lazy.found) == known or model.best is not None or stop.expired:
                 break
     run.statistics.update(outcome.counts, fallback=int(outcome.used_fallback))
-    refused = outcome.point is not None and bridge.best is None  # its message would tell of that point
+    refused = outcome.point is not None and model.best is None  # its message would tell of that point
     if outcome.infeasible and run.answer.design is None:
-        run.declare_infeasible(why_infeasible(run, PROVER))
+        run.declare_infeasible(why_infeasible(run, PROVER, model))
     elif outcome.message and not refused and not run.request.method.branches:
         run.messages.append(outcome.message)
 
 
-def _with_lazy_rows(bridge: Bridge, stop: Deadline) -> Milp:
-    if bridge.lazy.separator is None:
-        return bridge.milp
-    return cut_rounds(bridge.milp, [bridge.lazy.separator], stop.share(0.4)).milp
+def _with_lazy_rows(model: Model, stop: Deadline) -> Milp:
+    if model.lazy.separator is None:
+        return model.milp
+    return cut_rounds(model.milp, [model.lazy.separator], stop.share(0.4)).milp

@@ -32,6 +32,7 @@ class Method:
 @dataclass(frozen=True, kw_only=True)
 class Request:
     method: Method
+    formulation: str | None = None
     time_limit: float
     gap: float
     seed: int
@@ -40,6 +41,12 @@ class Request:
     solver: str | None
     highs_options: Options = field(default_factory=dict)
     record: bool = False
+    rules: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def takes_turns(self) -> bool:
+        """Slices follow the clock, which a repeatable run must not; and another solver cannot be paused."""
+        return self.method.starter == "heuristic" and self.iterations is None and not self.solver
 
     def __post_init__(self) -> None:
         faults = []

@@ -1,55 +1,50 @@
-"""The order of a solve: heuristic, model, checked start, HiGHS."""
+"""The order of a solve: read the edit, take the start, and let the method's activities take turns."""
 
 import warnings
 from typing import Any
 
-from netdesign.pipeline.branching import branch
-from netdesign.pipeline.building import choose_formulation
-from netdesign.pipeline.modelling import build_own, reduced, take_users, why_too_large
+from netdesign.pipeline.bounding import Bounding, first_bound
+from netdesign.pipeline.branching import Branching
+from netdesign.pipeline.building import read_edit, users_model
+from netdesign.pipeline.conflicts import contradiction_within
+from netdesign.pipeline.model import Model, model_on, why_too_large
+from netdesign.pipeline.neighbourhoods import Neighbourhoods
 from netdesign.pipeline.plugins import EditFunction
 from netdesign.pipeline.relaxing import pivot, relax
 from netdesign.pipeline.run import Run
-from netdesign.pipeline.searching import run_heuristic
+from netdesign.pipeline.searching import Assisting, Reducing, Searching, run_heuristic
 from netdesign.pipeline.start import StartLike, read_start
-from netdesign.pipeline.translation import Bridge
-from netdesign.pipeline.warm_start import check_start, note_accepted, offer_users_start
-from netdesign.results.record import WarmStart
-from netdesign_heuristics.core.ledger import Ledger
+from netdesign.pipeline.turns import Activity, Turns
+from netdesign.pipeline.warm_start import offer_users_start
 from netdesign_heuristics.core.search import State
-from netdesign_models.core.errors import BoundError, SolverError
+from netdesign_models.core.errors import BoundError, InputWarning, SolverError
+from netdesign_solvers.algorithms.completion import complete
 from netdesign_solvers.backends.process import prestart
-from netdesign_solvers.modelling.comparison import UNKNOWN_EDIT
+from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.modelling.compiler import Contradiction
 
-EDITED_SHARE = 0.7  # a heuristic alone leaves the rest of the time for fitting its design to the edit
+EDITED_SHARE = 0.5  # a heuristic that cannot see the edit leaves the rest of the time for fitting its design
 INTEGERIZE_SHARE = 0.3
-LEAST_WARM_SECONDS = 2.0  # a new process spends up to a second loading its kernels
+REPAIR_SHARE = 0.4  # of the time left before HiGHS
+LEAST_WARM_SECONDS = 2.0
+LEAST_WEIGHT = 0.02
+NEIGHBOURHOOD_WEIGHT = 0.2  # beside the problem's own activities and HiGHS, which weigh 1 together
+BLIND_WEIGHT = 1.0  # of neighbourhoods, and of the model's own bound, where the heuristic cannot see the edit
+SETTLING_SECONDS = 0.5  # of the grace after the deadline
+MOST_POLISHING_SECONDS = 2.0
 
 
 class Stages:
     """Each stage records what it finds in the run at once, so the run may be cut off anywhere."""
 
-    def __init__(
-        self,
-        run: Run,
-        formulation: str | None,
-        model: Any,
-        edit: EditFunction | None,
-        start: StartLike | None,
-    ) -> None:
-        self.run = run
-        self.method = run.request.method
-        self.formulation = choose_formulation(run.instance, formulation, model)
-        self.bridge: Bridge | None = None
-        self._chosen = formulation is not None
+    def __init__(self, run: Run, model: Any, edit: EditFunction | None, start: StartLike | None) -> None:
+        self.run, self.method = run, run.request.method
         self._model, self._edit, self._start = model, edit, start
 
     def __call__(self) -> None:
         run = self.run
         if self.method.branches:
             prestart()
-        if self.method.needs_model:
-            run.formulation = self.formulation.name
         if self._start is not None:
             run.start = read_start(run.instance, self._start)
         try:
@@ -57,118 +52,143 @@ class Stages:
         except Contradiction as contradiction:
             if run.answer.design is not None:
                 raise BoundError(f"{contradiction}, but a checked design exists") from contradiction
-            cause = None if run.edit.changed else run.problem.diagnose(run.instance)
+            cause = None if run.edited else run.problem.diagnose(run.instance)
             run.declare_infeasible(cause or str(contradiction))
         except SolverError as error:
             if run.answer.design is None:
                 raise
-            self._too_large(f"{error}; this is the best design from before that")
+            run.too_large(f"{error}; this is the best design from before that")
             warnings.warn(str(error), RuntimeWarning, stacklevel=1)
-        if self._model is not None and self.bridge is not None:
-            self.bridge.settle()
+        if self._model is not None or run.edited:
+            self._settle()
+        self._polish()
 
     def _solve(self) -> None:
-        run, method = self.run, self.method
+        run = self.run
         if self._model is not None or self._edit is not None:
-            # Until the model is compared, nothing that is known of the instance may reach the answer.
-            run.edit, run.answer = UNKNOWN_EDIT, Ledger(run.deadline)
-            if self._model is None and self._too_large(why_too_large(run, run.instance, self.formulation)):
-                return
-            self.bridge = take_users(run, self.formulation, self._model, self._edit)
-        cause = run.problem.diagnose(run.instance)
-        if cause is not None and run.edit.restricts:
+            self._read_edit()
+        judge = run.judge
+        cause = run.problem.diagnose(run.instance if judge is None else judge.searched)
+        lifted = cause is not None and judge is not None and not judge.edit.restricts  # or it may be
+        if cause is None and judge is not None:
+            cause = contradiction_within(run)
+        if cause is not None and not lifted:
             run.declare_infeasible(cause)
             return
-        offer_users_start(run, self.bridge)
-
-        if cause is not None:  # the edit may have lifted it, but a heuristic would not know
-            self._use_model()
-        elif method.heuristic is None:
-            self._without_heuristic()
+        weight = NEIGHBOURHOOD_WEIGHT if run.sees_edit else BLIND_WEIGHT
+        neighbourhoods = None if judge is None else Neighbourhoods(run, judge, weight)
+        offer_users_start(run)
+        if self.method.heuristic is None or lifted:
+            self._by_model_alone(neighbourhoods)
         else:
-            with run.phase("bound"):
-                run.problem.first_bound(run.instance, run.search("first bound", run.deadline))
-            run.share_bound()
-            if method.branches:
-                self._warm_started()
-            else:
-                self._heuristic_alone()
+            self._with_heuristic(neighbourhoods)
 
-    def _heuristic_alone(self) -> None:
+    def _read_edit(self) -> None:
         run = self.run
-        run_heuristic(run, run.deadline.share(EDITED_SHARE if run.edit.changed else 1.0), brief=False)
-        if self.bridge is not None and run.edit.changed:
-            check_start(run, self.bridge)
-        elif run.start is not None and run.start.cost is not None:
-            run.warm_start = WarmStart("start", run.start.cost, "accepted", [], 0.0)
+        run.edited = run.modelled = True  # until the model is read, nothing is known of its answer
+        with run.phase("build"):
+            model = users_model(run.instance, run.formulation, self._model, self._edit)
+            run.take_edit(read_edit(run.instance, run.formulation, model))
+        if self._edit is not None and not run.edited:
+            warnings.warn("the edit changed no row, bound or cost of the model", InputWarning, stacklevel=1)
 
-    def _warm_started(self) -> None:
-        run = self.run
-        share = run.problem.heuristic_share(run.instance)
-        if self.bridge is not None:
-            share = min(share, 0.5)
-        elif share >= 1 or run.problem.reduce is None:
-            too_weak = "at this size HiGHS would add nothing to the heuristic" if share >= 1 else None
-            if reason := why_too_large(run, run.instance, self.formulation) or too_weak:
-                self._heuristic_instead(reason, seed_offset=0)
-                return
-        seconds = max(share * run.deadline.left, min(LEAST_WARM_SECONDS, run.deadline.left / 2))
-        run_heuristic(run, run.deadline.after(seconds), brief=True)
-        self._use_model()
+    def _with_heuristic(self, neighbourhoods: Neighbourhoods | None) -> None:
+        run, request, problem = self.run, self.run.request, self.run.problem
+        first_bound(run, run.answer, run.state)
+        share = problem.heuristic_share(run.instance) if self.method.branches else 1.0
+        reducing = (
+            (1 - share) * problem.reduce_share(run.instance) if problem.reduce and run.sees_edit else 0.0
+        )
+        in_turns = request.takes_turns
+        activities: list[Activity] = []
+        if in_turns:
+            activities.append(Searching(run, share))
+            activities += [Assisting(run, share, number) for number in range(1, request.threads)]
+        else:
+            self._search_once(share, neighbourhoods)
+        if reducing and not in_turns and (reduction := Reducing(run, reducing)).ready and not run.finished:
+            reduction.take_turn(run.deadline.share(problem.reduce_share(run.instance)))
+        elif reducing and in_turns:
+            activities.append(Reducing(run, reducing))
+        if neighbourhoods is not None and request.iterations is None:
+            activities.append(neighbourhoods)
+        if run.edit is not None and not (run.sees_edit or run.edit.keeps_bounds):
+            activities.append(Bounding(run, BLIND_WEIGHT))
+        if self.method.branches:
+            rivals = list(activities) if share >= 1 else []
+            activities.append(Branching(run, max(LEAST_WEIGHT, 1 - share - reducing), after=rivals))
+            activities += [Assisting(run, share, 1)] if request.threads > 1 and not in_turns else []
+        Turns(run, activities)()
+        unexplained = run.answer.design is None and not (run.infeasible or run.edited)
+        if unexplained and (cause := problem.explain(run.instance)):
+            run.declare_infeasible(cause)
+        if self.method.branches or run.edited or run.start is not None:
+            run.note_warm_start()
 
-    def _heuristic_instead(self, reason: str, seed_offset: int) -> None:
-        self._too_large(f"{reason}, so the design and the bound are the heuristic's")
-        run_heuristic(self.run, self.run.deadline, brief=False, seed_offset=seed_offset)
-        self.run.stop_reason = "too_large"
-        if self.run.gap_closed:
-            self.run.messages.clear()
+    def _search_once(self, share: float, neighbourhoods: Neighbourhoods | None) -> None:
+        run, request, branches = self.run, self.run.request, self.method.branches
+        share = share if run.sees_edit else min(share, EDITED_SHARE)
+        left = run.deadline.left
+        stop = run.deadline.after(max(share * left, min(LEAST_WARM_SECONDS, left / 2)))
+        search = run.search(run.heuristic_name, stop, run.state)
+        search.records, search.brief = run.records, branches and share < 1
+        run_heuristic(run, search)
+        run.follow_heuristic()
+        if not branches and request.iterations is not None and search.iteration >= request.iterations:
+            run.stop_reason = "iterations"
+        if neighbourhoods is not None:
+            neighbourhoods.repair(run.deadline.share(REPAIR_SHARE if branches else 1.0))
 
-    def _without_heuristic(self) -> None:
+    def _by_model_alone(self, neighbourhoods: Neighbourhoods | None) -> None:
         """The cheap bound waits until the end, so that it is no help to a method that is measured alone."""
-        run = self.run
-        if run.edit.keeps_bounds:
-            search = run.search("first bound", run.deadline, ledger=run.reserve, memo={}, state=State())
-            with run.phase("bound"):
-                run.problem.first_bound(run.instance, search)
-        self._use_model()
-
-    def _use_model(self) -> None:
         run, method = self.run, self.method
-        bridge = self.bridge = self.bridge or self._own_model()
-        if bridge is None:
-            note_accepted(run)
-            return
-        if method.name == "lp":
-            relax(run, bridge)
-            return
-        if method.starter == "integerize":
-            pivot(run, bridge, run.deadline.share(INTEGERIZE_SHARE if method.branches else 1.0))
-        if method.branches:
-            check_start(run, bridge)
-            if not run.finished:
-                branch(run, bridge)
-
-    def _own_model(self) -> Bridge | None:
-        """The unedited model, unless it is not needed or does not fit."""
-        run = self.run
-        if run.finished:
-            return None
-        instance, formulation = run.instance, self.formulation
-        if self.method.heuristic is not None:
-            instance, formulation = reduced(run, formulation, self._chosen)
-            if run.finished:
-                return None
-        reason = why_too_large(run, instance, formulation)
-        if reason is None:
-            return build_own(run, instance, formulation)
-        if self.method.heuristic is not None:
-            self._heuristic_instead(reason, seed_offset=1)
+        if not run.edited or not run.problem.diagnose(run.instance):
+            first_bound(run, run.reserve, State())
+        if run.built is None and (reason := why_too_large(run, run.size, run.formulation)):
+            run.too_large(reason)
+        elif method.name == "lp":
+            relax(run, self._whole_model())
         else:
-            self._too_large(reason)
-        return None
+            if method.starter == "integerize":
+                pivot(
+                    run, self._whole_model(), run.deadline.share(INTEGERIZE_SHARE if method.branches else 1.0)
+                )
+            if method.branches or method.heuristic is not None:
+                if neighbourhoods is not None:
+                    neighbourhoods.repair(run.deadline.share(REPAIR_SHARE))
+                Turns(run, [Branching(run, 1.0)])()
+        if method.branches:
+            run.note_warm_start()
 
-    def _too_large(self, reason: str | None) -> bool:
-        if reason is not None:
-            self.run.stop_reason = "too_large"
-            self.run.messages.append(reason)
-        return reason is not None
+    def _whole_model(self) -> Model:
+        run = self.run
+        with run.phase("build"):
+            model = model_on(run, run.instance, run.formulation, run.state)
+        assert model is not None
+        run.note_size(model.milp)
+        return model
+
+    def _settle(self) -> None:
+        """Give every variable of the model its value in the answer."""
+        run, design = self.run, self.run.answer.design
+        if design is None:
+            return
+        solution = run.answer.solution
+        run.values = run.formulation.encode(run.instance, design) if solution is None else solution.values
+        if not run.formulation.encodes_all and (
+            run.built or not why_too_large(run, run.size, run.formulation)
+        ):
+            model = model_on(run, run.instance, run.formulation, State())
+            assert model is not None
+            stop = Deadline(max(SETTLING_SECONDS, run.deadline.left))
+            if (point := complete(model.milp, model.compiled.point(run.values), stop)) is not None:
+                run.values = model.compiled.values(point)
+
+    def _polish(self) -> None:
+        run, answer = self.run, self.run.answer
+        valid = answer.solution is None or not answer.solution.violations
+        if run.problem.polish is not None and answer.design is not None and valid:
+            stop = Deadline(min(MOST_POLISHING_SECONDS, max(SETTLING_SECONDS, run.deadline.left)))
+            with run.phase("polish"):
+                search = run.plain_search("polish", stop, run.state)
+                answer.design = run.problem.polish(run.instance, answer.design, search)

@@ -10,13 +10,14 @@ from netdesign.results.file import parse_record, read_json
 from netdesign.results.record import Record
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.instance import Instance
-from netdesign_models.core.verdict import Verdict
+from netdesign_models.core.verdict import Design, Verdict
 
 StartLike = Record | Mapping[str, Any] | str | Path
 
 
 @dataclass(frozen=True)
 class Start:
+    given: Design
     verdict: Verdict
     variables: Mapping[str, float] | None  # where it comes from an edited model
 
@@ -45,4 +46,4 @@ def read_start(instance: Instance, start: StartLike) -> Start:
             f"{place}: it is a design for {content['instance']!r}, and does not fit {instance.name!r}: "
             f"{verdict.violations[0]}"
         )
-    return Start(verdict, variables)
+    return Start(dict(design), verdict, variables)

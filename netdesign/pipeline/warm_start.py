@@ -1,103 +1,96 @@
-"""Checks the start against the compiled model, and repairs it where an edit demands."""
+"""Brings a user's start into a run: as it is, completed where it is partial, or not at all."""
 
 import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from netdesign.pipeline.local_repair import walk
+from netdesign.pipeline.judge import MOST_NAMES, Judge
+from netdesign.pipeline.model import model_on, why_too_large
 from netdesign.pipeline.run import Run
-from netdesign.pipeline.translation import Bridge
 from netdesign.results.record import WarmStart
-from netdesign_models.core.arrays import Floats
+from netdesign_heuristics.core.ledger import Ledger
+from netdesign_heuristics.core.search import State
 from netdesign_models.core.errors import InputWarning
 from netdesign_models.core.verdict import Design
-from netdesign_solvers.algorithms.repair import blocking_rows, repair
-from netdesign_solvers.deadline import Deadline
+from netdesign_solvers.milp import Milp
+from netdesign_solvers.modelling.compiled import CompiledModel
+from netdesign_solvers.modelling.edit import Edit
 
+SOURCE = "start"
 CHECK_SHARE = 0.2
-REPAIR_SHARE, MOST_REPAIR_SHARE = 0.3, 0.7
-MOVES_SHARE = 0.7  # of the time for repair
-LEAST_SECONDS = 0.5  # completing a start may use the grace after the deadline, or the design would be lost
-MOST_NAMES = 100
+COMPLETION_SHARE, MOST_COMPLETION_SECONDS = 0.25, 10.0
 
 
-def offer_users_start(run: Run, bridge: Bridge | None) -> None:
-    """Let the heuristic and an edited model each have the user's start, if it fits them."""
-    start = run.start
+def offer_users_start(run: Run) -> None:
+    start, judge = run.start, run.judge
     if start is None:
         return
-    if start.verdict.feasible:
-        run.found.add_design(start.verdict.design, start.verdict.cost, "start")
-    if bridge is not None and run.edit.changed:
-        saved = None if start.variables is None else bridge.compiled.point_by_name(start.variables)
-        if saved is not None and bridge.milp.admits(saved) and bridge.lazy.admit(saved):
-            bridge.take(saved, "start")
-        else:
-            bridge.follow_heuristic(run.deadline.share(CHECK_SHARE))
-    if not start.verdict.feasible and run.answer.design is None:
-        violations = start.verdict.violations
-        warnings.warn(f"the start is not used: {violations[0]}", InputWarning, stacklevel=1)
-        run.warm_start = WarmStart("start", None, "rejected", violations[:MOST_NAMES], run.deadline.elapsed)
-
-
-def note_accepted(run: Run) -> None:
-    """Report the best design so far as the start, unless the user's own was rejected."""
-    answer = run.answer
-    if run.warm_start is None and answer.design_source is not None:
-        cost = run.sign * answer.cost
-        run.warm_start = WarmStart(answer.design_source, cost, "accepted", [], run.deadline.elapsed)
-
-
-def check_start(run: Run, bridge: Bridge) -> None:
-    """Turn the heuristic's design into `bridge.best`, and say what it took."""
-    design, source = run.found.design, run.found.design_source
-    with run.phase("start"):
-        if design is not None and source is not None:
-            point = bridge.point(design, _own_time(run, CHECK_SHARE))
-            if point is not None:
-                bridge.adopt(point, source)
-            elif run.answer.design_source != "start" or not run.edit.changed:
-                _mend(run, bridge, design, source)
-        note_accepted(run)
-
-
-def _mend(run: Run, bridge: Bridge, design: Design, source: str) -> None:
-    milp, compiled, start = bridge.milp, bridge.compiled, bridge.partial_point(design)
-    broken = milp.violated_rows(start)
-    if not broken.size and not milp.violated_columns(start).size and np.isnan(start).any():
-        broken = blocking_rows(milp, start, run.edit.own_rows, run.deadline.share(CHECK_SHARE))
-    names = [compiled.constraints[row].name for row in broken[:MOST_NAMES]]
-    names += [compiled.variables[column].name for column in milp.violated_columns(start)[:MOST_NAMES]]
-    names = list(dict.fromkeys(names))
-    earlier = run.warm_start
-    run.warm_start = earlier or WarmStart(source, None, "rejected", names, run.deadline.elapsed)
-
-    # Where the heuristic deserves most of the time, so does mending its design.
-    share = min(MOST_REPAIR_SHARE, max(REPAIR_SHARE, run.problem.heuristic_share(run.instance)))
-    stop = run.deadline.share(share if run.request.method.branches else 1.0)
-    point = _by_own_moves(run, bridge, design, stop)
-    if point is None:
-        point = repair(milp, start, broken, stop, bridge.lazy.solve)
-    if point is not None:
-        bridge.take(point, f"{source}, repaired")
-    if bridge.best is not None:
-        cost = run.sign * milp.objective(bridge.best)
-        run.warm_start = earlier or WarmStart(source, cost, "repaired", names, run.deadline.elapsed)
-
-
-def _by_own_moves(run: Run, bridge: Bridge, design: Design, stop: Deadline) -> Floats | None:
-    """Where a MILP is weak, as it is for routing costs, the problem's moves mend a design far better."""
-    adapt, moving = run.problem.adapt, stop.share(MOVES_SHARE)
-    if adapt is None:
-        mended = walk(run, bridge, design, moving)
+    verdict = start.verdict
+    if verdict.feasible:
+        run.found.add_design(verdict.design, verdict.cost, SOURCE)
+        run.follow_heuristic()
+    if judge is not None and start.variables is not None and run.answer.design is None:
+        _take_variables(run, start.variables)
+    if run.answer.design is not None:
+        return
+    if verdict.feasible and judge is not None:
+        broken = judge.broken(verdict.design, run.deadline.share(CHECK_SHARE))
+        if broken:
+            run.warm_start = WarmStart(SOURCE, None, "rejected", broken, run.deadline.elapsed)
+    elif (completed := _completed(run, start.given)) is not None and completed.design is not None:
+        run.found.add_design(completed.design, completed.cost, f"{SOURCE}, completed")
+        run.follow_heuristic()
+        if run.answer.design is not None:
+            cost, missing = run.sign * run.answer.cost, verdict.violations[:MOST_NAMES]
+            run.warm_start = WarmStart(SOURCE, cost, "repaired", missing, run.deadline.elapsed)
     else:
-        mended = adapt(bridge.built_on, bridge.compiled, design, run.search("repair", moving))
-    if mended is None or not (verdict := run.problem.check(run.instance, mended)).feasible:
+        warnings.warn(f"the start is not used: {verdict.violations[0]}", InputWarning, stacklevel=1)
+        run.warm_start = WarmStart(
+            SOURCE, None, "rejected", verdict.violations[:MOST_NAMES], run.deadline.elapsed
+        )
+
+
+def _take_variables(run: Run, variables: Mapping[str, float]) -> None:
+    """A result of the edited model may be more than its design, or break the instance. Its point tells."""
+    if run.built is None and why_too_large(run, run.size, run.formulation):
+        return
+    with run.phase("start"):
+        model = model_on(run, run.instance, run.formulation, State())
+        assert model is not None
+        point = model.compiled.point_by_name(variables)
+        if point is not None and model.milp.admits(point) and model.lazy.admit(point):
+            model.take(point, SOURCE)
+
+
+def _completed(run: Run, design: Design) -> Ledger | None:
+    """Search under an edit that keeps what the design states."""
+    problem, instance = run.problem, run.instance
+    if (
+        not problem.reads_edits
+        or not (stated := problem.stated(instance, design))
+        or problem.diagnose(instance)
+    ):
         return None
-    return bridge.point(verdict.design, stop)
+    stop = run.deadline.after(min(MOST_COMPLETION_SECONDS, COMPLETION_SHARE * run.deadline.left))
+    judge = Judge(instance, run.formulation, _keeping(stated), Ledger(stop))
+    search = run.plain_search(SOURCE, stop, State())
+    search = replace(search, ledger=judge.ledger, edit=judge.edit, judge=judge.offer, brief=True)
+    with run.phase("start"):
+        problem.heuristics["heuristic"](instance, search)
+    return judge.ledger
 
 
-def _own_time(run: Run, share: float) -> Deadline:
-    if run.deadline.left * share >= LEAST_SECONDS or not run.edit.changed:
-        return run.deadline.share(share)
-    return Deadline(LEAST_SECONDS)
+def _keeping(stated: Mapping[str, Sequence[Any]]) -> Edit:
+    """The edit that fixes these binary variables at 1."""
+    columns: dict[str, dict[Any, int]] = {}
+    count = 0
+    for name, indices in stated.items():
+        columns[name] = {index: count + step for step, index in enumerate(dict.fromkeys(indices))}
+        count += len(columns[name])
+    ones, no_rows = np.ones(count), np.zeros(0)
+    milp = Milp(0 * ones, sparse.csr_array((0, count)), no_rows, no_rows, ones, ones, ones > 0)
+    return Edit(CompiledModel(milp, 1, columns, []), added=ones < 0, widened=ones < 0, dropped=[])

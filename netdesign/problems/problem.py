@@ -11,12 +11,28 @@ from netdesign_models.core.instance import Instance
 if TYPE_CHECKING:
     from netdesign_heuristics.core.search import Heuristic, Search
     from netdesign_models.core.drawing import Drawing
-    from netdesign_models.core.formulation import Formulation
+    from netdesign_models.core.formulation import Formulation, Values
     from netdesign_models.core.verdict import Description, Design, Verdict
     from netdesign_solvers.milp import Separator
     from netdesign_solvers.modelling.compiled import CompiledModel
+    from netdesign_solvers.modelling.edit import Edit
 
 InstanceT = TypeVar("InstanceT", bound=Instance)
+
+
+SeparatorMaker = Callable[[Any, "CompiledModel", "Search"], "Separator"]
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """The designs near one design. The model of `instance` is the whole one with some variables at 0."""
+
+    instance: Instance
+    held: Values = field(default_factory=dict)  # values to keep, zeros included
+
+
+def whole_instance(instance: Instance, search: Search, design: Design, size: int) -> Neighbourhood:
+    return Neighbourhood(instance)
 
 
 @dataclass(frozen=True)
@@ -43,26 +59,41 @@ class Problem(Generic[InstanceT]):
     recompute_bound: Callable[[InstanceT, Mapping[str, Any]], float] | None = None
     """The bound of a certificate given to `Search.prove`. It raises `InputError` on a malformed one."""
     heuristic_share: Callable[[InstanceT], float] = lambda instance: 0.25
-    """The most of the time limit that a warm start may take. At 1, no model is built."""
+    """The heuristic's share of the time, before any gain shifts it. At 1, HiGHS waits until it is done."""
     reduce: Callable[[InstanceT, Search], InstanceT] | None = None
     """A smaller instance that keeps `search.design` and every cheaper design, at their costs.
 
-    It is called after the heuristic, where there is a design and no edit; the model is built on its result.
+    It is called once there is a design, and again while its time runs out; the model is built on its result.
     """
     reduce_share: Callable[[InstanceT], float] = lambda instance: 0.5
-    """The most of the time left that `reduce` may take."""
+    """Its share of the time that is not the heuristic's. HiGHS has the rest."""
+    explain: Callable[[InstanceT], str | None] = lambda instance: None
+    """A slower `diagnose`, for when HiGHS has found the unedited model infeasible, or nothing a design."""
+    tidy: Callable[[Design], Design] = lambda design: design
+    """A decoded design without what it pays for and does not use."""
+    polish: Callable[[InstanceT, Design, Search], Design] | None = None
+    """The answer's design with what follows from it worked out with more care. It is called once, last."""
+    stated: Callable[[InstanceT, Design], Mapping[str, Sequence[Any]] | None] = lambda instance, design: None
+    """The binary variables that an incomplete design sets to 1: indices by name. None if it is malformed."""
+    misstatements: Callable[[InstanceT, Design], list[str]] | None = None
+    """What a design says of itself that is not so. By default its keys are compared with the checker's."""
+
+    reads_edits: bool = False
+    """Whether `first_bound`, the best heuristic, `reduce` and `neighbourhood` heed `Search.edit`."""
+    relaxed: Callable[[InstanceT, Edit, str], InstanceT | None] = lambda instance, edit, formulation: None
+    """For an edit that drops rows or widens domains: an instance on which the problem's bounds still hold."""
+    neighbourhood: Callable[[InstanceT, Search, Design, int], Neighbourhood] = whole_instance
+    """A design's links and about so many more, other ones each time. The design may break the instance."""
     neighbours: Callable[[InstanceT, Design], Iterable[Design]] | None = None
     """The designs one move away, cheapest first. A start that breaks an edit walks on them until it fits."""
     adapt: Callable[[InstanceT, CompiledModel, Design, Search], Design | None] | None = None
     """A search of the problem's own, in the place of that walk, for a design that keeps an edit's rows."""
-    cuts: Mapping[str, Callable[[InstanceT, CompiledModel, Search], Separator]] = field(default_factory=dict)
+    cuts: Mapping[str, SeparatorMaker] = field(default_factory=dict)
     """By formulation: root cuts, which hold at every integer point of the unedited model, however costly.
 
     They are dropped where an edit relaxes the model. The model may have more columns than were built.
     """
-    lazy_cuts: Mapping[str, Callable[[InstanceT, CompiledModel, Search], Separator]] = field(
-        default_factory=dict
-    )
+    lazy_cuts: Mapping[str, SeparatorMaker] = field(default_factory=dict)
     """By formulation: rows that belong to the model but are too many to write down. They survive any edit.
 
     An integer point for which none is found before `search.deadline` is feasible. They are also asked of a

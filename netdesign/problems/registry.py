@@ -81,7 +81,9 @@ def register_formulation(problem: str, name: str, steps: Steps, *, like: str | N
     built_in = get_problem(problem).formulations
     _check_name(name, taken=[formulation.name for formulation in built_in])
     base = get_formulation(problem, like) if like else built_in[0]
-    user_formulations[problem, name] = replace(base, name=name, summary="your own", steps=as_steps(steps))
+    user_formulations[problem, name] = replace(
+        base, name=name, summary="your own", steps=as_steps(steps), encodes_all=False
+    )
 
 
 def as_steps(steps: Steps) -> tuple[Step, ...]:

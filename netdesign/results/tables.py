@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from netdesign.io.discovery import problem_names
 from netdesign.io.files import check_writable, names_folder, records_csv, write_atomically, write_folder
 from netdesign.problems.registry import get_problem
 from netdesign_models.core.errors import InputError
@@ -26,6 +27,8 @@ def describe(result: Record) -> Description:
     """The design as named lists of records, as it stands."""
     if result.design is None:
         raise InputError(f"this result has no design: its status is {result.status}")
+    if result.problem not in problem_names():
+        raise InputError("this is a point of a general model, not a network; its values are in `variables`")
     if result.source is None:
         raise InputError("this needs the instance too: use Result.load(path, instance)")
     return get_problem(result.problem).describe(result.source, result.design)

@@ -20,3 +20,4 @@ class Drawing:
     bars: str | None = None  # a table with `capacity` (None if unlimited) and `id`, or `source` and `target`
     bar_value: str = "load"  # the column of that table which the capacity bounds
     shares: tuple[str, ...] = ("utilization",)  # columns of any table that hold fractions, shown as percent
+    arrows: str | None = None  # a column of `links`: where it is true, the link is one-way

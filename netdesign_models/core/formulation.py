@@ -34,7 +34,8 @@ Values = Mapping[str, Mapping[Any, float]]
 class Formulation(Generic[InstanceT]):
     """A Pyomo model of a problem, with the objective `total_cost`.
 
-    Every design has a point of the model at its cost, and no point costs less than its design.
+    Every design has a point of the model at its cost, and no point costs less than its design. No cost and no
+    variable is negative.
 
     `encode` gives a design's values. A variable that it names is 0 at the indices that it omits; one that
     it does not name is left for the solver to complete. `decode` reads a design from a point, whose
@@ -49,6 +50,7 @@ class Formulation(Generic[InstanceT]):
     decode: Callable[[InstanceT, Values], Design]
     size: Callable[[InstanceT], int]
     refusal: Callable[[InstanceT], str | None] = lambda instance: None  # why it cannot model an instance
+    encodes_all: bool = True  # whether `encode` names every variable
 
 
 def require(relation: Any) -> Any:

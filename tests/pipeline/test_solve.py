@@ -8,7 +8,8 @@ from dataclasses import replace
 import pytest
 
 import netdesign as nd
-from netdesign.pipeline import branching, modelling, supervisor
+from netdesign.pipeline import branching, supervisor
+from netdesign.pipeline import model as modelling
 from netdesign_solvers.algorithms import lazy
 
 

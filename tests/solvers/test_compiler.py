@@ -82,7 +82,7 @@ def test_each_edit_is_classified(name):
     original = compile_model(model)
     change(model)
     edit = compare(original, compile_model(model))
-    assert (edit.changed, edit.restricts, edit.same_objective) == expected
+    assert ((False, True, True) if edit is None else (True, edit.restricts, edit.same_objective)) == expected
 
 
 def test_file_names_are_readable_and_distinct():

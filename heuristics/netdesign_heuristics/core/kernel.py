@@ -32,6 +32,15 @@ def lean_kernel(function: Function) -> Function:
     return _compiled(function, _nrt=False, forceinline=True, error_model="numpy")
 
 
+def inner_kernel(function: Function) -> Function:
+    """As `lean_kernel`, but compiled once rather than into each caller, and NEVER to be called from Python.
+
+    It has no wrapper for Python, which for large named tuples takes longer to compile than the kernel does.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "error_model": "numpy"}
+    return cast(Function, numba.njit(function, **options))
+
+
 def _compiled(function: Function, **options: Any) -> Function:
     options.update(nogil=True, no_cfunc_wrapper=True)
     dispatcher = numba.njit(function, **options)

@@ -2,12 +2,25 @@
 
 import math
 import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
+from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import BoundError
 from netdesign_models.core.tolerances import above, relative_gap, rounded_up
 from netdesign_models.core.verdict import Design, amount
 from netdesign_solvers.deadline import Deadline
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A design's point in an edited model, which may say more than the design does."""
+
+    values: Mapping[str, Mapping[Any, float]]
+    point: Floats  # in the edit's own program
+    violations: list[str] = field(default_factory=list)  # rules of the instance that the edit let it break
+    searchable: bool = True  # whether heuristics can go on from the design
 
 
 class Ledger:
@@ -17,6 +30,8 @@ class Ledger:
         self.cost = math.inf
         self.design: Design | None = None
         self.design_source: str | None = None
+        self.solution: Solution | None = None
+        self.searchable: Design | None = None  # the best design that heuristics can go on from
         self.bound = -math.inf
         self.bound_source: str | None = None
         self.certificate: dict[str, Any] | None = None  # of the best bound that came with one
@@ -24,18 +39,20 @@ class Ledger:
         self.lock = threading.RLock()
         self._by_source: dict[str, float] = {}
         self._deadline = deadline
-        self._whole_costs = whole_costs
+        self.whole_costs = whole_costs
 
     @property
     def gap(self) -> float:
         return relative_gap(self.cost, self.bound)
 
-    def add_design(self, design: Design, cost: float, source: str) -> bool:
+    def add_design(self, design: Design, cost: float, source: str, solution: Solution | None = None) -> bool:
         """Keep the design if it is the best so far, and say whether it is."""
         with self.lock:
             if cost >= self.cost:
                 return False
-            self.design, self.cost, self.design_source = design, cost, source
+            self.design, self.cost, self.design_source, self.solution = design, cost, source, solution
+            if solution is None or solution.searchable:
+                self.searchable = design
             self._refuse_conflict(self.bound, self.bound_source, cost)
             self.bound = min(self.bound, cost)
             self._note()
@@ -49,7 +66,7 @@ class Ledger:
             self._refuse_conflict(bound, source, self.cost)
             if certificate is not None and (self.certificate is None or bound > self.certificate["bound"]):
                 self.certificate = {**certificate, "source": source, "bound": bound}
-            bound = min(rounded_up(bound) if self._whole_costs else bound, self.cost)
+            bound = min(rounded_up(bound) if self.whole_costs else bound, self.cost)
             self._by_source[source] = max(bound, self._by_source.get(source, -math.inf))
             if bound > self.bound:
                 self.bound, self.bound_source = bound, source

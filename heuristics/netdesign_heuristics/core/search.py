@@ -10,10 +10,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from netdesign_heuristics.core.ledger import Ledger
+from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import DesignError
-from netdesign_models.core.tolerances import OPTIMAL_GAP
+from netdesign_models.core.tolerances import OPTIMAL_GAP, cutoff
 from netdesign_models.core.verdict import Design, Verdict
 from netdesign_solvers.deadline import Deadline
+from netdesign_solvers.modelling.edit import Edit
 
 Kept = TypeVar("Kept")
 Heuristic = Callable[..., Design | None]
@@ -56,6 +58,10 @@ class Search:
     brief: bool = False  # HiGHS comes next, so hand over as soon as progress slows
     memo: dict[str, Any] = field(default_factory=dict)  # for later phases of the run: multipliers, cuts
     state: State = field(default_factory=State)
+    horizon: Deadline | None = None  # in turns: when the time for all later calls is likely to be used up
+    edit: Edit | None = None  # given only to heuristics that read it; `edits.read_terms` says how
+    judge: Callable[[Verdict, str], float] | None = None  # records a checked design under the edit
+    bounding: bool = True  # if not, nothing that is proved counts, so time is better spent on designs
     records: list[dict[str, Any]] | None = None
     iteration: int = 0  # how many have begun
 
@@ -66,12 +72,23 @@ class Search:
     @property
     def design(self) -> Design | None:
         """The best checked design from any source. At first it is the user's start, if there is one."""
-        return self.ledger.design
+        return self.ledger.searchable
 
     @property
     def cost(self) -> float:
-        """The cost of `design`; infinite while there is none."""
+        """The best cost so far, in the edited model if there is one; infinite while there is no design."""
         return self.ledger.cost
+
+    @property
+    def cutoff(self) -> float:
+        """The most that a better design can cost."""
+        return cutoff(self.cost, whole_costs=self.ledger.whole_costs)
+
+    @property
+    def edit_point(self) -> Floats | None:
+        """The best design's point in the edit's own program, for `Terms.need_given`."""
+        solution = self.ledger.solution
+        return None if solution is None else solution.point
 
     @property
     def bound(self) -> float:
@@ -103,16 +120,22 @@ class Search:
             yield self.iteration - 1
 
     def offer(self, design: Design) -> float:
-        """Check a design, keep it if it is the best so far, and return its cost."""
+        """Check a design, keep it if it is the best so far, and return its cost.
+
+        Under an `edit` that is the edited model's cost, which is infinite if the edit refuses the design.
+        """
         verdict = self.check(design)
         if not verdict.feasible:
             raise DesignError(f"{self.name} gave a broken design: {'; '.join(verdict.violations[:3])}")
+        if self.judge is not None:
+            return self.judge(verdict, self.name)
         self.ledger.add_design(verdict.design, verdict.cost, self.name)
         return verdict.cost
 
     def prove(self, bound: float, source: str, certificate: dict[str, Any] | None = None) -> None:
         """Report a bound that holds for every design, with JSON data from which `verify` recomputes it."""
-        self.ledger.add_bound(bound, source, certificate)
+        if self.bounding:
+            self.ledger.add_bound(bound, source, certificate if self.edit is None else None)
 
     def record(self, **fields: Any) -> None:
         """Keep a row of plain JSON values about this iteration, if the user asked for records."""

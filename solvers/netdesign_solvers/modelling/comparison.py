@@ -1,72 +1,105 @@
-"""What an edit changed, found by comparing the compiled model with the unedited one."""
+"""What an edit changed, found by comparing the compiled model with the built one."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from netdesign_models.core.arrays import Bools, Ints
-from netdesign_solvers.modelling.compiled import CompiledModel
+from netdesign_models.core.arrays import Bools, Floats, Ints
+from netdesign_models.core.errors import InputError
+from netdesign_solvers.milp import Milp
+from netdesign_solvers.modelling.compiled import CompiledModel, key_name
+from netdesign_solvers.modelling.edit import Edit
+
+ROUNDING = 1e-13  # a relative difference of costs that comes from multiplying and dividing by the weight
 
 
-@dataclass(frozen=True, eq=False)
-class Edit:
-    """Each judgement errs on the safe side: a row that was renamed or rescaled counts as dropped."""
+def compare(built: CompiledModel, edited: CompiledModel) -> Edit | None:
+    """Match columns and rows by name, and keep what differs. None if nothing does."""
+    after = edited.milp
+    place = _matches(built.keys, edited.keys)
+    if (place < 0).any():
+        raise InputError(
+            f"the model has no variable {key_name(*built.keys[int(place.argmin())])}. It must be built from "
+            "this instance, and keep the formulation's variables"
+        )
+    added = np.ones(len(after.cost), bool)
+    added[place] = False
+    before = _spread(built.milp, place, after)
 
-    changed: bool
-    restricts: bool  # every feasible point is feasible in the unedited model, so cuts still hold
-    same_objective: bool
-    own_rows: Bools | None = None  # the rows that were added or altered
+    weight = _weight(before.cost, after.cost)
+    cost = after.cost - weight * before.cost
+    cost[np.abs(cost) <= ROUNDING * np.abs(after.cost)] = 0.0
+    widened = (after.lower < before.lower) | (after.upper > before.upper) | (after.integer < before.integer)
+    new_rows, dropped = _changed_rows(before, after, _matches(built.row_keys, edited.row_keys))
+    rows = after.matrix[new_rows]
 
-    @property
-    def keeps_bounds(self) -> bool:
-        """Whether a bound on the unedited model is a bound on this one."""
-        return self.restricts and self.same_objective
-
-
-UNEDITED = Edit(changed=False, restricts=True, same_objective=True)
-UNKNOWN_EDIT = Edit(changed=True, restricts=False, same_objective=False)
-
-
-def compare(original: CompiledModel, edited: CompiledModel) -> Edit:
-    """Match columns and rows by name, and see what is left of the original."""
-    before, after = original.milp, edited.milp
-    columns = _matches(original.keys, edited.keys)
-    if (columns < 0).any():
-        return UNKNOWN_EDIT
-    cost = np.zeros(len(after.cost))
-    cost[columns] = before.cost
-    same_objective = (
-        original.sign == edited.sign and before.offset == after.offset and np.array_equal(cost, after.cost)
+    touched = added | (cost != 0) | (after.integer != before.integer)
+    touched |= (after.lower != before.lower) | (after.upper != before.upper)
+    touched[rows.indices] = True
+    offset = after.offset - weight * before.offset
+    if not (touched.any() or new_rows.size or dropped.size or offset or weight != 1 or edited.sign < 0):
+        return None
+    kept = np.flatnonzero(touched)
+    columns: dict[str, dict[Any, int]] = {}
+    for column, (name, index) in enumerate(edited.keys[old] for old in kept.tolist()):
+        columns.setdefault(name, {})[index] = column
+    milp = Milp(
+        cost[kept],
+        rows[:, kept],
+        after.row_lower[new_rows],
+        after.row_upper[new_rows],
+        after.lower[kept],
+        after.upper[kept],
+        after.integer[kept],
+        offset,
+    )
+    program = CompiledModel(milp, edited.sign, columns, [edited.row_keys[row] for row in new_rows.tolist()])
+    return Edit(
+        program, added[kept], widened[kept], [built.row_keys[row] for row in dropped.tolist()], weight, built
     )
 
-    matched = _matches(original.row_keys, edited.row_keys)
-    old_rows = np.flatnonzero(matched >= 0)
-    new_rows = matched[old_rows]
-    kept = before.matrix[old_rows]
-    spread = sparse.csr_array((kept.data, columns[kept.indices], kept.indptr), (len(old_rows), len(cost)))
-    same_terms = np.diff(sparse.csr_array(spread != after.matrix[new_rows]).indptr) == 0
-    lower, upper = before.row_lower[old_rows], before.row_upper[old_rows]
-    no_looser = same_terms & (after.row_lower[new_rows] >= lower) & (after.row_upper[new_rows] <= upper)
-    own_rows = np.ones(len(after.row_lower), dtype=bool)
-    own_rows[new_rows] = (
-        ~same_terms | (after.row_lower[new_rows] != lower) | (after.row_upper[new_rows] != upper)
+
+def _spread(milp: Milp, place: Ints, over: Milp) -> Milp:
+    """A program in the columns of another. Those that it lacks cost nothing, and have the other's domain."""
+    cost, lower, upper, integer = 0 * over.cost, over.lower.copy(), over.upper.copy(), over.integer.copy()
+    cost[place], lower[place], upper[place], integer[place] = milp.cost, milp.lower, milp.upper, milp.integer
+    rows = milp.matrix
+    matrix = sparse.csr_array((rows.data, place[rows.indices], rows.indptr), (rows.shape[0], len(cost)))
+    return Milp(
+        cost, matrix.sorted_indices(), milp.row_lower, milp.row_upper, lower, upper, integer, milp.offset
     )
 
-    restricts = bool(
-        no_looser.sum() == len(matched)
-        and (after.lower[columns] >= before.lower).all()
-        and (after.upper[columns] <= before.upper).all()
-        and (after.integer[columns] >= before.integer).all()
+
+def _weight(before: Floats, after: Floats) -> float:
+    """The factor on the built objective that explains most of the new one. Any other would be right too."""
+    priced = before != 0
+    ratios = after[priced] / before[priced]
+    if not ratios.size:
+        return 1.0
+    middle = float(np.partition(ratios, ratios.size // 2)[ratios.size // 2])
+    usual = np.isclose(ratios, middle, rtol=ROUNDING, atol=0.0).mean() > 0.5
+    return max(0.0, middle) if usual else 1.0
+
+
+def _changed_rows(before: Milp, after: Milp, matched: Ints) -> tuple[Ints, Ints]:
+    """The rows of `after` that are new or altered, and those of `before` that no longer hold."""
+    old = np.flatnonzero(matched >= 0)
+    new = matched[old]
+    difference = sparse.csr_array(before.matrix[old] - after.matrix[new])
+    difference.eliminate_zeros()
+    lower, upper = after.row_lower[new], after.row_upper[new]
+    fresh = np.ones(len(after.row_lower), bool)
+    fresh[new] = (
+        (np.diff(difference.indptr) > 0) | (lower != before.row_lower[old]) | (upper != before.row_upper[old])
     )
-    same_columns = len(columns) == len(cost) and all(
-        np.array_equal(getattr(before, field), getattr(after, field)[columns])
-        for field in ("lower", "upper", "integer")
-    )
-    if restricts and same_objective and same_columns and not own_rows.any():
-        return UNEDITED
-    return Edit(True, restricts, same_objective, own_rows)
+
+    # The old activity is the new one plus the difference, whose range follows from the columns' bounds.
+    rising, falling = difference.maximum(0), difference.minimum(0)
+    least, most = rising @ after.lower + falling @ after.upper, rising @ after.upper + falling @ after.lower
+    holds: Bools = np.zeros(len(matched), bool)
+    holds[old] = (lower + least >= before.row_lower[old]) & (upper + most <= before.row_upper[old])
+    return np.flatnonzero(fresh), np.flatnonzero(~holds)
 
 
 def _matches(wanted: list[Any], present: list[Any]) -> Ints:

@@ -66,7 +66,7 @@ def compile_model(model: Any) -> CompiledModel:
     )
     sign = 1 if objectives[0].is_minimizing() else -1
     constraints = [row.constraint for row in form.rows]
-    return CompiledModel(model, milp, sign, variables, constraints, columns, _row_keys(constraints))
+    return CompiledModel(milp, sign, columns, _row_keys(constraints))
 
 
 def _declared(model: Any) -> tuple[dict[str, dict[Any, int]], list[Any]]:

@@ -32,7 +32,7 @@ def model_file(compiled: CompiledModel, ending: str) -> bytes:
 
 def solution_file(compiled: CompiledModel, point: Floats) -> bytes:
     """The point in the form that `Highs.readSolution` takes."""
-    names = file_names(variable.name for variable in compiled.variables)
+    names = file_names(map(compiled.column_name, range(len(compiled.keys))))
     objective = compiled.sign * compiled.milp.objective(point)
     lines = [
         "Model status",
@@ -53,9 +53,9 @@ def _named(compiled: CompiledModel) -> Any:
     load(highs, plain(replace(milp, cost=sign * milp.cost, offset=sign * milp.offset)))
     if sign < 0:
         checked(highs.changeObjectiveSense(highspy.ObjSense.kMaximize), "maximize")
-    for column, name in enumerate(file_names(variable.name for variable in compiled.variables)):
+    for column, name in enumerate(file_names(map(compiled.column_name, range(len(compiled.keys))))):
         checked(highs.passColName(column, name), "name a column")
-    for row, name in enumerate(file_names(constraint.name for constraint in compiled.constraints)):
+    for row, name in enumerate(file_names(map(compiled.row_name, range(len(compiled.row_keys))))):
         checked(highs.passRowName(row, name), "name a row")
     return highs
 

@@ -1,0 +1,58 @@
+"""Bounds that hold under any edit, for when the problem's own do not."""
+
+import numpy as np
+
+from netdesign.pipeline.model import SECONDS_EACH, model_on, why_too_large
+from netdesign.pipeline.run import Run
+from netdesign.pipeline.turns import Activity
+from netdesign_heuristics.core.ledger import Ledger
+from netdesign_heuristics.core.program_ascent import ProgramAscent
+from netdesign_heuristics.core.search import State
+from netdesign_solvers.deadline import Deadline
+
+SOURCE = "Lagrangian relaxation of the edited model"
+SMALL = 20_000  # columns and rows of a model whose relaxation HiGHS solves sooner
+
+
+def first_bound(run: Run, ledger: Ledger, state: State) -> None:
+    """A cheap bound, so that every run has one."""
+    with run.phase("bound"):
+        search = run.search("first bound", run.deadline, state, any_method=True)
+        if search.ledger is run.answer:
+            search.ledger = ledger
+        run.problem.first_bound(run.searched(search), search)
+        run.share_bound(ledger)
+
+
+class Bounding(Activity):
+    """The volume algorithm on all rows of the edited model, which nears its linear relaxation's bound."""
+
+    def __init__(self, run: Run, weight: float) -> None:
+        super().__init__(run, weight, State())
+        self._ascent: ProgramAscent | None = None
+
+    @property
+    def ready(self) -> bool:
+        run = self.run
+        if self._ascent is not None:
+            return not self._ascent.converged
+        left_to_highs = run.request.method.branches and run.size <= SMALL
+        fits = run.built is not None or not why_too_large(run, run.size, run.formulation)
+        return run.answer.design is not None and fits and not left_to_highs
+
+    @property
+    def entry_fee(self) -> float:
+        """The model is paid for at once: the later, the less likely it is to fit in the time left."""
+        return 0.0 if self._ascent else -SECONDS_EACH * self.run.size
+
+    def take_turn(self, stop: Deadline) -> None:
+        run = self.run
+        if self._ascent is None:
+            with run.phase("build"):
+                model = model_on(run, run.instance, run.formulation, self.state)
+            assert model is not None
+            self._ascent = ProgramAscent(model.milp)
+        with run.phase("bound"):
+            bound = self._ascent.climb(run.answer.cost, stop)
+        if np.isfinite(bound):
+            run.answer.add_bound(bound, SOURCE)

@@ -1,0 +1,92 @@
+"""Simplifies a program without losing a point: defined columns are substituted, and rows become bounds."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from netdesign_models.core.arrays import Bools, Floats, Ints
+from netdesign_models.core.tolerances import TOLERANCE
+from netdesign_solvers.milp import Milp
+
+ROUNDS = 6  # of substitution, and of propagation; each reads the whole matrix
+MOST_FILL = 4  # times the entries that substitution may leave, against those that it found
+
+
+def substituted(milp: Milp, removable: Bools) -> Milp:
+    """The program with each `removable` column that an equation defines replaced by its definition.
+
+    The equation stays, as the column's bounds. The column itself is left at 0, in no row and at no cost; that
+    it was integer is forgotten, which only adds points.
+    """
+    most_entries = MOST_FILL * milp.matrix.nnz + 100_000
+    for _ in range(ROUNDS):
+        own = sparse.csr_array(milp.matrix @ sparse.diags_array(removable.astype(float)))
+        own.eliminate_zeros()
+        rows = np.flatnonzero((np.diff(own.indptr) == 1) & (milp.row_lower == milp.row_upper))
+        columns, first = np.unique(own.indices[own.indptr[rows]], return_index=True)
+        rows = rows[first]
+        uses = np.bincount(milp.matrix.indices, minlength=len(milp.cost))[columns]
+        if not rows.size or uses @ np.diff(milp.matrix.indptr)[rows] > most_entries:
+            break
+        pivot, width = own.data[own.indptr[rows]], len(milp.cost)
+        chosen = sparse.csr_array((np.ones(len(rows)), (np.arange(len(rows)), columns)), (len(rows), width))
+        # column = constant + definition @ x
+        constant = milp.row_lower[rows] / pivot
+        definition = sparse.diags_array(-1 / pivot) @ (milp.matrix[rows] - own[rows])
+        change, shift = chosen.T @ (definition - chosen), chosen.T @ constant
+        others = np.setdiff1d(np.arange(len(milp.row_lower)), rows)
+        kept = milp.matrix[others]
+        matrix = sparse.vstack([kept + kept @ change, definition], format="csr")
+        matrix.eliminate_zeros()
+        milp = replace(
+            milp.with_fixed(columns, np.zeros(width)),
+            cost=milp.cost + milp.cost @ change,
+            offset=milp.offset + float(milp.cost @ shift),
+            matrix=matrix,
+            row_lower=np.concatenate([milp.row_lower[others] - kept @ shift, milp.lower[columns] - constant]),
+            row_upper=np.concatenate([milp.row_upper[others] - kept @ shift, milp.upper[columns] - constant]),
+        )
+    return milp
+
+
+def propagated(milp: Milp) -> Milp:
+    """The program with the bounds that its rows imply, and without the rows that its bounds imply.
+
+    If a lower bound ends up above its upper bound, there is no point at all.
+    """
+    lower, upper, entries = milp.lower, milp.upper, milp.matrix.tocoo()
+    for _ in range(ROUNDS):
+        before = lower, upper
+        for sign, side in ((1.0, milp.row_upper), (-1.0, -milp.row_lower)):
+            lower, upper = _narrowed(
+                entries.row, entries.col, sign * entries.data, side, lower, upper, milp.integer
+            )
+        if (lower > upper).any() or all(map(np.array_equal, before, (lower, upper))):
+            break
+    rising, falling = milp.matrix.maximum(0), milp.matrix.minimum(0)
+    row_lower = np.where(rising @ lower + falling @ upper >= milp.row_lower, -np.inf, milp.row_lower)
+    row_upper = np.where(rising @ upper + falling @ lower <= milp.row_upper, np.inf, milp.row_upper)
+    narrow = replace(milp, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+    return narrow.with_only_rows(np.isfinite(row_lower) | np.isfinite(row_upper))
+
+
+def _narrowed(
+    row: Ints, column: Ints, value: Floats, most: Floats, lower: Floats, upper: Floats, integer: Bools
+) -> tuple[Floats, Floats]:
+    """The bounds that follow from `sum of value * x[column] <= most[row]`, one row at a time."""
+    least = value * np.where(value > 0, lower[column], upper[column])
+    endless = np.isinf(least)
+    least[endless] = 0.0
+    total, others_endless = (np.bincount(row, terms, len(most))[row] for terms in (least, endless))
+    usable = np.isfinite(most[row]) & (others_endless == endless)
+    size = np.bincount(row, np.abs(least), len(most))[row] + np.abs(most[row])
+    # A limit from several terms allows for the rounding of their sum; a lone term's is exact.
+    several = np.bincount(row, minlength=len(most))[row] > 1
+    column, value = column[usable], value[usable]
+    noise = TOLERANCE * size[usable] * (several[usable] | integer[column])
+    limit = ((most[row] - total + least)[usable] + noise) / value
+    lower, upper = lower.copy(), upper.copy()
+    np.minimum.at(upper, column[value > 0], limit[value > 0])
+    np.maximum.at(lower, column[value < 0], limit[value < 0])
+    return np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
