@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import netdesign as nd
 from netdesign_heuristics.backbone.bounds.bundle import Bundle
-from netdesign_heuristics.backbone.bounds.inequalities import best_covering
+from netdesign_heuristics.backbone.bounds.cuts import best_covering
 from netdesign_heuristics.backbone.search.router import Metric
 from netdesign_heuristics.backbone.state import Workshop
 from netdesign_models.backbone.diagnosis import diagnose

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
 from netdesign_heuristics.backbone.arrays import Network
-from netdesign_heuristics.backbone.bounds import flow_bound
-from netdesign_heuristics.backbone.bounds.inequalities import SAFE
+from netdesign_heuristics.backbone.bounds import relaxation as flow_bound
+from netdesign_heuristics.backbone.bounds.cuts import SAFE
 from netdesign_heuristics.backbone.exact import branching as tree
 from netdesign_heuristics.backbone.search.local_search import Designer, offer_if_trivial
 from netdesign_heuristics.backbone.state import Workshop

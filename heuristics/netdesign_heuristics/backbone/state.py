@@ -3,8 +3,8 @@
 from functools import cached_property
 
 from netdesign_heuristics.backbone.arrays import Network
-from netdesign_heuristics.backbone.bounds.flow_bound import FlowRelaxation
-from netdesign_heuristics.backbone.bounds.inequalities import CutSets
+from netdesign_heuristics.backbone.bounds.cuts import CutSets
+from netdesign_heuristics.backbone.bounds.relaxation import FlowRelaxation
 from netdesign_heuristics.backbone.search.router import Router
 from netdesign_heuristics.core.search import Search
 from netdesign_models.backbone.instance import BackboneInstance

@@ -3,7 +3,7 @@
 import numpy as np
 
 from netdesign_heuristics.backbone.arrays import Network
-from netdesign_heuristics.backbone.bounds.inequalities import CutSets
+from netdesign_heuristics.backbone.bounds.cuts import CutSets
 from netdesign_models.backbone.diagnosis import possible_capacity
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.core.verdict import amount

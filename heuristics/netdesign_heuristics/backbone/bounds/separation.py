@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from netdesign_heuristics.backbone.bounds.inequalities import Inequality, best_covering, covering
-from netdesign_heuristics.backbone.bounds.master import Master
+from netdesign_heuristics.backbone.bounds.columns import Master
+from netdesign_heuristics.backbone.bounds.cuts import Inequality, best_covering, covering
 from netdesign_heuristics.backbone.search.router import Metric
 from netdesign_heuristics.backbone.state import Workshop
 from netdesign_heuristics.core.search import Search

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from netdesign_heuristics.backbone.bounds.flow_bound import Ascent, FlowRelaxation
+from netdesign_heuristics.backbone.bounds.relaxation import Ascent, FlowRelaxation
 from netdesign_heuristics.backbone.search.local_search import Designer
 from netdesign_models.core.arrays import Bools, Floats, Ints
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from netdesign_heuristics.backbone.bounds.inequalities import Inequality
-from netdesign_heuristics.backbone.bounds.master import Master
+from netdesign_heuristics.backbone.bounds.columns import Master
+from netdesign_heuristics.backbone.bounds.cuts import Inequality
 from netdesign_heuristics.backbone.methods import PATIENCE, REPAIR_ROUNDS, cycles
 from netdesign_heuristics.backbone.search.equipment import equip
 from netdesign_heuristics.backbone.search.local_search import Designer

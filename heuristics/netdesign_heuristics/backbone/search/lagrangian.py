@@ -3,8 +3,8 @@
 import numpy as np
 
 from netdesign_heuristics.backbone.bounds.bundle import Bundle
-from netdesign_heuristics.backbone.bounds.inequalities import SAFE
-from netdesign_heuristics.backbone.bounds.master import Master
+from netdesign_heuristics.backbone.bounds.columns import Master
+from netdesign_heuristics.backbone.bounds.cuts import SAFE
 from netdesign_heuristics.backbone.search.local_search import Designer, offer_if_trivial
 from netdesign_heuristics.backbone.state import Workshop
 from netdesign_heuristics.core.search import Search

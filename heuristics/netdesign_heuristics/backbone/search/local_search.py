@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netdesign_heuristics.backbone.bounds.inequalities import SAFE, Inequality
+from netdesign_heuristics.backbone.bounds.cuts import SAFE, Inequality
 from netdesign_heuristics.backbone.search.annealing import LONGEST_CHAIN, PRECISION, Pool, Walk, anneal
 from netdesign_heuristics.backbone.search.router import Metric
 from netdesign_heuristics.backbone.state import Workshop

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from netdesign_heuristics.backbone.arrays import Network
-from netdesign_heuristics.backbone.bounds.inequalities import SAFE, CutSets, Inequality, covering
+from netdesign_heuristics.backbone.bounds.cuts import SAFE, CutSets, Inequality, covering
 from netdesign_heuristics.backbone.bounds.potentials import appraise, climb_of, imbalance
 from netdesign_heuristics.backbone.search.router import Router
 from netdesign_models.core.arrays import Bools, Floats, Ints

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from netdesign_heuristics.backbone.arrays import Network
-from netdesign_heuristics.backbone.bounds.inequalities import Inequality
+from netdesign_heuristics.backbone.bounds.cuts import Inequality
 from netdesign_models.core.arrays import Floats, Ints
 from netdesign_solvers.milp import Cut
 from netdesign_solvers.modelling.compiled import CompiledModel
