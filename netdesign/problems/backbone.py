@@ -2,8 +2,9 @@
 
 from netdesign.problems.problem import Problem
 from netdesign_heuristics.backbone.bounds.bottleneck import bottleneck
+from netdesign_heuristics.backbone.bounds.first_bound import first_bound
 from netdesign_heuristics.backbone.bounds.separation import flow_cuts, routing_cuts
-from netdesign_heuristics.backbone.methods import first_bound, heuristic, time_share
+from netdesign_heuristics.backbone.methods import heuristic, time_share
 from netdesign_heuristics.backbone.search.adapting import adapt
 from netdesign_heuristics.backbone.search.lagrangian import lagrangian
 from netdesign_models.backbone.checker import check

@@ -6,6 +6,7 @@ minimizes the overload, and where some remains, its duals are the lengths of a v
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,7 @@ from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.backbone.routing import ROUTING_TOLERANCE, Mix, Routing, link_shares
 from netdesign_models.backbone.splits import Split, Splitter, new_lp, solve_lp
 from netdesign_models.core.arrays import Floats, Ints
+from netdesign_models.core.highs import checked
 
 ALLOWED_OVERLOAD = ROUTING_TOLERANCE / 2
 DETOUR_PRICE = 1e-4  # beside a price of 1 for overload, so that routes are short where they can be
@@ -96,10 +98,8 @@ class _RoutingLp:
         self.shares = sparse.csr_array((0, self.links))
         self.detour_price = DETOUR_PRICE / self.demands
         self.lp = new_lp()
-        self.lp.addRows(self.demands, self.wanted, self.wanted, 0, [], [], [])
-        self.lp.addCols(
-            self.links, np.ones(self.links), np.zeros(self.links), np.full(self.links, np.inf), 0, [], [], []
-        )
+        self._add_rows(sparse.csr_array((self.demands, 0)), self.wanted, self.wanted)
+        self._add_columns(sparse.csr_array((self.links, 0)), np.ones(self.links))
         self._add_splits(splits)
 
     def route_dynamic(self) -> Routing | Shortfall:
@@ -111,7 +111,8 @@ class _RoutingLp:
         mix_of_period = np.zeros(len(traffic), np.int64)
         while waiting.size:
             self.wanted = traffic[waiting[0]] / peak
-            self.lp.changeRowsBounds(self.demands, np.arange(self.demands), self.wanted, self.wanted)
+            rows = np.arange(self.demands)
+            checked(self.lp.changeRowsBounds(len(rows), rows, self.wanted, self.wanted), "change the period")
             outcome = self._solve(waiting[:1])
             if isinstance(outcome, Shortfall):
                 return outcome
@@ -160,7 +161,8 @@ class _RoutingLp:
                 self._add_splits(entering)
             else:  # short routes must never stand in the way of a routing
                 self.detour_price, count = 0.0, len(self.splits)
-                self.lp.changeColsCost(count, self.links + np.arange(count), np.zeros(count))
+                columns = self.links + np.arange(count)
+                checked(self.lp.changeColsCost(count, columns, np.zeros(count)), "change costs")
 
     def _price(self, prices: Floats, worth: Floats) -> tuple[float, list[Split]]:
         """What the traffic pays on its cheapest splits, and those of them that would improve the LP."""
@@ -184,16 +186,8 @@ class _RoutingLp:
         shares = link_shares(splits, self.links)
         own_row = sparse.csr_array((np.ones(count), (np.arange(count), demands)), shape=(count, self.demands))
         loads = [shares * block[demands, None] / self.unit for block in self.blocks]
-        columns = sparse.hstack([own_row, *loads], format="csr")
-        self.lp.addCols(
-            count,
-            self.detour_price * shares.sum(axis=1),
-            np.zeros(count),
-            np.full(count, np.inf),
-            columns.nnz,
-            columns.indptr[:-1],
-            columns.indices,
-            columns.data,
+        self._add_columns(
+            sparse.hstack([own_row, *loads], format="csr"), self.detour_price * shares.sum(axis=1)
         )
         self.splits.update(dict.fromkeys(splits))
         self.demand_of_split = np.concatenate([self.demand_of_split, demands])
@@ -202,9 +196,17 @@ class _RoutingLp:
     def _add_block(self, traffic: Floats) -> None:
         loads = self.shares * traffic[self.demand_of_split, None] / self.unit
         rows = sparse.hstack([-sparse.eye_array(self.links), loads.T], format="csr")
-        lower, upper = np.full(self.links, -np.inf), self.capacity / self.unit
-        self.lp.addRows(self.links, lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        self._add_rows(rows, np.full(self.links, -np.inf), self.capacity / self.unit)
         self.blocks = np.vstack([self.blocks, traffic])
+
+    def _add_rows(self, rows: Any, lower: Floats, upper: Floats) -> None:
+        entries = rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+        checked(self.lp.addRows(len(lower), lower, upper, *entries), "add rows to a routing LP")
+
+    def _add_columns(self, columns: Any, cost: Floats) -> None:
+        entries = columns.nnz, columns.indptr[:-1], columns.indices, columns.data
+        bounds = np.zeros(len(cost)), np.full(len(cost), np.inf)
+        checked(self.lp.addCols(len(cost), cost, *bounds, *entries), "add columns to a routing LP")
 
     def _mix(self, values: Floats) -> Mix:
         """Weights that add up to 1. A demand with no traffic to speak of takes its first split."""

@@ -16,9 +16,17 @@ import numpy as np
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.core.arrays import Bools
 from netdesign_models.core.errors import SolverError
+from netdesign_models.core.highs import Options, checked, new_highs
 
 NEGLIGIBLE = 1e-9  # a share of a demand
 UNROUTED_PRICE = 1e5  # where no link is longer than 1
+
+LP_OPTIONS: Options = {
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
 
 Path = tuple[int, ...]
 """Links, from a demand's source to its target."""
@@ -41,28 +49,17 @@ class Split(NamedTuple):
 
 def new_lp() -> Any:
     """A silent simplex solver that keeps its basis, with tolerances well inside the checker's."""
-    highs = highspy.Highs()
-    options = {
-        "output_flag": False,
-        "presolve": "off",
-        "primal_feasibility_tolerance": 1e-9,
-        "dual_feasibility_tolerance": 1e-9,
-        "small_matrix_value": 1e-12,
-    }
-    for name, value in options.items():
-        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
-            raise SolverError(f"HiGHS refused the option {name}")
-    return highs
+    return new_highs(LP_OPTIONS)
 
 
 def solve_lp(highs: Any) -> Any:
     """The solution of an LP that is known to have one. Numerical trouble gets a second try from scratch."""
     for _ in range(2):
-        highs.run()
-        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        ran = highs.run() != highspy.HighsStatus.kError
+        if ran and highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             return highs.getSolution()
         status = highs.modelStatusToString(highs.getModelStatus())
-        highs.clearSolver()
+        checked(highs.clearSolver(), "start a routing LP again")
     raise SolverError(f"HiGHS could not solve a routing LP: {status}")
 
 
@@ -223,16 +220,15 @@ class Splitter:
         lp = new_lp()
         lower, upper = np.full(1 + count, -np.inf), np.full(1 + count, instance.diversification[demand])
         lower[0] = upper[0] = 1.0
-        lp.addRows(1 + count, lower, upper, 0, [], [], [])
-        lp.addCol(UNROUTED_PRICE, 0.0, np.inf, 1, [0], [1.0])
+        checked(lp.addRows(1 + count, lower, upper, 0, [], [], []), "add the rows of a split")
+        checked(lp.addCol(UNROUTED_PRICE, 0.0, np.inf, 1, [0], [1.0]), "add a column")
         paths: list[Path] = []
         entering = [path for path in flow.paths if len(path) <= instance.max_hops[demand]]
         while True:
             for path in entering:
                 rows = [0, *(1 + failure for failure in self._failures_on(demand, path))]
-                lp.addCol(
-                    sum(lengths[link] for link in path), 0.0, np.inf, len(rows), rows, [1.0] * len(rows)
-                )
+                length = sum(lengths[link] for link in path)
+                checked(lp.addCol(length, 0.0, np.inf, len(rows), rows, [1.0] * len(rows)), "add a path")
             paths += entering
             solution = solve_lp(lp)
             worth, *duals = solution.row_dual

@@ -1,7 +1,5 @@
 """The kernels against plain oracles, the validity of every inequality, and the two heuristics."""
 
-import itertools
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -12,7 +10,7 @@ import netdesign as nd
 from netdesign_heuristics.backbone.bounds.bundle import Bundle
 from netdesign_heuristics.backbone.bounds.cuts import best_covering
 from netdesign_heuristics.backbone.search.router import Metric
-from netdesign_heuristics.backbone.state import Workshop
+from netdesign_heuristics.backbone.state import BackboneState
 from netdesign_models.backbone.diagnosis import diagnose
 from netdesign_models.backbone.routing import faults
 from netdesign_models.backbone.splits import Splitter
@@ -20,17 +18,17 @@ from netdesign_models.backbone.splits import Splitter
 SEEDS = st.integers(0, 10_000)
 
 
-def workshop_of(instance):
+def state_of(instance):
     assume(instance.demands and diagnose(instance) is None)
-    return Workshop(instance)
+    return BackboneState(instance)
 
 
 @given(seed=SEEDS)
 def test_node_hardware_is_the_cheapest(cases, seed):
     instance = cases.tiny(seed, hardware=True)
-    network, level = workshop_of(instance).network, np.random.default_rng(seed).integers(0, 3, 7)
-    for node, cost in enumerate(network.node_costs(level)):
-        designs = [network.designs[link][level[link] - 1] for link in instance.links_at[node] if level[link]]
+    arrays, level = state_of(instance).arrays, np.random.default_rng(seed).integers(0, 3, 7)
+    for node, cost in enumerate(arrays.node_costs(level)):
+        designs = [arrays.designs[link][level[link] - 1] for link in instance.links_at[node] if level[link]]
         assert cost == cases.node_cost(instance, node, designs)
 
 
@@ -44,7 +42,7 @@ def test_the_kernels_splits_enclose_the_cheapest_and_meet_it_on_plain_flows(seed
     instance = nd.generate(
         "backbone", seed=seed, nodes=7, links=15, diversification=share, failures=failures, risk_groups=groups
     )
-    router, lengths = workshop_of(instance).router, np.random.default_rng(seed).uniform(0.01, 1, 15)
+    router, lengths = state_of(instance).router, np.random.default_rng(seed).uniform(0.01, 1, 15)
     found, splitter = router.shortest(lengths[:, None], [0]), Splitter(instance, np.ones(15, bool))
     exact = np.array([splitter.cheapest(demand, lengths.tolist()).length(lengths) for demand in range(21)])
     assert (found.least - 1e-7 <= exact).all() and (exact <= found.cost + 1e-7).all()
@@ -54,21 +52,21 @@ def test_the_kernels_splits_enclose_the_cheapest_and_meet_it_on_plain_flows(seed
 @given(seed=SEEDS)
 def test_no_inequality_cuts_off_a_routable_design(cases, seed):
     instance, rng = cases.tiny(seed), np.random.default_rng(seed)
-    workshop = workshop_of(instance)
-    network, routable, rows, designs = workshop.network, cases.path_lp(instance), [], []
+    state = state_of(instance)
+    arrays, routable, rows, designs = state.arrays, cases.path_lp(instance), [], []
     for level in rng.choice(3, (8, 7), p=[0.2, 0.45, 0.35]):
-        capacity, shares = network.capacity(level), rng.dirichlet([2, 0.6, 0.3], 7)
-        outcome = workshop.router.route(capacity, lambda: False)
+        capacity, shares = arrays.capacity(level), rng.dirichlet([2, 0.6, 0.3], 7)
+        outcome = state.router.route(capacity, lambda: False)
         if isinstance(outcome, Metric):
             rows.append(best_covering(outcome.worth, outcome.need, shares))
         else:
             assert not any(faults(instance, capacity, outcome))
-        rows += workshop.cut_sets.violated(shares, 20)
+        rows += state.cut_sets.violated(shares, 20)
         designs += [level] * routable(capacity)
-    bound = max(itertools.islice(workshop.relaxation.rounds(), 2))
+    bound = max(state.root.rounds(1))
     for level in designs:
-        assert bound <= network.cost(level) + 1e-9
-        for row in filter(None, rows + workshop.relaxation.inequalities()):
+        assert bound <= arrays.cost(level) + 1e-9
+        for row in filter(None, rows + state.root_inequalities()):
             assert row.violation(np.eye(3)[level]) <= 1e-9
 
 

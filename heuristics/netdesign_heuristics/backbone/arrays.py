@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netdesign_heuristics.backbone.search.equipment import Options, Plant, equip
+from netdesign_heuristics.backbone.search.equipment import NodeParts, Options, equip
 from netdesign_models.backbone.instance import BackboneInstance, LinkDesign, NodeDesign
 from netdesign_models.core.arrays import Floats, Ints
 from netdesign_models.core.verdict import Design
@@ -10,7 +10,7 @@ from netdesign_models.core.verdict import Design
 UNLIMITED = 2**30  # modules in a node, where there are no node designs
 
 
-class Network:
+class BackboneArrays:
     """`least_cost[link, level]` and `fixed_cost` add up to no more than any design's cost.
 
     They pay for interfaces by the port, and for the cheapest design of a node that must have one.
@@ -26,16 +26,16 @@ class Network:
             sorted((d for d in designs if d.capacity > 0), key=lambda design: design.capacity)
             for designs in instance.designs_on_link
         ]
-        self.options, self.plant = _options(instance, self.designs), _plant(instance)
+        self.options, self.parts = _options(instance, self.designs), _node_parts(instance)
         # More capacity than the most load is of no use, and an inequality is stronger without it.
         self.useful: Floats = np.minimum(self.options.capacity, instance.most_load)
 
-        chassis = np.where(self.plant.admissible, self.plant.cost, np.inf).min(axis=1)
+        chassis = np.where(self.parts.admissible, self.parts.cost, np.inf).min(axis=1)
         certain = instance.needs_equipment & np.isfinite(chassis)
         self._certain = np.where(certain, chassis, 0.0)
         self.fixed_cost = instance.installed_cost + float(self._certain.sum())
         per_link = np.where(certain, 0.0, chassis) / np.maximum(1, np.diff(self.options.first))
-        ports = self.options.needs @ self.plant.port_price
+        ports = self.options.needs @ self.parts.port_price
         self._at_end = ports[:, :, None] + per_link[self.options.ends][:, None, :]  # [link, level, end]
         self._at_end[:, 0] = 0.0
         self.least_cost: Floats = self.options.cost + self._at_end.sum(axis=2)
@@ -54,7 +54,7 @@ class Network:
     @property
     def exact(self) -> bool:
         """Whether every node's hardware so far has been the cheapest for certain."""
-        return not self.plant.cut_short[0]
+        return not self.parts.cut_short[0]
 
     def surcharges(self, level: Ints) -> Floats:
         """What each node's hardware costs beyond its part in `fixed_cost` and `least_cost`."""
@@ -68,7 +68,7 @@ class Network:
 
     def node_costs(self, level: Ints) -> Floats:
         nodes = range(len(self.instance.nodes))
-        return np.array([equip(self.plant, self.options, level, node) for node in nodes])
+        return np.array([equip(self.parts, self.options, level, node) for node in nodes])
 
     def cost(self, level: Ints) -> float:
         """With the cheapest hardware in every node; infinite if a node cannot be equipped."""
@@ -96,8 +96,8 @@ class Network:
         instance, chassis = self.instance, list(self.instance.node_designs)
         node_designs, modules = {}, {}
         for node, name in enumerate(instance.nodes):
-            equip(self.plant, self.options, level, node)
-            *counts, design = self.plant.chosen.tolist()
+            equip(self.parts, self.options, level, node)
+            *counts, design = self.parts.chosen.tolist()
             if design >= 0 and chassis:
                 node_designs[name] = chassis[design]
             if any(counts):
@@ -140,7 +140,7 @@ def _options(instance: BackboneInstance, designs: list[list[LinkDesign]]) -> Opt
     )
 
 
-def _plant(instance: BackboneInstance) -> Plant:
+def _node_parts(instance: BackboneInstance) -> NodeParts:
     modules, interfaces = list(instance.modules.values()), instance.interfaces
     anything = NodeDesign("", np.inf, np.inf, 0.0, dict.fromkeys(instance.modules, UNLIMITED))
     designs = list(instance.node_designs.values()) or [anything]
@@ -151,7 +151,7 @@ def _plant(instance: BackboneInstance) -> Plant:
     module_cost = np.array([module.cost for module in modules], np.float64)
     supply = limit[:, :, None] * offers
     per_port = np.where(offers > 0, (module_cost / np.maximum(1, offers.sum(axis=1)))[:, None], np.inf)
-    return Plant(
+    return NodeParts(
         admissible=np.array(admissible, np.bool_),
         switching=np.array([design.capacity for design in designs]),
         slots=np.array([design.slots for design in designs]),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netdesign_heuristics.backbone.arrays import Network
+from netdesign_heuristics.backbone.arrays import BackboneArrays
 from netdesign_heuristics.backbone.bounds.cuts import CutSets
 from netdesign_models.backbone.diagnosis import possible_capacity
 from netdesign_models.backbone.instance import BackboneInstance
@@ -14,7 +14,7 @@ def bottleneck(instance: BackboneInstance) -> str | None:
     capacity = possible_capacity(instance)
     if (capacity >= instance.most_load).all():
         return None
-    cut_sets = CutSets(Network(instance))
+    cut_sets = CutSets(BackboneArrays(instance))
     for row in cut_sets.short(capacity, most=1):
         links = np.flatnonzero(cut_sets.crossing[row])
         most = np.minimum(capacity[links], cut_sets.ceiling[row]).sum()

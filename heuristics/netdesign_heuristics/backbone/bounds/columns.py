@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from netdesign_heuristics.backbone.arrays import Network
+from netdesign_heuristics.backbone.arrays import BackboneArrays
 from netdesign_heuristics.backbone.bounds.cuts import Inequality
 from netdesign_models.core.arrays import Floats, Ints
 from netdesign_solvers.milp import Cut
@@ -13,13 +13,13 @@ from netdesign_solvers.modelling.compiled import CompiledModel
 TINY_GAIN = 1e-7  # smaller coefficients are raised to this, since a solver would drop them
 
 
-class Master:
+class HardwareColumns:
     """`column[link, level]` is that of `link_design`, and -1 at level 0 and beyond the last level."""
 
-    def __init__(self, network: Network, compiled: CompiledModel) -> None:
+    def __init__(self, arrays: BackboneArrays, compiled: CompiledModel) -> None:
         self.milp = compiled.milp
-        self.column: Ints = np.full(network.useful.shape, -1)
-        for link, (name, designs) in enumerate(zip(network.instance.links, network.designs, strict=True)):
+        self.column: Ints = np.full(arrays.useful.shape, -1)
+        for link, (name, designs) in enumerate(zip(arrays.instance.links, arrays.designs, strict=True)):
             self.column[link, 1 : 1 + len(designs)] = compiled.columns_of(
                 "link_design", [(name, design.id) for design in designs]
             )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.backbone.arrays import Network
+from netdesign_heuristics.backbone.arrays import BackboneArrays
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.backbone.routing import ROUTING_TOLERANCE
 from netdesign_models.core.arrays import Bools, Floats, Ints
@@ -78,14 +78,14 @@ class CutSets:
     each counted up to the ceiling, add up to `need`. Without any one link, `need - ceiling` remains.
     """
 
-    def __init__(self, network: Network) -> None:
-        self.network, instance = network, network.instance
+    def __init__(self, arrays: BackboneArrays) -> None:
+        self.arrays, instance = arrays, arrays.instance
         inside = _node_sets(instance)
         need, ceiling = np.zeros(len(inside)), np.zeros(len(inside))
         for start in range(0, len(inside), 256):
             part = slice(start, start + 256)
             across = np.not_equal(*inside[part][:, instance.demand_ends].transpose(2, 0, 1))
-            worst = network.traffic[(across @ network.traffic.T).argmax(axis=1)] * across
+            worst = arrays.traffic[(across @ arrays.traffic.T).argmax(axis=1)] * across
             need[part], ceiling[part] = worst.sum(axis=1), worst @ instance.diversification
         self.crossing: Bools = np.not_equal(*inside[need > 0][:, instance.link_ends].transpose(2, 0, 1))
         self.need, self.ceiling = need[need > 0], ceiling[need > 0]
@@ -101,12 +101,12 @@ class CutSets:
 
     def violated(self, shares: Floats, most: int) -> list[Inequality]:
         """The most violated of the plain and the rounded inequalities, at most one for each set."""
-        capacity = self.network.options.capacity
+        capacity = self.arrays.options.capacity
         links, levels = np.nonzero(shares > 1e-4)
         sets = np.arange(len(self.need))
         base = np.minimum(capacity[:, 0], self.ceiling[:, None])
         gain = np.minimum(capacity[links, levels], self.ceiling[:, None]) - base[:, links]
-        carried = base + (gain * shares[links, levels]) @ (links[:, None] == self.network.links)
+        carried = base + (gain * shares[links, levels]) @ (links[:, None] == self.arrays.links)
         divisors = [None, *_divisors(capacity - capacity[:, :1], shares)]
         best, choice = np.full(len(sets), LEAST_VIOLATION), np.zeros((len(sets), 2), np.int64)
         survivors = list(self._survivors(carried))

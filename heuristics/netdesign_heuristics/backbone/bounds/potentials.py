@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netdesign_heuristics.backbone.arrays import Network
+from netdesign_heuristics.backbone.arrays import BackboneArrays
 from netdesign_heuristics.core.kernel import kernel, lean_kernel
 from netdesign_models.core.arrays import Floats, Ints
 
 BUCKETS = 128  # a knapsack's items are only sorted this finely, which errs on the safe side
 
 
-class Climb(NamedTuple):
+class Knapsacks(NamedTuple):
     """The data of the knapsacks. Potentials are `[vertex, demand]`, on the vertices of `paths.Graph`."""
 
     link_ends: Ints
@@ -33,14 +33,14 @@ class Climb(NamedTuple):
     value: Floats
 
 
-def climb_of(network: Network) -> Climb:
-    instance = network.instance
-    return Climb(
-        network.options.ends,
+def knapsacks_of(arrays: BackboneArrays) -> Knapsacks:
+    instance = arrays.instance
+    return Knapsacks(
+        arrays.options.ends,
         np.ascontiguousarray(instance.demand_ends),
         instance.diversification,
         len(instance.nodes) if instance.nodes_fail else 0,
-        network.useful,
+        arrays.useful,
         np.zeros(len(instance.demands)),
         np.zeros(len(instance.demands), np.uint32),
         np.zeros(BUCKETS),
@@ -49,30 +49,32 @@ def climb_of(network: Network) -> Climb:
 
 
 @kernel
-def appraise(climb: Climb, potentials: Floats, traffic: Floats, worth: Floats, marginal: Floats) -> float:
+def appraise(
+    knapsacks: Knapsacks, potentials: Floats, traffic: Floats, worth: Floats, marginal: Floats
+) -> float:
     """Return the need, and fill in `worth[link, level]` and the rise of the last demand that fits there."""
-    for link in range(len(climb.link_ends)):
-        _appraise_link(climb, potentials, traffic, link, worth[link], marginal[link])
+    for link in range(len(knapsacks.link_ends)):
+        _appraise_link(knapsacks, potentials, traffic, link, worth[link], marginal[link])
     need = 0.0
     for demand in range(len(traffic)):
-        source, target = climb.demand_ends[demand, 0], climb.demand_ends[demand, 1]
-        height = potentials[target, demand] - potentials[source + climb.exit, demand]
-        for node in range(climb.exit):  # a transit node, like a link, takes the diversification at most
+        source, target = knapsacks.demand_ends[demand, 0], knapsacks.demand_ends[demand, 1]
+        height = potentials[target, demand] - potentials[source + knapsacks.exit, demand]
+        for node in range(knapsacks.exit):  # a transit node, like a link, takes the diversification at most
             if node != source and node != target:
-                rise = potentials[node + climb.exit, demand] - potentials[node, demand]
-                height -= climb.limit[demand] * max(0.0, rise)
+                rise = potentials[node + knapsacks.exit, demand] - potentials[node, demand]
+                height -= knapsacks.limit[demand] * max(0.0, rise)
         need += traffic[demand] * height
     return need
 
 
 @lean_kernel
 def _appraise_link(
-    climb: Climb, potentials: Floats, traffic: Floats, link: int, worth: Floats, marginal: Floats
+    knapsacks: Knapsacks, potentials: Floats, traffic: Floats, link: int, worth: Floats, marginal: Floats
 ) -> None:
-    one, other = climb.link_ends[link, 0], climb.link_ends[link, 1]
+    one, other = knapsacks.link_ends[link, 0], knapsacks.link_ends[link, 1]
     into_one, into_other = potentials[one], potentials[other]
-    from_one, from_other = potentials[one + climb.exit], potentials[other + climb.exit]
-    rise, bucket, amount, value = climb.rise, climb.bucket, climb.amount, climb.value
+    from_one, from_other = potentials[one + knapsacks.exit], potentials[other + knapsacks.exit]
+    rise, bucket, amount, value = knapsacks.rise, knapsacks.bucket, knapsacks.amount, knapsacks.value
     for demand in range(len(rise)):
         rise[demand] = max(
             max(into_other[demand] - from_one[demand], into_one[demand] - from_other[demand]), 0.0
@@ -87,13 +89,13 @@ def _appraise_link(
     for demand in range(len(rise)):
         bucket[demand] = int(rise[demand] * per_rise)
     for demand in range(len(rise)):
-        carried = climb.limit[demand] * traffic[demand]
+        carried = knapsacks.limit[demand] * traffic[demand]
         amount[bucket[demand]] += carried
         value[bucket[demand]] += carried * rise[demand]
 
     top, filled, gained = BUCKETS - 1, 0.0, 0.0
     for level in range(len(worth)):
-        capacity = climb.capacity[link, level]
+        capacity = knapsacks.capacity[link, level]
         while top >= 0 and filled + amount[top] <= capacity:
             top, filled, gained = top - 1, filled + amount[top], gained + value[top]
         worth[level], marginal[level] = gained, 0.0
@@ -104,45 +106,50 @@ def _appraise_link(
 
 
 @kernel
-def imbalance(climb: Climb, potentials: Floats, traffic: Floats, marginal: Floats, left: Floats) -> None:
+def imbalance(
+    knapsacks: Knapsacks, potentials: Floats, traffic: Floats, marginal: Floats, left: Floats
+) -> None:
     """The subgradient: the traffic left at each vertex when links carry what rises above `marginal`."""
     for vertex in range(len(left)):
         for demand in range(len(traffic)):
             left[vertex, demand] = 0.0
     for link in range(len(marginal)):
         for side in range(2 if marginal[link] < np.inf else 0):
-            tail, head = climb.link_ends[link, side] + climb.exit, climb.link_ends[link, 1 - side]
+            tail, head = knapsacks.link_ends[link, side] + knapsacks.exit, knapsacks.link_ends[link, 1 - side]
             low, high, at_tail, at_head = potentials[tail], potentials[head], left[tail], left[head]
-            carried, least = climb.rise, marginal[link]
+            carried, least = knapsacks.rise, marginal[link]
             for demand in range(len(traffic)):
-                carried[demand] = (high[demand] - low[demand] > least) * climb.limit[demand] * traffic[demand]
+                carried[demand] = (
+                    (high[demand] - low[demand] > least) * knapsacks.limit[demand] * traffic[demand]
+                )
             for demand in range(len(traffic)):
                 at_tail[demand] += carried[demand]
                 at_head[demand] -= carried[demand]
     for demand in range(len(traffic)):
-        source, target = climb.demand_ends[demand, 0], climb.demand_ends[demand, 1]
+        source, target = knapsacks.demand_ends[demand, 0], knapsacks.demand_ends[demand, 1]
         left[target, demand] += traffic[demand]
-        left[source + climb.exit, demand] -= traffic[demand]
-        for node in range(climb.exit):
+        left[source + knapsacks.exit, demand] -= traffic[demand]
+        for node in range(knapsacks.exit):
             if (
                 node != source
                 and node != target
-                and potentials[node + climb.exit, demand] > potentials[node, demand]
+                and potentials[node + knapsacks.exit, demand] > potentials[node, demand]
             ):
-                left[node, demand] += climb.limit[demand] * traffic[demand]
-                left[node + climb.exit, demand] -= climb.limit[demand] * traffic[demand]
+                left[node, demand] += knapsacks.limit[demand] * traffic[demand]
+                left[node + knapsacks.exit, demand] -= knapsacks.limit[demand] * traffic[demand]
 
 
 def worth_at_prices(
-    climb: Climb, potentials: Floats, traffic: Floats, prices: Floats
+    knapsacks: Knapsacks, potentials: Floats, traffic: Floats, prices: Floats
 ) -> tuple[Floats, float]:
     """Worths and need of the potentials of shortest splits, never weaker than the metric of their prices."""
-    worth = np.empty_like(climb.capacity)
-    need = appraise(climb, potentials, traffic, worth, np.empty_like(worth))
-    one, other = climb.link_ends.T
+    worth = np.empty_like(knapsacks.capacity)
+    need = appraise(knapsacks, potentials, traffic, worth, np.empty_like(worth))
+    one, other = knapsacks.link_ends.T
     rise = np.maximum(
-        potentials[other] - potentials[one + climb.exit], potentials[one] - potentials[other + climb.exit]
+        potentials[other] - potentials[one + knapsacks.exit],
+        potentials[one] - potentials[other + knapsacks.exit],
     )
-    rent = np.maximum(0.0, rise - prices[:, None]) @ (climb.limit * traffic)
-    tangent = np.where(climb.capacity > 0, rent[:, None] + prices[:, None] * climb.capacity, 0.0)
+    rent = np.maximum(0.0, rise - prices[:, None]) @ (knapsacks.limit * traffic)
+    tangent = np.where(knapsacks.capacity > 0, rent[:, None] + prices[:, None] * knapsacks.capacity, 0.0)
     return np.minimum(worth, tangent), need

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from netdesign_heuristics.backbone.bounds.columns import Master
+from netdesign_heuristics.backbone.bounds.columns import HardwareColumns
 from netdesign_heuristics.backbone.bounds.cuts import Inequality, best_covering, covering
+from netdesign_heuristics.backbone.parameters import BackboneParameters
 from netdesign_heuristics.backbone.search.router import Metric
-from netdesign_heuristics.backbone.state import Workshop
+from netdesign_heuristics.backbone.state import BackboneState
 from netdesign_heuristics.core.search import Search
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.backbone.routing import Routing, recall, remember
@@ -24,23 +25,23 @@ def routing_cuts(instance: BackboneInstance, compiled: CompiledModel, search: Se
     """Cut-set, rounded and metric inequalities. An integer point that violates none is routable."""
     if not instance.demands:
         return lambda point: []
-    return RoutingCuts(Workshop.of(instance, search), compiled, search)
+    return RoutingCuts(BackboneState.of(instance, search), compiled, search)
 
 
 def flow_cuts(instance: BackboneInstance, compiled: CompiledModel, search: Search) -> Separator:
     """The inequalities that give the LP the bound of the flow relaxation, then rounded cut-sets."""
-    if not instance.demands or not (workshop := Workshop.of(instance, search)).router.complete:
+    if not instance.demands or not (state := BackboneState.of(instance, search)).router.complete:
         return lambda point: []
-    master = Master(workshop.network, compiled)
-    for _ in workshop.relaxation.rounds():
+    columns = HardwareColumns(state.arrays, compiled)
+    for _ in state.root.rounds(BackboneParameters().root_rounds):
         if search.deadline.expired:
             break
-    rows = workshop.relaxation.inequalities()
+    rows = state.root_inequalities()
 
     def separate(point: Floats) -> list[Cut]:
-        shares = master.shares(point)
+        shares = columns.shares(point)
         violated = [row for row in rows if row.violation(shares) > 1e-6]
-        return [master.cut(row) for row in violated + workshop.cut_sets.violated(shares, CUT_SETS_A_ROUND)]
+        return [columns.cut(row) for row in violated + state.cut_sets.violated(shares, CUT_SETS_A_ROUND)]
 
     return separate
 
@@ -48,14 +49,14 @@ def flow_cuts(instance: BackboneInstance, compiled: CompiledModel, search: Searc
 class RoutingCuts:
     """Asks the cheap sources first: cut-sets and known metrics, then the router, and the routing LPs last."""
 
-    def __init__(self, workshop: Workshop, compiled: CompiledModel, search: Search) -> None:
-        self.workshop, self.network, self.search = workshop, workshop.network, search
-        self.master = Master(workshop.network, compiled)
+    def __init__(self, state: BackboneState, compiled: CompiledModel, search: Search) -> None:
+        self.state, self.arrays, self.search = state, state.arrays, search
+        self.columns = HardwareColumns(state.arrays, compiled)
 
     def __call__(self, point: Floats) -> list[Cut]:
-        shares = self.master.shares(point)
+        shares = self.columns.shares(point)
         try:
-            if not self.master.whole:
+            if not self.columns.whole:
                 rows = self._for_any_capacities(shares)
             elif np.abs(shares - shares.round()).max(initial=0.0) < 1e-6:
                 rows = self._for_design(shares.argmax(axis=1))
@@ -63,67 +64,67 @@ class RoutingCuts:
                 rows = self._for_fraction(shares)
         except OutOfTime:  # the caller sees the same deadline, and takes no point on trust after it
             return []
-        return [self.master.cut(row) for row in rows]
+        return [self.columns.cut(row) for row in rows]
 
     def _for_any_capacities(self, shares: Floats) -> list[Inequality]:
         """An edit allows fractions or stacks of designs, so only plain metric inequalities hold."""
-        capacities = self.network.options.capacity
+        capacities = self.arrays.options.capacity
         outcome = self._route_exactly(_mixed(capacities, shares))
         if isinstance(outcome, Stranded):
-            return [Inequality(self.network.links, np.zeros(shares.shape))]
+            return [Inequality(self.arrays.links, np.zeros(shares.shape))]
         if isinstance(outcome, Routing):
             return []
         row = covering(outcome.lengths[:, None] * capacities, outcome.need, whole=False)
         return [row] if row and row.violation(shares) > BARELY else []
 
     def _for_fraction(self, shares: Floats) -> list[Inequality]:
-        capacity = _mixed(self.network.useful, shares)
+        capacity = _mixed(self.arrays.useful, shares)
         rows = self._quickly(shares, capacity)
-        if rows is None and self.workshop.router.rules.restricted.any():
+        if rows is None and self.state.router.rules.restricted.any():
             rows = self._metric_by_lp(shares, capacity)
         return rows or []
 
     def _for_design(self, level: Ints) -> list[Inequality]:
-        instance, capacity = self.network.instance, self.network.capacity(level)
-        shares = np.zeros(self.network.useful.shape)
-        shares[self.network.links, level] = 1.0
+        instance, capacity = self.arrays.instance, self.arrays.capacity(level)
+        shares = np.zeros(self.arrays.useful.shape)
+        shares[self.arrays.links, level] = 1.0
         if recall(instance, capacity) is not None:
             return []
         if (rows := self._quickly(shares, capacity, keep=True)) is not None:
             return rows
-        router = self.workshop.router
+        router = self.state.router
         outcome = route(instance, capacity, hints=router.splits_in_use(), stopped=self._stopped)
         if isinstance(outcome, Routing):
             remember(instance, capacity, outcome)
             return []
         # The checker's LP has spoken, so a link that is unbuilt or in the way must get more capacity.
         suspects = capacity == 0 if isinstance(outcome, Stranded) else (capacity == 0) | (outcome.lengths > 0)
-        larger = (self.network.options.capacity > capacity[:, None]) & suspects[:, None]
-        return [Inequality(self.network.links, larger.astype(float)), *self._metric_by_lp(shares, capacity)]
+        larger = (self.arrays.options.capacity > capacity[:, None]) & suspects[:, None]
+        return [Inequality(self.arrays.links, larger.astype(float)), *self._metric_by_lp(shares, capacity)]
 
     def _quickly(self, shares: Floats, capacity: Floats, *, keep: bool = False) -> list[Inequality] | None:
         """Violated rows; none if the router finds a routing; None if it leaves the question open."""
-        router = self.workshop.router
+        router = self.state.router
         if not router.complete:
             return None
-        rows = self.workshop.cut_sets.violated(shares, CUT_SETS_A_ROUND)
+        rows = self.state.cut_sets.violated(shares, CUT_SETS_A_ROUND)
         if rows := rows + _violated(router.known.most_violated(shares, METRICS_A_ROUND), shares):
             return rows
         outcome = router.route(capacity, self._stopped)
         if isinstance(outcome, Metric):
             return _violated([outcome], shares) or None
         if keep:
-            remember(self.network.instance, capacity, outcome)
+            remember(self.arrays.instance, capacity, outcome)
         return []
 
     def _metric_by_lp(self, shares: Floats, capacity: Floats) -> list[Inequality]:
         if not isinstance(outcome := self._route_exactly(capacity), Shortfall):
             return []
-        return _violated([Metric(outcome.lengths[:, None] * self.network.useful, outcome.need)], shares)
+        return _violated([Metric(outcome.lengths[:, None] * self.arrays.useful, outcome.need)], shares)
 
     def _route_exactly(self, capacity: Floats) -> Routing | Shortfall | Stranded:
-        hints = self.workshop.router.splits_in_use()
-        return route(self.network.instance, capacity, price_unbuilt=True, hints=hints, stopped=self._stopped)
+        hints = self.state.router.splits_in_use()
+        return route(self.arrays.instance, capacity, price_unbuilt=True, hints=hints, stopped=self._stopped)
 
     def _stopped(self) -> bool:
         return self.search.deadline.expired

@@ -10,7 +10,8 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from netdesign_heuristics.backbone.search.equipment import Options, Plant, equip
+from netdesign_heuristics.backbone.search.equipment import NodeParts, Options, equip
+from netdesign_heuristics.core.annealing import Stream, allowance, below, uniform
 from netdesign_heuristics.core.kernel import kernel, lean_kernel
 from netdesign_models.core.arrays import Floats, Ints
 
@@ -43,34 +44,33 @@ class Walk(NamedTuple):
     link: Ints  # [step of the chain]
     old_level: Ints
     old_hardware: Floats  # [step, end]
+    stream: Stream
 
 
 @kernel
 def anneal(
     options: Options,
-    plant: Plant,
+    parts: NodeParts,
     pool: Pool,
     walk: Walk,
     temperature: float,
     repairs: int,
     moves: int,
-    seed: int,
 ) -> int:
     """Repair the design if it violates the pool, then try moves until one is made that shrinks a link.
 
     Returns how many moves were left then, or -1 if the repair fails. `walk.before` is the design before it.
     """
-    np.random.seed(seed)
     for node in range(len(walk.hardware)):
-        walk.hardware[node] = equip(plant, options, walk.level, node)
+        walk.hardware[node] = equip(parts, options, walk.level, node)
     _refresh(pool, walk)
     repaired = False
     while repairs >= 0:
         repaired = repaired or _violated_row(pool, walk, ZERO) < 0
         if repaired and moves == 0:
             return 0
-        budget = -temperature * np.log(1 - np.random.random()) if repaired else np.inf
-        steps, shrinks = _chain(options, plant, pool, walk, budget, repaired), False
+        budget = allowance(walk.stream, temperature) if repaired else np.inf
+        steps, shrinks = _chain(options, parts, pool, walk, budget, repaired), False
         for step in range(steps):
             shrinks |= walk.level[walk.link[step]] < walk.old_level[step]
         if repaired and shrinks:
@@ -84,29 +84,33 @@ def anneal(
 
 
 @lean_kernel
-def _chain(options: Options, plant: Plant, pool: Pool, walk: Walk, budget: float, strict: bool) -> int:
+def _chain(options: Options, parts: NodeParts, pool: Pool, walk: Walk, budget: float, strict: bool) -> int:
     """Make one move and return its steps, or leave all as it was. Unless `strict`, any chain is kept."""
-    steps, cost, link = ZERO, 0.0, _pick(len(walk.level))
+    steps, cost, link = ZERO, 0.0, below(walk.stream, len(walk.level))
     for attempt in range(LONGEST_CHAIN + 1):
         level = ZERO - 1
         if cost >= budget:
-            link = _built_link(options, walk, steps, link, cost == np.inf or np.random.random() < 0.7)
-            level = _smaller(walk.level[link]) if link >= 0 else -1
+            link = _built_link(options, walk, steps, link, cost == np.inf or uniform(walk.stream) < 0.7)
+            level = _smaller(walk, walk.level[link]) if link >= 0 else -1
         elif attempt == 0 and strict:
-            grow = walk.level[link] == 0 or np.random.random() < 0.1
-            level = min(options.levels[link] - 1, _larger(walk, link)) if grow else _smaller(walk.level[link])
+            grow = walk.level[link] == 0 or uniform(walk.stream) < 0.1
+            level = (
+                min(options.levels[link] - 1, _larger(walk, link))
+                if grow
+                else _smaller(walk, walk.level[link])
+            )
         else:
             row = _violated_row(pool, walk, steps)
             if row < 0 or (steps and not strict):
                 _accept(pool, walk, steps, row < 0)
                 return steps
             link, level = _remedy(options, pool, walk, steps, row)
-            _promote(pool, row)
+            _promote(pool, walk, row)
             if link < 0:
                 break
         if level < 0 or attempt == LONGEST_CHAIN or level == walk.level[link]:
             break
-        cost = _change(options, plant, walk, steps, link, level)
+        cost = _change(options, parts, walk, steps, link, level)
         steps += 1
     for step in range(steps - 1, -1, -1):
         link = walk.link[step]
@@ -117,14 +121,14 @@ def _chain(options: Options, plant: Plant, pool: Pool, walk: Walk, budget: float
 
 
 @lean_kernel
-def _change(options: Options, plant: Plant, walk: Walk, step: int, link: int, level: int) -> float:
+def _change(options: Options, parts: NodeParts, walk: Walk, step: int, link: int, level: int) -> float:
     """Add a step to the chain, and return what the whole chain costs."""
     walk.link[step], walk.old_level[step] = link, walk.level[link]
     walk.level[link] = level
     for end in range(2):
         node = options.ends[link, end]
         walk.old_hardware[step, end] = walk.hardware[node]
-        walk.hardware[node] = equip(plant, options, walk.level, node)
+        walk.hardware[node] = equip(parts, options, walk.level, node)
     cost = 0.0
     for each in range(step + 1):
         changed = walk.link[each]
@@ -140,11 +144,6 @@ def _change(options: Options, plant: Plant, walk: Walk, step: int, link: int, le
 
 
 @lean_kernel
-def _pick(count: int) -> int:
-    return int(np.random.random() * count)
-
-
-@lean_kernel
 def _in_chain(walk: Walk, steps: int, link: int) -> bool:
     found = False
     for step in range(steps):
@@ -153,30 +152,30 @@ def _in_chain(walk: Walk, steps: int, link: int) -> bool:
 
 
 @lean_kernel
-def _smaller(level: int) -> int:
+def _smaller(walk: Walk, level: int) -> int:
     """Nothing at all, or a few levels down."""
-    if np.random.random() < 0.3:
+    if uniform(walk.stream) < 0.3:
         return 0
-    return max(0, level - 1 - int(-1.5 * np.log(1 - np.random.random())))
+    return max(0, level - 1 - int(allowance(walk.stream, 1.5)))
 
 
 @lean_kernel
 def _larger(walk: Walk, link: int) -> int:
     """A few levels up. An unbuilt link copies another's level, which is likely to be a useful one."""
     if walk.level[link] == 0:
-        return max(1, int(walk.level[_pick(len(walk.level))]))
-    return int(walk.level[link]) + 1 + int(-np.log(1 - np.random.random()))
+        return max(1, int(walk.level[below(walk.stream, len(walk.level))]))
+    return int(walk.level[link]) + 1 + int(allowance(walk.stream, 1.0))
 
 
 @lean_kernel
 def _built_link(options: Options, walk: Walk, steps: int, last: int, nearby: bool) -> int:
     """A built link outside the chain, perhaps one that shares a node with the last; -1 if none turns up."""
     for _ in range(8):
-        link = _pick(len(walk.level))
+        link = below(walk.stream, len(walk.level))
         if nearby:
-            node = options.ends[last, int(np.random.random() < 0.5)]
+            node = options.ends[last, int(uniform(walk.stream) < 0.5)]
             link = options.incident[
-                options.first[node] + _pick(options.first[node + 1] - options.first[node])
+                options.first[node] + below(walk.stream, options.first[node + 1] - options.first[node])
             ]
         if walk.level[link] and not _in_chain(walk, steps, link):
             return link
@@ -198,7 +197,7 @@ def _remedy(options: Options, pool: Pool, walk: Walk, steps: int, row: int) -> t
             level += 1
         score = (walk.price[link, level] - walk.price[link, now]) / relief
         if 0.15 * score < best:
-            score *= 0.15 + np.random.random()
+            score *= 0.15 + uniform(walk.stream)
         if score < best:
             best, best_link, best_level = score, link, level
     if best_link >= 0:
@@ -207,7 +206,7 @@ def _remedy(options: Options, pool: Pool, walk: Walk, steps: int, row: int) -> t
     for link in range(len(walk.level)):
         if not _in_chain(walk, steps, link):
             for level in range(options.levels[link]):
-                score = np.random.random() if gain[link, level] > gain[link, walk.level[link]] else np.inf
+                score = uniform(walk.stream) if gain[link, level] > gain[link, walk.level[link]] else np.inf
                 if score < best:
                     best, best_link, best_level = score, link, level
     return best_link, best_level
@@ -268,11 +267,11 @@ def _refresh(pool: Pool, walk: Walk) -> None:
 
 
 @lean_kernel
-def _promote(pool: Pool, row: int) -> None:
+def _promote(pool: Pool, walk: Walk, row: int) -> None:
     """Now and then swap a row with one further forward, so that the rows that matter are met early."""
-    if row < FRONT or np.random.random() * 200_000 > row + 256:
+    if row < FRONT or uniform(walk.stream) * 200_000 > row + 256:
         return
-    other = row // 4 + _pick(row // 4) if row > 4 * FRONT else _pick(ZERO + FRONT)
+    other = row // 4 + below(walk.stream, row // 4) if row > 4 * FRONT else below(walk.stream, ZERO + FRONT)
     pool.entry[row], pool.entry[other] = pool.entry[other], pool.entry[row]
     for link in range(pool.gain.shape[0]):
         for level in range(pool.gain.shape[1]):

@@ -22,7 +22,7 @@ class Options(NamedTuple):
     incident: Ints
 
 
-class Plant(NamedTuple):
+class NodeParts(NamedTuple):
     """The node designs and modules on offer, and room for `equip` to work in."""
 
     admissible: Bools  # [node, design]
@@ -43,9 +43,9 @@ class Plant(NamedTuple):
 
 
 @lean_kernel
-def equip(plant: Plant, options: Options, level: Ints, node: int) -> float:
-    """The cost of a node's cheapest hardware, which is left in `plant.chosen`; infinite if none will do."""
-    need, modules = plant.need, len(plant.module_cost)
+def equip(parts: NodeParts, options: Options, level: Ints, node: int) -> float:
+    """The cost of a node's cheapest hardware, which is left in `parts.chosen`; infinite if none will do."""
+    need, modules = parts.need, len(parts.module_cost)
     switched = 0.0
     for interface in range(len(need)):
         need[interface] = 0
@@ -57,21 +57,21 @@ def equip(plant: Plant, options: Options, level: Ints, node: int) -> float:
                 need[interface] += options.needs[link, level[link], interface]
     if switched == 0:
         for module in range(modules):
-            plant.chosen[module] = 0
-        plant.chosen[modules] = -1
+            parts.chosen[module] = 0
+        parts.chosen[modules] = -1
         return 0.0
     best = np.inf
-    for design in range(len(plant.cost)):
-        if plant.admissible[node, design] and switched <= plant.switching[design] * (1 + 5e-10):
-            best = _fill(plant, design, best)
+    for design in range(len(parts.cost)):
+        if parts.admissible[node, design] and switched <= parts.switching[design] * (1 + 5e-10):
+            best = _fill(parts, design, best)
     return best
 
 
 @lean_kernel
-def _fill(plant: Plant, design: int, best: float) -> float:
+def _fill(parts: NodeParts, design: int, best: float) -> float:
     """Try every useful count of each module in turn, depth first, for a cost below `best`."""
-    need, trial, modules = plant.need, plant.trial, len(plant.module_cost)
-    cost, slots = plant.cost[design], 0.0
+    need, trial, modules = parts.need, parts.trial, len(parts.module_cost)
+    cost, slots = parts.cost[design], 0.0
     module, deeper, steps = 0, True, 0
     while module >= 0:
         steps += 1
@@ -82,8 +82,8 @@ def _fill(plant: Plant, design: int, best: float) -> float:
             if covered and cost < best:
                 best = cost
                 for each in range(modules):
-                    plant.chosen[each] = trial[each]
-                plant.chosen[modules] = design
+                    parts.chosen[each] = trial[each]
+                parts.chosen[modules] = design
             module, deeper = module - 1, False
             continue
 
@@ -91,30 +91,30 @@ def _fill(plant: Plant, design: int, best: float) -> float:
         if deeper:  # begin with what the later modules cannot make up for
             more = trial[module] = most = 0
             for interface in range(len(need)):
-                ports = plant.offers[module, interface]
+                ports = parts.offers[module, interface]
                 if ports and need[interface] > 0:
                     most = max(most, -(-need[interface] // ports))
-                    more = max(more, -((plant.later[design, module, interface] - need[interface]) // ports))
-            plant.useful[module] = min(most, plant.limit[design, module])
+                    more = max(more, -((parts.later[design, module, interface] - need[interface]) // ports))
+            parts.useful[module] = min(most, parts.limit[design, module])
         deeper = (
-            trial[module] + more <= plant.useful[module]
-            and slots + more * plant.module_slots[module] <= plant.slots[design]
+            trial[module] + more <= parts.useful[module]
+            and slots + more * parts.module_slots[module] <= parts.slots[design]
             and steps < MOST_STEPS
         )
         if not deeper:
             more = -trial[module]
         trial[module] += more
-        cost += more * plant.module_cost[module]
-        slots += more * plant.module_slots[module]
+        cost += more * parts.module_cost[module]
+        slots += more * parts.module_slots[module]
         still_to_pay = 0.0
         for interface in range(len(need)):
-            need[interface] -= more * plant.offers[module, interface]
-            still_to_pay += max(0, need[interface]) * plant.port_price[interface]
+            need[interface] -= more * parts.offers[module, interface]
+            still_to_pay += max(0, need[interface]) * parts.port_price[interface]
         if not deeper:
             module -= 1
         elif cost + still_to_pay < best:
             module += 1
         else:
             deeper = False
-    plant.cut_short[0] |= steps >= MOST_STEPS
+    parts.cut_short[0] |= steps >= MOST_STEPS
     return best

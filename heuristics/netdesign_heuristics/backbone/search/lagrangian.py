@@ -3,10 +3,10 @@
 import numpy as np
 
 from netdesign_heuristics.backbone.bounds.bundle import Bundle
-from netdesign_heuristics.backbone.bounds.columns import Master
+from netdesign_heuristics.backbone.bounds.columns import HardwareColumns
 from netdesign_heuristics.backbone.bounds.cuts import SAFE
-from netdesign_heuristics.backbone.search.local_search import Designer, offer_if_trivial
-from netdesign_heuristics.backbone.state import Workshop
+from netdesign_heuristics.backbone.search.local_search import LocalSearch, offer_if_trivial
+from netdesign_heuristics.backbone.state import BackboneState
 from netdesign_heuristics.core.search import Search
 from netdesign_models.backbone.formulations import DECOMPOSED
 from netdesign_models.backbone.instance import BackboneInstance
@@ -41,11 +41,11 @@ def lagrangian(
         raise InputError("design_every must be at least 1, and cut_rounds and tolerance at least 0")
     if offer_if_trivial(instance, search):
         return
-    workshop = Workshop.of(instance, search)
-    if not workshop.router.complete:
+    state = BackboneState.of(instance, search)
+    if not state.router.complete:
         return
-    hardware, designer = HardwareProblem(workshop, search), Designer(workshop, search)
-    periods, rates = len(workshop.network.traffic), workshop.network.rates
+    hardware, local = HardwareProblem(state, search), LocalSearch(state, search)
+    periods, rates = len(state.arrays.traffic), state.arrays.rates
     least = 1e-9 * (rates.max() or 1.0)  # shortest paths need positive lengths
     trial = np.zeros((periods, len(rates)))
     trial[0] = rates / 2
@@ -59,7 +59,7 @@ def lagrangian(
             return
         phi_1, capacity = solved
         # Phi_2: the traffic pays them, on disjoint shortest paths.
-        phi_2, loads = _shortest_paths(workshop, multipliers)
+        phi_2, loads = _shortest_paths(state, multipliers)
         value, subgradient = phi_1 + SAFE * phi_2, (SAFE * loads - capacity).ravel()
         search.prove(value, SOURCE)
 
@@ -72,8 +72,8 @@ def lagrangian(
 
         # A design: the hardware MILP above those capacities, enlarged until it carries the traffic.
         if iteration % design_every == 0 or converged:
-            designer.move_to(hardware.cheapest_above(capacity))
-            designer.repair(REPAIR_ROUNDS)
+            local.move_to(hardware.cheapest_above(capacity))
+            local.repair(REPAIR_ROUNDS)
         search.record(
             iteration=iteration,
             hardware=phi_1,
@@ -87,11 +87,11 @@ def lagrangian(
             return
 
 
-def _shortest_paths(workshop: Workshop, multipliers: Floats) -> tuple[float, Floats]:
+def _shortest_paths(state: BackboneState, multipliers: Floats) -> tuple[float, Floats]:
     """What the traffic pays on its cheapest flows, and their loads by period and link."""
-    router, periods = workshop.router, list(range(len(multipliers)))
+    router, periods = state.router, list(range(len(multipliers)))
     loads = np.empty_like(multipliers)
-    for together in [periods] if workshop.network.instance.static else [[period] for period in periods]:
+    for together in [periods] if state.arrays.instance.static else [[period] for period in periods]:
         loads[together] = router.shortest(np.ascontiguousarray(multipliers[together].T), together).loads.T
     return float((multipliers * loads).sum()), loads
 
@@ -99,42 +99,42 @@ def _shortest_paths(workshop: Workshop, multipliers: Floats) -> tuple[float, Flo
 class HardwareProblem:
     """The Pyomo hardware model, as an LP that gathers cut-set inequalities and as a MILP."""
 
-    def __init__(self, workshop: Workshop, search: Search) -> None:
-        self.workshop, self.search, network = workshop, search, workshop.network
+    def __init__(self, state: BackboneState, search: Search) -> None:
+        self.state, self.search, arrays = state, search, state.arrays
         model = Model()
         for step in DECOMPOSED.steps:
-            step(model, network.instance)
-        self.master = Master(network, compile_model(model))
-        self.lp = Lp(self.master.milp)
-        self._scale = objective_scale(self.master.milp.cost)
-        self._gain = network.useful - network.useful[:, :1]
+            step(model, arrays.instance)
+        self.columns = HardwareColumns(arrays, compile_model(model))
+        self.lp = Lp(self.columns.milp)
+        self._scale = objective_scale(self.columns.milp.cost)
+        self._gain = arrays.useful - arrays.useful[:, :1]
 
     def relax(self, earnings: Floats, cut_rounds: int) -> tuple[float, Floats] | None:
         """The least cost less what the capacities earn, and those capacities; None if the LP fails."""
-        master, useful = self.master, self.workshop.network.useful
-        cost = master.milp.cost.copy()
-        cost[master.column[master.present]] -= (earnings[:, None] * self._gain)[master.present]
+        columns, useful = self.columns, self.state.arrays.useful
+        cost = columns.milp.cost.copy()
+        cost[columns.column[columns.present]] -= (earnings[:, None] * self._gain)[columns.present]
         self.lp.set_costs(np.arange(len(cost)), self._scale * cost)
         for rounds_left in range(cut_rounds, -1, -1):
             solution = self.lp.solve(self.search.deadline)
             if solution.status != "optimal":
                 return None
-            shares = master.shares(solution.point)
-            if not (rows := self.workshop.cut_sets.violated(shares, CUTS_A_ROUND) if rounds_left else []):
+            shares = columns.shares(solution.point)
+            if not (rows := self.state.cut_sets.violated(shares, CUTS_A_ROUND) if rounds_left else []):
                 break
-            self.lp.add_rows([master.cut(row) for row in rows])
-        value = master.milp.offset + cost @ solution.point - earnings @ useful[:, 0]
+            self.lp.add_rows([columns.cut(row) for row in rows])
+        value = columns.milp.offset + cost @ solution.point - earnings @ useful[:, 0]
         return float(value), (shares * useful).sum(axis=1)
 
     def cheapest_above(self, capacity: Floats) -> Ints:
         """The levels of the cheapest hardware with at least these capacities, or the nearest thing to it."""
-        master, network = self.master, self.workshop.network
+        columns, arrays = self.columns, self.state.arrays
         capacity = capacity * (1 - 1e-6)
-        large_enough = master.present & (network.useful >= capacity[:, None])
+        large_enough = columns.present & (arrays.useful >= capacity[:, None])
         rows = [
-            Cut(master.column[link, large_enough[link]], np.ones(large_enough[link].sum()), lower=1.0)
-            for link in np.flatnonzero(capacity > network.useful[:, 0] + 1e-9 * network.instance.most_load)
+            Cut(columns.column[link, large_enough[link]], np.ones(large_enough[link].sum()), lower=1.0)
+            for link in np.flatnonzero(capacity > arrays.useful[:, 0] + 1e-9 * arrays.instance.most_load)
         ]
-        milp = master.milp.with_cuts(rows)
+        milp = columns.milp.with_cuts(rows)
         point = solve_mip(milp, self.search.deadline, gap=1e-3, options={"mip_max_nodes": 50}).point
-        return network.levels_for(capacity) if point is None else master.shares(point).argmax(axis=1)
+        return arrays.levels_for(capacity) if point is None else columns.shares(point).argmax(axis=1)

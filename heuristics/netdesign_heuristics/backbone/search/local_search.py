@@ -5,7 +5,8 @@ import numpy as np
 from netdesign_heuristics.backbone.bounds.cuts import SAFE, Inequality
 from netdesign_heuristics.backbone.search.annealing import LONGEST_CHAIN, PRECISION, Pool, Walk, anneal
 from netdesign_heuristics.backbone.search.router import Metric
-from netdesign_heuristics.backbone.state import Workshop
+from netdesign_heuristics.backbone.state import BackboneState
+from netdesign_heuristics.core.annealing import new_stream
 from netdesign_heuristics.core.search import Search
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.backbone.routing import Routing, remember
@@ -33,15 +34,15 @@ def offer_if_trivial(instance: BackboneInstance, search: Search) -> bool:
     return True
 
 
-class Designer:
+class LocalSearch:
     """`walk.level` is where the walk stands. `best` is the cheapest design that is known to be routable."""
 
-    def __init__(self, workshop: Workshop, search: Search) -> None:
-        self.network = network = workshop.network
-        self.workshop, self.router, self.search = workshop, workshop.router, search
+    def __init__(self, state: BackboneState, search: Search) -> None:
+        self.arrays = arrays = state.arrays
+        self.state, self.router, self.search = state, state.router, search
         self.best: Ints | None = None
         self.cost, self.bound = np.inf, 0.0
-        links, levels = network.useful.shape
+        links, levels = arrays.useful.shape
         rows = int(np.clip(POOL_NUMBERS // (links * levels), 100, POOL_ROWS))
         self.pool = Pool(
             gain=np.zeros((links, levels, rows), np.float32),
@@ -54,11 +55,12 @@ class Designer:
         self.walk = Walk(
             level=np.zeros(links, np.int64),
             before=np.zeros(links, np.int64),
-            hardware=np.zeros(len(network.instance.nodes)),
-            price=np.minimum(network.least_cost, 1e300),
+            hardware=np.zeros(len(arrays.instance.nodes)),
+            price=np.minimum(arrays.least_cost, 1e300),
             link=np.zeros(LONGEST_CHAIN, np.int64),
             old_level=np.zeros(LONGEST_CHAIN, np.int64),
             old_hardware=np.zeros((LONGEST_CHAIN, 2)),
+            stream=new_stream(search.rng),
         )
         self._candidate: Ints | None = None  # a better design that has passed a few periods only
         self.stalled = False  # whether the last step found no move
@@ -67,13 +69,13 @@ class Designer:
 
     def move_to(self, level: Ints) -> None:
         """Let the walk go on from these levels."""
-        self.walk.level[:] = self.network.within_hardware(level)
+        self.walk.level[:] = self.arrays.within_hardware(level)
 
     def step(self, temperature: float) -> str:
         """Make a move that the pool allows, and take it back if the router refuses it. Says what happened."""
         self.adopt()
         self._waited += 1
-        if self._waited >= max(LEAST_WAIT, len(self.network.traffic)) or self._last_chance():
+        if self._waited >= max(LEAST_WAIT, len(self.arrays.traffic)) or self._last_chance():
             self.settle()  # about as dear as a step for every few periods, so it waits for as many steps
         level = self.walk.level
         moves_left = self._anneal(temperature, MOVES * len(level))
@@ -83,8 +85,8 @@ class Designer:
             return "stuck"
         if moves_left == 0 and self.best is not None:
             return "no move"
-        to_beat = self.cost if self._candidate is None else min(self.cost, self.network.cost(self._candidate))
-        record = self.network.cost(level) < (1 - 1e-12) * to_beat
+        to_beat = self.cost if self._candidate is None else min(self.cost, self.arrays.cost(self._candidate))
+        record = self.arrays.cost(level) < (1 - 1e-12) * to_beat
         if not self.probe(level, THOROUGH if record else 1):
             level[:] = self.walk.before if moves_left else level
             return "refused"
@@ -96,7 +98,7 @@ class Designer:
         """Enlarge links until the walk's design is routable, and say whether it became so `below` a cost."""
         level = self.walk.level
         for _ in range(rounds):
-            if self.search.deadline.expired or self._anneal(0.0, 0) < 0 or self.network.cost(level) >= below:
+            if self.search.deadline.expired or self._anneal(0.0, 0) < 0 or self.arrays.cost(level) >= below:
                 return False
             if self.probe(level, THOROUGH) and self.consider(level):
                 return True
@@ -105,10 +107,10 @@ class Designer:
     def settle(self) -> None:
         """Try the candidate on all periods, and repair it while it would still be the best design."""
         if self._candidate is not None:
-            walking = self.walk.level.copy()
+            present = self.walk.level.copy()
             self.walk.level[:], self._candidate, self._waited = self._candidate, None, 0
             self.repair(SETTLING_ROUNDS, below=self.cost)
-            self.walk.level[:] = walking
+            self.walk.level[:] = present
 
     def consider(self, level: Ints) -> bool:
         """Whether the design is routable in every period. If it is also the best so far, it is offered."""
@@ -116,14 +118,14 @@ class Designer:
 
     def refutes(self, level: Ints) -> bool:
         """Consider a design, and say whether it is proved not to be routable. Close cases go to the LPs."""
-        network, outcome = self.network, self._judge(level)
+        arrays, outcome = self.arrays, self._judge(level)
         if not isinstance(outcome, Metric):
             return False
-        if outcome.worth[network.links, level].sum() < SAFE * outcome.need:
+        if outcome.worth[arrays.links, level].sum() < SAFE * outcome.need:
             return True
         try:
             hints = self.router.splits_in_use()
-            exact = route(network.instance, network.capacity(level), hints=hints, stopped=self._stopped)
+            exact = route(arrays.instance, arrays.capacity(level), hints=hints, stopped=self._stopped)
         except OutOfTime:
             return False
         if isinstance(exact, Routing):
@@ -136,7 +138,7 @@ class Designer:
     def _judge(self, level: Ints) -> Routing | Metric | None:
         began = self.search.deadline.elapsed
         try:
-            outcome = self.router.route(self.network.capacity(level), self._stopped)
+            outcome = self.router.route(self.arrays.capacity(level), self._stopped)
         except OutOfTime:
             return None
         if isinstance(outcome, Metric):
@@ -151,31 +153,31 @@ class Designer:
 
     def _keep(self, level: Ints, routing: Routing) -> None:
         """Offer a routable design if it is the best so far."""
-        if (cost := self.network.cost(level)) < self.cost:
+        if (cost := self.arrays.cost(level)) < self.cost:
             self.best, self.cost = level.copy(), cost
-            remember(self.network.instance, self.network.capacity(level), routing)
-            self.search.offer(self.network.design(level))
+            remember(self.arrays.instance, self.arrays.capacity(level), routing)
+            self.search.offer(self.arrays.design(level))
 
     def adopt(self) -> None:
         """Take over a better design from elsewhere: the user's start, or HiGHS."""
         if self.search.design is not None and self.search.cost < self.cost * (1 - 1e-9):
-            level = self.network.levels_of(self.search.design)
+            level = self.arrays.levels_of(self.search.design)
             self.best, self.cost = level, self.search.cost
             self.move_to(level)
-            if self.network.cost(level) < self.cost:  # its nodes hold more than they need
+            if self.arrays.cost(level) < self.cost:  # its nodes hold more than they need
                 self.consider(level)
 
     def _anneal(self, temperature: float, moves: int) -> int:
-        network, seed = self.network, int(self.search.rng.integers(2**32))
-        repairs = REPAIR_MOVES * len(network.links)
-        return anneal(network.options, network.plant, self.pool, self.walk, temperature, repairs, moves, seed)
+        arrays = self.arrays
+        repairs = REPAIR_MOVES * len(arrays.links)
+        return anneal(arrays.options, arrays.parts, self.pool, self.walk, temperature, repairs, moves)
 
     def probe(self, level: Ints, periods: int) -> bool:
         """Whether the design passes the cut-sets and a few hard periods. What it fails joins the pool."""
-        capacity, sets = self.network.capacity(level), self.workshop.cut_sets
+        capacity, sets = self.arrays.capacity(level), self.state.cut_sets
         short = sets.short(capacity, SETS_AT_ONCE)
         for row in short:
-            worth = np.minimum(self.network.useful, sets.ceiling[row]) * sets.crossing[row, :, None]
+            worth = np.minimum(self.arrays.useful, sets.ceiling[row]) * sets.crossing[row, :, None]
             self._learn(Metric(worth, sets.need[row]), level)
         if short.size:
             return False
@@ -187,12 +189,12 @@ class Designer:
         """Add a metric to the pool, tightened where need be so that it does cut off the refused design."""
         gain = metric.worth - metric.worth[:, :1]
         need = metric.need + metric.likely_more - metric.worth[:, 0].sum()
-        need = max(need, (1 + 4 * PRECISION) * gain[self.network.links, refused].sum(), 1e-300)
+        need = max(need, (1 + 4 * PRECISION) * gain[self.arrays.links, refused].sum(), 1e-300)
         if gain[:, -1].sum() >= need:
-            self.require(Inequality(self.network.links, np.minimum(gain, need) / need))
-        elif (larger := self.network.useful > self.network.useful[self.network.links, refused, None]).any():
+            self.require(Inequality(self.arrays.links, np.minimum(gain, need) / need))
+        elif (larger := self.arrays.useful > self.arrays.useful[self.arrays.links, refused, None]).any():
             # A guess that no design could meet would end the search, so ask only for some larger link.
-            self.require(Inequality(self.network.links, larger.astype(float)))
+            self.require(Inequality(self.arrays.links, larger.astype(float)))
 
     def require(self, inequality: Inequality) -> None:
         """Add a row to the pool. Once that is full, the row replaces one that has seldom refused a move."""

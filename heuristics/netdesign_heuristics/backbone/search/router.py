@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netdesign_heuristics.backbone.arrays import Network
-from netdesign_heuristics.backbone.bounds.potentials import climb_of, worth_at_prices
+from netdesign_heuristics.backbone.arrays import BackboneArrays
+from netdesign_heuristics.backbone.bounds.potentials import knapsacks_of, worth_at_prices
 from netdesign_heuristics.backbone.search.balancing import (
     Load,
     Shortest,
@@ -48,9 +48,9 @@ class Metric:
 class KnownMetrics:
     """The latest metrics that the router found, for a cut loop to draw on."""
 
-    def __init__(self, network: Network) -> None:
-        rows = max(1, min(KNOWN, KNOWN_NUMBERS // max(1, network.useful.size)))
-        self._worth, self._need = np.zeros((rows, *network.useful.shape)), np.zeros(rows)
+    def __init__(self, arrays: BackboneArrays) -> None:
+        rows = max(1, min(KNOWN, KNOWN_NUMBERS // max(1, arrays.useful.size)))
+        self._worth, self._need = np.zeros((rows, *arrays.useful.shape)), np.zeros(rows)
         self._count = 0
 
     def add(self, metric: Metric) -> None:
@@ -73,9 +73,9 @@ class KnownMetrics:
 class Router:
     """Keeps its splits and weights from one question to the next, so each starts from the last answer."""
 
-    def __init__(self, network: Network) -> None:
-        instance = network.instance
-        self.network, self.traffic = network, network.traffic
+    def __init__(self, arrays: BackboneArrays) -> None:
+        instance = arrays.instance
+        self.arrays, self.traffic = arrays, arrays.traffic
         usable = instance.largest_capacity > 0
         self.graph, self.rules = graph_of(instance, usable), rules_of(instance, usable)
         self.critical = [0]
@@ -85,10 +85,10 @@ class Router:
         shape = (len(instance.demands), SLOTS, int(min(paths, 2 * len(usable))) * len(instance.nodes))
         steps, changes = np.zeros((2, *shape[:2]), np.int64)
         self.slots = Slots(np.zeros(shape[:2]), steps, changes, np.zeros(shape, np.uint32), np.zeros(shape))
-        self.known = KnownMetrics(network)
-        self._climb = climb_of(network)
+        self.known = KnownMetrics(arrays)
+        self._knapsacks = knapsacks_of(arrays)
         self._usage = np.zeros((shape[0], len(usable)))
-        self.shortest(network.positive_rates, [0])
+        self.shortest(arrays.positive_rates, [0])
         self._splitter = Splitter(instance, usable)
         for demand in np.flatnonzero(~self.slots.steps.any(axis=1)).tolist():
             self._price_exactly(demand, np.ones(len(usable)))
@@ -109,7 +109,7 @@ class Router:
 
     def probe(self, capacity: Floats, count: int, rng: np.random.Generator) -> Metric | None:
         """Try a few periods that have been hard before. None is no proof that the others fit."""
-        if self.network.instance.static:
+        if self.arrays.instance.static:
             return self._fit_static(capacity, 1 + count // 2)
         for period in rng.permutation(self.critical)[:count].tolist():
             if metric := self._fit(capacity, [period]):
@@ -118,7 +118,7 @@ class Router:
 
     def route(self, capacity: Floats, stopped: Callable[[], bool]) -> Routing | Metric:
         """A routing of every period, or the first metric that stands in the way."""
-        instance, archive = self.network.instance, _Archive(self)
+        instance, archive = self.arrays.instance, _Archive(self)
         if instance.static:
             metric = self._fit_static(capacity, len(self.traffic), stopped)
             return metric or Routing(
@@ -169,7 +169,7 @@ class Router:
         A close case may stay undecided. Its metric is valid all the same, but the capacities satisfy it.
         """
         built = capacity > 0
-        useful = np.minimum(capacity, self.network.instance.most_load)
+        useful = np.minimum(capacity, self.arrays.instance.most_load)
         first_margin = margin = FIRST_MARGIN * (useful[built].mean() if built.any() else self.traffic.max())
         state = Load(self._columns(periods), np.empty((len(capacity), len(periods))), np.empty(len(capacity)))
         allowed = capacity * (1 + ROUTING_TOLERANCE / 4)
@@ -199,11 +199,13 @@ class Router:
             worst = [
                 period for period, top in zip(periods, prices.max(axis=0), strict=True) if top > LEAST_PRICE
             ]
-            worth, need = prices.sum(axis=1)[:, None] * self.network.useful, found.least.sum()
+            worth, need = prices.sum(axis=1)[:, None] * self.arrays.useful, found.least.sum()
             likely_more = paid[0] - need
         else:
             worst = [int(paid.argmax()), *periods]
-            worth, need = worth_at_prices(self._climb, found.potentials, self.traffic[worst[0]], prices[:, 0])
+            worth, need = worth_at_prices(
+                self._knapsacks, found.potentials, self.traffic[worst[0]], prices[:, 0]
+            )
             likely_more = self.traffic[worst[0]] @ (found.cost - found.least)
         self.critical = list(dict.fromkeys([*worst, *self.critical]))[: max(CRITICAL, len(worst))]
         metric = Metric(worth, need, likely_more)
@@ -245,7 +247,7 @@ class _Archive:
 
     def __init__(self, router: Router) -> None:
         self.splits: list[Split] = []
-        self._slots, self._instance = router.slots, router.network.instance
+        self._slots, self._instance = router.slots, router.arrays.instance
         self._ends: list[list[int]] = self._instance.link_ends.tolist()
         self._position: Ints = np.zeros_like(self._slots.changes)
         self._copied_at: Ints = np.full_like(self._slots.changes, -1)
