@@ -66,7 +66,7 @@ class Assisting(Activity):
         if self._search is None:
             name = run.heuristic_name if self.sliced else f"{run.heuristic_name} beside HiGHS"
             self._search = run.search(name, stop, State())
-            self._search.seed, self._search.bounding = self._seed, False
+            self._search.seed, self._search.bounding = self._seed, self._search.bounding and not self.sliced
         search = self._search
         search.deadline, search.horizon = stop, run.deadline
         run_heuristic(run, search)
