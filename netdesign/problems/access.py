@@ -24,7 +24,7 @@ MOST_ARCS_FOR_HIGHS = 15_000
 
 def reduce_share(instance: AccessInstance) -> float:
     """On small trees with stepped costs, Lagrangian branching is far likelier to finish than HiGHS."""
-    return 0.9 if len(instance.network.levels) > 1 and len(instance.users) <= 30 else 0.5
+    return 0.9 if len(instance.arrays.levels) > 1 and len(instance.users) <= 30 else 0.5
 
 
 PROBLEM = Problem(

@@ -13,7 +13,7 @@ from netdesign_models.core.tolerances import TOLERANCE
 _BUCKETS = 2048
 
 
-class Network(NamedTuple):
+class AccessArrays(NamedTuple):
     """Nodes by position: first the users, then the ports.
 
     Capacities and levels already include the allowance for rounding.
@@ -30,14 +30,14 @@ class Network(NamedTuple):
     bucket_scale: float
 
 
-def make_network(demand: Floats, port_capacity: Floats, length: Floats, tariff: Tariff) -> Network:
+def make_arrays(demand: Floats, port_capacity: Floats, length: Floats, tariff: Tariff) -> AccessArrays:
     """Put the users' demands, the ports' capacities, the links and their tariff together."""
     users = len(demand)
     levels = tariff.levels * (1 + TOLERANCE)
     bucket_scale = _BUCKETS / levels[-1]
     # One bucket early, so that rounding in `load * bucket_scale` cannot skip a level.
     first_level = np.searchsorted(levels, np.arange(-1, _BUCKETS) / bucket_scale)
-    return Network(
+    return AccessArrays(
         users=users,
         demand=np.concatenate([demand, np.zeros(len(port_capacity))]),
         capacity=np.concatenate([np.full(users, levels[-1]), port_capacity * (1 + TOLERANCE)]),
@@ -50,29 +50,29 @@ def make_network(demand: Floats, port_capacity: Floats, length: Floats, tariff: 
     )
 
 
-def link_costs(network: Network, user: Ints, node: Ints, load: Floats) -> Floats:
+def link_costs(arrays: AccessArrays, user: Ints, node: Ints, load: Floats) -> Floats:
     """The cost of each existing link `user -> node` under its load; the arguments broadcast."""
-    level = np.minimum(np.searchsorted(network.levels, load), len(network.levels) - 1)
-    at_port = (node >= network.users).astype(np.int64)
+    level = np.minimum(np.searchsorted(arrays.levels, load), len(arrays.levels) - 1)
+    at_port = (node >= arrays.users).astype(np.int64)
     offers = (
-        network.fixed_cost[at_port, level]
-        + network.cost_per_length[at_port, level] * network.length[user, node][..., None]
+        arrays.fixed_cost[at_port, level]
+        + arrays.cost_per_length[at_port, level] * arrays.length[user, node][..., None]
     )
     return np.asarray(offers.min(axis=-1))
 
 
-def usable_arcs(network: Network) -> Bools:
+def usable_arcs(arrays: AccessArrays) -> Bools:
     """User by node: whether there is a link, and room for both of its ends' demands."""
-    demand = network.demand
-    least_load = demand[: network.users, None] + demand
-    room = np.minimum(network.capacity, network.levels[-1])
-    return np.asarray(np.isfinite(network.length) & (least_load <= room))
+    demand = arrays.demand
+    least_load = demand[: arrays.users, None] + demand
+    room = np.minimum(arrays.capacity, arrays.levels[-1])
+    return np.asarray(np.isfinite(arrays.length) & (least_load <= room))
 
 
-def lightest_costs(network: Network) -> Floats:
+def lightest_costs(arrays: AccessArrays) -> Floats:
     """User by node: the link's cost under the user's own demand; infinite if it is unusable."""
-    costs = np.full(network.length.shape, np.inf)
-    for user, usable in enumerate(usable_arcs(network)):
+    costs = np.full(arrays.length.shape, np.inf)
+    for user, usable in enumerate(usable_arcs(arrays)):
         nodes = np.flatnonzero(usable)
-        costs[user, nodes] = link_costs(network, np.array(user), nodes, network.demand[[user]])
+        costs[user, nodes] = link_costs(arrays, np.array(user), nodes, arrays.demand[[user]])
     return costs

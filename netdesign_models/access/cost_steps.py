@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_models.access.arrays import Network, link_costs, usable_arcs
+from netdesign_models.access.arrays import AccessArrays, link_costs, usable_arcs
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.tolerances import TOLERANCE
 
@@ -37,16 +37,16 @@ def load_unit(demand: Floats) -> float:
     return 0.0
 
 
-def cost_steps(network: Network, unit: float) -> Steps:
+def cost_steps(arrays: AccessArrays, unit: float) -> Steps:
     """The steps of every usable arc, cut down to the loads that the arc can carry.
 
     An arc carries at least its user's demand, and leaves room for its parent's. Where all loads are
     multiples of a unit, the steps begin and end on such multiples.
     """
-    user, node = np.nonzero(usable_arcs(network))
-    levels, demand = network.levels, network.demand
-    cost = link_costs(network, user[:, None], node[:, None], levels)
-    room = np.minimum(network.capacity, levels[-1]) - demand
+    user, node = np.nonzero(usable_arcs(arrays))
+    levels, demand = arrays.levels, arrays.demand
+    cost = link_costs(arrays, user[:, None], node[:, None], levels)
+    room = np.minimum(arrays.capacity, levels[-1]) - demand
     most = np.minimum(levels, room[node, None])
 
     # A step spans the levels that share a cost, and starts above the last level that costs less.

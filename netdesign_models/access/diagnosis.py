@@ -63,7 +63,7 @@ def _short_of_ports(instance: AccessInstance) -> str | None:
 def _no_room_on_the_way(instance: AccessInstance) -> str | None:
     """Look for users all of whose ways to a port have a link that cannot carry both its ends."""
     users = len(instance.users)
-    usable = usable_arcs(instance.network)
+    usable = usable_arcs(instance.arrays)
     downwards = np.zeros((users + 1, users + 1), np.bool_)  # all ports as one last node
     downwards[:users, :users] = usable[:, :users].T
     downwards[users, :users] = usable[:, users:].any(axis=1)

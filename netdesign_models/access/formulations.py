@@ -191,7 +191,7 @@ def _received(model: Model, node: str) -> Any:
 
 def _idle_users(instance: AccessInstance) -> dict[str, None]:
     """The users with next to no demand, as an ordered set."""
-    idle = instance.demand < NEGLIGIBLE * instance.network.levels[-1]
+    idle = instance.demand < NEGLIGIBLE * instance.arrays.levels[-1]
     return dict.fromkeys(instance.users[row] for row in np.flatnonzero(idle))
 
 
@@ -235,7 +235,7 @@ def decode(instance: AccessInstance, values: Values) -> Design:
 
 def different_loads(instance: AccessInstance) -> float:
     """How many values the load on a link can take."""
-    return float(instance.network.levels[-1] // instance.unit) if instance.unit else math.inf
+    return float(instance.arrays.levels[-1] // instance.unit) if instance.unit else math.inf
 
 
 def default_formulation(instance: AccessInstance) -> str:
@@ -264,7 +264,7 @@ STRONG = Formulation(
     (*TREE, cost_steps),
     encode_steps,
     decode,
-    size=lambda instance: instance.arcs * (5 + len(instance.network.levels)),
+    size=lambda instance: instance.arcs * (5 + len(instance.arrays.levels)),
 )
 LOAD = Formulation(
     "load",

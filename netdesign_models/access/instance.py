@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from netdesign_models.access.arrays import Network, make_network, usable_arcs
+from netdesign_models.access.arrays import AccessArrays, make_arrays, usable_arcs
 from netdesign_models.access.cost_steps import Steps, arc_starts, cost_steps, load_steps, load_unit
 from netdesign_models.access.tariff import Mix, build_tariff
 from netdesign_models.core.arrays import Bools, Floats, Ints, all_whole
@@ -92,7 +92,7 @@ class AccessInstance(Instance):
         return length
 
     @cached_property
-    def network(self) -> Network:
+    def arrays(self) -> AccessArrays:
         """The instance as arrays, with its tariff."""
         columns = (self.channels[name].tolist() for name in ("capacity", "fixed_cost", "cost_per_length"))
         between_users = [
@@ -111,12 +111,12 @@ class AccessInstance(Instance):
             longest=float(self.length.max(where=np.isfinite(self.length), initial=0.0)),
             max_channels=self.max_channels,
         )
-        return make_network(self.demand, self.port_capacity, self.length, tariff)
+        return make_arrays(self.demand, self.port_capacity, self.length, tariff)
 
     @cached_property
     def arcs(self) -> int:
         """How many links there are to choose from, each direction counted."""
-        return int(usable_arcs(self.network).sum())
+        return int(usable_arcs(self.arrays).sum())
 
     @cached_property
     def unit(self) -> float:
@@ -126,7 +126,7 @@ class AccessInstance(Instance):
     @cached_property
     def steps(self) -> Steps:
         """The steps of each arc's cost."""
-        return cost_steps(self.network, self.unit)
+        return cost_steps(self.arrays, self.unit)
 
     @cached_property
     def loads(self) -> Steps:

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 
 import netdesign as nd
 from netdesign_heuristics.access.exact.subsets import best_tree, resolve_region
+from netdesign_heuristics.access.parameters import AccessParameters
 from netdesign_heuristics.access.search.annealing import anneal, start_trail
 from netdesign_heuristics.access.search.neighbours import neighbours
 from netdesign_heuristics.access.search.pool import Pool
@@ -141,39 +142,41 @@ def test_a_senseless_parameter_is_refused_by_name(method, wrong):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
-    ("walker_type", "line_capacity"), [(Rebuilder, None), (Rebuilder, 3), (Regrouper, 3)]
+    ("annealer_type", "line_capacity"), [(Rebuilder, None), (Rebuilder, 3), (Regrouper, 3)]
 )
-def test_annealing_keeps_its_books_and_reaches_the_optimum(walker_type, line_capacity, seed):
+def test_annealing_keeps_its_books_and_reaches_the_optimum(annealer_type, line_capacity, seed):
     instance = sonet(10, seed, line_capacity=line_capacity)
-    network = instance.network
-    assert is_classic(network) == (line_capacity is not None)
-    optimum = best_tree(network)[0]
-    walker, trail = walker_type(network, np.random.default_rng(seed)), start_trail(10)
-    walker.begin(spanning_tree(network, capacitated=False))
-    for _ in anneal(walker, trail, iter(np.linspace(0, 1, 60)), moves=320, link_cost=optimum / 10):
-        assert trail.costs[-1] == pytest.approx(grow_tree(network, trail.parents[-1]).cost[:10])
+    arrays = instance.arrays
+    assert is_classic(arrays) == (line_capacity is not None)
+    optimum = best_tree(arrays)[0]
+    annealer, trail = annealer_type(arrays, np.random.default_rng(seed)), start_trail(10)
+    annealer.begin(spanning_tree(arrays, capacitated=False))
+    for _ in anneal(
+        annealer, trail, iter(np.linspace(0, 1, 60)), AccessParameters(), moves=320, link_cost=optimum / 10
+    ):
+        assert trail.costs[-1] == pytest.approx(grow_tree(arrays, trail.parents[-1]).cost[:10])
     assert check(instance, instance.design(trail.best_parent)).cost == pytest.approx(optimum)
 
 
 def test_recombination_joins_the_good_halves_of_two_trees():
-    network = classic([(10, 0), (11, 0), (-10, 0), (-11, 0)], capacity=2).network
+    arrays = classic([(10, 0), (11, 0), (-10, 0), (-11, 0)], capacity=2).arrays
     east, west = np.array([4, 0, 4, 4]), np.array([4, 4, 4, 2])
-    pool = Pool(network, np.random.default_rng(0))
-    pool.add(west[None], grow_tree(network, west).cost[None, :4])
+    pool = Pool(arrays, np.random.default_rng(0))
+    pool.add(west[None], grow_tree(arrays, west).cost[None, :4])
     assert pool.recombine(east, Deadline(30)).tolist() == [4, 0, 4, 2]
 
 
 def test_resolving_a_region_improves_a_tree_and_keeps_it_feasible():
     instance = sonet(30)
-    network = instance.network
-    tree = grow_tree(network, instance.parents(nd.solve(instance, method="kruskal").design))
+    arrays = instance.arrays
+    tree = grow_tree(arrays, instance.parents(nd.solve(instance, method="kruskal").design))
     gains = 0
     for user in range(30):
-        if (parent := resolve_region(network, tree, np.roll(np.arange(30), user), 8)) is not None:
+        if (parent := resolve_region(arrays, tree, np.roll(np.arange(30), user), 8)) is not None:
             verdict = check(instance, instance.design(parent))
             assert verdict.feasible
-            assert verdict.cost < measure(network, tree)[0]
-            tree, gains = grow_tree(network, parent), gains + 1
+            assert verdict.cost < measure(arrays, tree)[0]
+            tree, gains = grow_tree(arrays, parent), gains + 1
     assert gains > 1
 
 
@@ -196,7 +199,7 @@ def test_degenerate_instances_are_solved(method, places, cost):
 def test_a_user_in_a_dense_town_still_has_neighbours_in_the_next():
     rng = np.random.default_rng(0)
     towns = rng.random((2, 40, 2)) + np.array([[[100, 0]], [[200, 0]]])
-    near = find_neighbours(classic(towns.reshape(80, 2).tolist(), capacity=80).network, rng)
+    near = find_neighbours(classic(towns.reshape(80, 2).tolist(), capacity=80).arrays, rng)
     assert (near.node[40:][np.isfinite(near.least_cost[40:])] < 40).any()
 
 

@@ -34,15 +34,15 @@ def chain(demands, capacity=None, **changes):
 def test_the_tariff_and_the_checker_both_find_the_cheapest_mix(seed):
     raw = random_case(seed)
     instance = instance_of(raw)
-    network, demands = instance.network, [exact(user["demand"]) for user in raw["users"]]
+    arrays, demands = instance.arrays, [exact(user["demand"]) for user in raw["users"]]
     for node, users in product((1, len(demands)), range(len(demands) + 1)):
         load = sum(demands[:users])
         expected = mix_cost(raw, instance.length[0, node], node == len(demands), load)
         cost, channels = equip(instance, "u0", instance.nodes[node], float(load))
         assert (cost if channels else math.inf) == pytest.approx(expected)
-        if load <= network.levels[-1]:
+        if load <= arrays.levels[-1]:
             assert link_costs(
-                network, np.array([0]), np.array([node]), np.array([float(load)])
+                arrays, np.array([0]), np.array([node]), np.array([float(load)])
             ) == pytest.approx(expected)
         else:
             assert expected == math.inf or load > instance.port_capacity.max()

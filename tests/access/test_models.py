@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 
 import netdesign as nd
-from netdesign_heuristics.access.bounds.ascent import raise_bound, recompute_bound
+from netdesign_heuristics.access.bounds.ascent import Ascent, raise_bound, recompute_bound
 from netdesign_heuristics.access.bounds.cuts import RoundingCuts
 from netdesign_heuristics.access.bounds.first_bound import first_bound
-from netdesign_heuristics.access.bounds.relax_and_cut import tighten
+from netdesign_heuristics.access.bounds.relax_and_cut import relax_and_cut
 from netdesign_heuristics.access.bounds.relaxation import Relaxation
 from netdesign_heuristics.access.exact.reduction import reduce
 from netdesign_heuristics.access.exact.subsets import best_tree
@@ -80,7 +80,7 @@ def test_any_prices_bound_every_tree_and_every_step(case, seed):
     instance, trees, optimum = case
     rng, users = np.random.default_rng(seed), len(instance.users)
     prices, rates = rng.normal(10, 15, (users, users)), rng.random(len(instance.ports))
-    bounds = Relaxation(instance.network, instance.steps).bounds_by_step(prices, rates, 2 * optimum)
+    bounds = Relaxation(instance.arrays, instance.steps).bounds_by_step(np.append(prices, rates), 2 * optimum)
     for parent, cost in trees:
         used = steps_in_use(instance.steps, *instance.links_of(checked(instance, parent)))
         assert len(used) == users
@@ -97,7 +97,7 @@ def test_the_first_bound_is_valid(case):
 @given(seeds)
 def test_dynamic_programming_is_exact(seed):
     instance, _, optimum = solved_case(seed % 12, 5) if seed % 4 == 0 else solved_case(seed % 40)
-    solved = best_tree(instance.network)
+    solved = best_tree(instance.arrays)
     assert (solved is None) == (optimum == math.inf)
     if solved:
         verdict = check(instance, instance.design(solved[1]))
@@ -108,7 +108,7 @@ def test_dynamic_programming_is_exact(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_branching_from_a_poor_tree_keeps_or_finds_the_optimum(seed):
     instance = nd.generate("access", users=8, switches=2, seed=seed, line_capacity=3 if seed < 3 else None)
-    optimum = best_tree(instance.network)[0]
+    optimum = best_tree(instance.arrays)[0]
     search = search_on(instance, nd.solve(instance, method="kruskal").design)
     reduced = reduce(instance, search)
     assert search.bound <= optimum * (1 + 1e-9)
@@ -119,13 +119,13 @@ def test_branching_from_a_poor_tree_keeps_or_finds_the_optimum(seed):
 @pytest.mark.parametrize("seed", [1, 2, 4])
 def test_cuts_raise_the_lagrangian_bound_but_not_past_the_optimum(seed):
     instance = nd.generate("access", users=10, switches=2, seed=seed)
-    optimum = best_tree(instance.network)[0]
+    optimum = best_tree(instance.arrays)[0]
     search = search_on(instance, nd.solve(instance, method="kruskal").design)
     raise_bound(instance, search, search.deadline)
     plain = search.bound
     assert (
         plain
-        < tighten(instance, search, search.memo["ascent"], search.deadline).bound
+        < relax_and_cut(instance, search, search.state.get(Ascent), search.deadline).volume.bound
         <= optimum * (1 + 1e-9)
     )
 

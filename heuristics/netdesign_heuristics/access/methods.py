@@ -9,63 +9,64 @@ import numpy as np
 
 from netdesign_heuristics.access.bounds.ascent import raise_bound
 from netdesign_heuristics.access.exact.subsets import best_tree, is_small, resolve_region
-from netdesign_heuristics.access.search.annealing import GLIMPSES, Walker, anneal, start_trail
+from netdesign_heuristics.access.parameters import AccessParameters
+from netdesign_heuristics.access.search.annealing import SAMPLES, Annealer, anneal, start_trail
 from netdesign_heuristics.access.search.construction import esau_williams
 from netdesign_heuristics.access.search.pool import Pool
 from netdesign_heuristics.access.search.rebuilding import Rebuilder
 from netdesign_heuristics.access.search.regrouping import Regrouper, is_classic
 from netdesign_heuristics.access.search.rooted_tree import grow_tree, measure
 from netdesign_heuristics.access.search.spanning import spanning_tree
+from netdesign_heuristics.core.parameters import configured
 from netdesign_heuristics.core.search import Search
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.arrays import Ints
+from netdesign_models.core.tolerances import cheaper
 
-#: Temperatures in the first run; each later run has so many times more.
-STAGES, GROWTH = 200, 1.1
 #: A run that only reheats the best tree begins this far along the schedule.
 REHEAT = 0.45
-RECOMBINE_EVERY = 4
 #: Shares of the time: for the bound, worth more where costs have steps, and for the last recombination.
 STEPPED_BOUND_SHARE, FLAT_BOUND_SHARE, LAST_SHARE = 0.2, 0.1, 0.15
-REGION_USERS, REGIONS = 10, 40
-#: The search ends after so many runs without a better tree, or so many that all find the best one again.
-FRUITLESS_RUNS, REPEATS = 30, 12
+REGION_USERS = 10  # solved exactly in about a millisecond
+#: The search ends after so many runs that all find the best tree again.
+REPEATS = 12
 BRIEF_FRUITLESS_RUNS, BRIEF_REPEATS = 6, 3
 
 
-def heuristic(instance: AccessInstance, search: Search) -> None:
+@configured(AccessParameters)
+def heuristic(instance: AccessInstance, search: Search, parameters: AccessParameters) -> None:
     """Annealing with ruin and recreate, recombined by set partitioning, with a Lagrangian bound."""
-    network = instance.network
-    if is_small(network):
-        if solved := best_tree(network):
+    arrays = instance.arrays
+    if is_small(arrays):
+        if solved := best_tree(arrays):
             search.offer(instance.design(solved[1]))
             search.prove(min(solved[0], search.cost), "dynamic programming")
         return
 
     esau_williams(instance, replace(search, records=None))
-    walkers: list[Walker] = [Rebuilder(network, search.rng)]
-    if is_classic(network):
-        regrouper = Regrouper(network, search.rng)
-        walkers = [regrouper, *walkers, regrouper]
-    runs = Runs(instance, search)
+    annealers: list[Annealer] = [Rebuilder(arrays, search.rng)]
+    if is_classic(arrays):
+        regrouper = Regrouper(arrays, search.rng)
+        annealers = [regrouper, *annealers, regrouper]
+    runs = Runs(instance, search, parameters)
     most_fruitless, most_repeats = (
-        (BRIEF_FRUITLESS_RUNS, BRIEF_REPEATS) if search.brief else (FRUITLESS_RUNS, REPEATS)
+        (BRIEF_FRUITLESS_RUNS, BRIEF_REPEATS) if search.brief else (parameters.patience, REPEATS)
     )
     fruitless = repeats = 0
     for run in count(1):
         before = runs.cost
-        just_recombined = run > 1 and run % RECOMBINE_EVERY == 1
-        reached = runs.anneal(walkers[(run - 1) % len(walkers)], run, reheat=just_recombined)
+        just_recombined = run > 1 and run % parameters.recombine_every == 1
+        reached = runs.anneal(annealers[(run - 1) % len(annealers)], run, reheat=just_recombined)
         if run == 1 and not search.brief:
-            share = STEPPED_BOUND_SHARE if len(network.levels) > 1 else FLAT_BOUND_SHARE
+            share = STEPPED_BOUND_SHARE if len(arrays.levels) > 1 else FLAT_BOUND_SHARE
             raise_bound(instance, search, search.deadline.share(share))
-        if runs.cost < before * (1 - 1e-9):
+        if cheaper(runs.cost, before):
             fruitless, repeats = 0, 1
         else:
             fruitless += 1
-            repeats += reached <= before * (1 + 1e-9) < math.inf
+            repeats += before < math.inf and not cheaper(before, reached)
         ending = fruitless >= most_fruitless or repeats >= most_repeats or runs.must_end
-        if (ending or run % RECOMBINE_EVERY == 0) and runs.recombine(run):
+        if (ending or run % parameters.recombine_every == 0) and runs.recombine(run):
             fruitless = repeats = 0
             ending = False
         # A last recombination that ends early leaves time for one more run.
@@ -76,12 +77,13 @@ def heuristic(instance: AccessInstance, search: Search) -> None:
 class Runs:
     """The best tree of the runs so far, and the pool of their branches."""
 
-    def __init__(self, instance: AccessInstance, search: Search) -> None:
-        self.instance, self.search, self.network = instance, search, instance.network
-        self.pool = Pool(self.network, search.rng)
+    def __init__(self, instance: AccessInstance, search: Search, parameters: AccessParameters) -> None:
+        self.parameters = parameters
+        self.instance, self.search, self.arrays = instance, search, instance.arrays
+        self.pool = Pool(self.arrays, search.rng)
         self.cost = search.cost
         self.parent = (
-            spanning_tree(self.network, capacitated=True)
+            spanning_tree(self.arrays, capacitated=True)
             if search.design is None
             else instance.parents(search.design)
         )
@@ -98,22 +100,24 @@ class Runs:
         """Whether it is time for the last recombination."""
         return self.search.stopped or self.out_of_iterations or (self._timed and self._annealing.expired)
 
-    def anneal(self, walker: Walker, run: int, *, reheat: bool) -> float:
+    def anneal(self, annealer: Annealer, run: int, *, reheat: bool) -> float:
         """One run from the best tree, hot enough to forget it unless reheating; gives its best cost."""
-        users, search = self.network.users, self.search
-        walker.begin(self.parent)
+        users, search = self.arrays.users, self.search
+        annealer.begin(self.parent)
         trail = start_trail(users)
-        link_cost = measure(self.network, grow_tree(self.network, self.parent))[0] / users
-        moves = GLIMPSES * math.ceil(walker.moves_per_user * min(users, 1000) / STAGES / GLIMPSES)
-        stages = STAGES * GROWTH ** min(run - 1, 25) * max(1, users / 1000)
+        link_cost = measure(self.arrays, grow_tree(self.arrays, self.parent))[0] / users
+        moves = SAMPLES * math.ceil(
+            annealer.moves_per_user * min(users, 1000) / AccessParameters.stages / SAMPLES
+        )
+        stages = self.parameters.stages * self.parameters.growth ** min(run - 1, 25) * max(1, users / 1000)
         schedule = self._schedule(stages, REHEAT if reheat else 0.0)
-        for stage in anneal(walker, trail, schedule, moves=moves, link_cost=link_cost):
+        for stage in anneal(annealer, trail, schedule, self.parameters, moves=moves, link_cost=link_cost):
             self.pool.add(trail.parents, trail.costs)
             if stage.progress > 0.7 and trail.best_cost[0] < self.cost * (1 - 1e-3):
                 self._offer(trail.best_parent)
             best = float(min(self.cost, trail.best_cost[0]))
             search.record(
-                run=run, step=walker.name, **stage._asdict(), best=best if best < math.inf else None
+                run=run, step=annealer.name, **stage._asdict(), best=best if best < math.inf else None
             )
         if trail.best_cost[0] == math.inf:
             return math.inf
@@ -130,7 +134,7 @@ class Runs:
         self._offer(self._polished(self.pool.recombine(self.parent, stop)))
         search.record(run=run, step="recombine", best=self.cost)
         self._last_recombined = search.deadline.elapsed
-        return self.cost < before * (1 - 1e-9)
+        return cheaper(self.cost, before)
 
     def _schedule(self, stages: float, start: float) -> Iterator[float]:
         """From `start` to 1 in so many stages, or faster if the iterations or the time would run out."""
@@ -147,20 +151,20 @@ class Runs:
 
     def _polished(self, parent: Ints) -> Ints:
         """The tree after solving small regions exactly, each around a random user."""
-        network, users = self.network, self.network.users
-        tree = grow_tree(network, parent)
-        for user in self.search.rng.permutation(users)[:REGIONS]:
+        arrays, users = self.arrays, self.arrays.users
+        tree = grow_tree(arrays, parent)
+        for user in self.search.rng.permutation(users)[: self.parameters.regions]:
             if self.search.stopped:
                 break
-            seeds = np.append(user, np.argsort(network.length[user, :users])[: 2 * REGION_USERS])
-            if (better := resolve_region(network, tree, seeds, REGION_USERS)) is not None:
-                tree = grow_tree(network, better)
+            seeds = np.append(user, np.argsort(arrays.length[user, :users])[: 2 * REGION_USERS])
+            if (better := resolve_region(arrays, tree, seeds, REGION_USERS)) is not None:
+                tree = grow_tree(arrays, better)
         return tree.parent[:users]
 
     def _offer(self, parent: Ints) -> float:
-        tree = grow_tree(self.network, parent)
+        tree = grow_tree(self.arrays, parent)
         self.pool.add(parent[None], tree.cost[None, : len(parent)])
-        cost, overload = measure(self.network, tree)
+        cost, overload = measure(self.arrays, tree)
         if overload == 0 and cost < self.cost:
             self.search.offer(self.instance.design(parent))
             self.cost, self.parent = cost, parent.copy()

@@ -1,17 +1,15 @@
-"""Raises the Lagrangian bound by the volume algorithm.
-
-The volume algorithm (Barahona and Anbil, 2000) steps from the best prices so far along a running average of
-the subgradients, which zigzags much less than the subgradients themselves.
-"""
+"""Raises the Lagrangian bound by the volume algorithm."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from netdesign_heuristics.access.bounds.relaxation import Relaxation, Relaxed
+from netdesign_heuristics.access.bounds.relaxation import Relaxation
 from netdesign_heuristics.core.search import Search
+from netdesign_heuristics.core.volume import Pace, observe, propose, start_volume
 from netdesign_models.access.instance import AccessInstance
+from netdesign_models.core import tolerances
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError
 from netdesign_solvers.deadline import Deadline
@@ -21,110 +19,73 @@ SOURCE = "Lagrangian relaxation"
 MOST_USERS, MOST_CHOICES = 400, 4_000_000
 #: Up to this many users the prices, users squared of them, are saved with a result.
 MOST_USERS_CERTIFIED = 100
-FIRST_STRIDE, LEAST_STRIDE, PATIENCE = 0.03, 1e-3, 20
-MOST_STEPS = 3000
-#: The weight of a new subgradient in the average: on long strides, on short ones, and in a resumed ascent.
-COARSE_WEIGHT, WEIGHT, FINE_WEIGHT = 0.1, 0.04, 0.02
-#: How fast the rate of a cut moves, beside the price of a mean demand.
-CUT_PACE = 0.05
-
-
-class Heading(NamedTuple):
-    """The running average of the subgradients."""
-
-    for_prices: Floats
-    for_rates: Floats
+FIRST_STRIDE, LEAST_STRIDE, MOST_STEPS = 0.03, 1e-3, 3000
+#: An ascent that goes on from another's direction keeps a longer memory.
+FRESH, RESUMED = Pace(0.04, 0.04, 20), Pace(0.02, 0.02, 20)
+#: How fast the rate of a cut moves, and the price of no demand, beside the price of a mean demand.
+CUT_SCALE = IDLE_SCALE = 0.05
 
 
 class Ascent:
-    """Prices, and the bound that they give.
-
-    Given the `heading` of an ascent that ended at these prices, it goes on from there with a longer memory.
-    """
+    """Multipliers and the bound that they give. It may go on in the `direction` of an earlier ascent."""
 
     def __init__(
-        self,
-        relaxation: Relaxation,
-        prices: Floats,
-        rates: Floats,
-        stride: float,
-        heading: Heading | None = None,
+        self, relaxation: Relaxation, multipliers: Floats, stride: float, direction: Floats | None = None
     ) -> None:
-        self.relaxation, self.prices, self.rates, self.stride = relaxation, prices, rates, stride
-        self.heading, self._resumed = heading or Heading(0 * prices, 0 * rates), heading is not None
-        self.bound = -np.inf
-        # Running averages of the relaxed solutions, which tend to a fractional tree.
-        self.shares = np.zeros(len(relaxation.steps.cost))  # how often each step was chosen,
-        self.flows = np.zeros(len(relaxation.steps.cost))  # that times its load,
-        self.arrivals = np.zeros((len(relaxation.port_capacity), len(prices)))  # and each demand's port
+        demand, ports = relaxation.demand, len(relaxation.port_capacity)
+        # A large demand has large prices, so they move faster; a port's rate moves all its prices at once.
+        prices = np.tile(demand / (float(demand.mean()) or 1.0) + IDLE_SCALE, len(demand))
+        rates = np.full(len(multipliers) - len(prices), CUT_SCALE)
+        rates[:ports] = 1 / (float(demand @ demand) or 1.0)
+        least = np.repeat([-np.inf, 0.0], [len(prices), len(rates)])
+        self.volume = start_volume(
+            multipliers, np.append(prices, rates), stride, least=least, direction=direction
+        )
+        self.relaxation, self._pace = relaxation, FRESH if direction is None else RESUMED
+        # Running averages of the relaxed solutions, which tend to a fractional tree: how often each step
+        # was chosen, that times its load, and each demand's port.
+        self.shares, self.flows = np.zeros((2, len(relaxation.steps.cost)))
+        self.arrivals = np.zeros((ports, len(demand)))
 
     def climb(self, target: float, cutoff: float, stop: Deadline, steps: int = MOST_STEPS) -> None:
         """Aim at `target`, the cost of a tree, until the bound passes `cutoff` or the stride has dwindled."""
-        demand = self.relaxation.demand
-        # A large demand has large prices, so they move faster; a port's rate moves all its prices at once.
-        pace = demand / (float(demand.mean()) or 1.0) + 0.05
-        rate_pace = np.full(len(self.rates), CUT_PACE)
-        rate_pace[: len(self.arrivals)] = 1 / (float(demand @ demand) or 1.0)
-        relaxed = self.relaxation.solve(self.prices, self.rates)
-        self.bound, failures = relaxed.bound, 0
-        self._steer(relaxed, FINE_WEIGHT if self._resumed else 1.0)
-        self._average(relaxed, 1.0)
-        for step in range(steps):
-            direction, rate_direction = self.heading
-            rate_move = rate_pace * np.where((self.rates > 0) | (rate_direction > 0), rate_direction, 0.0)
-            move = pace * direction
-            slope = float(np.vdot(move, direction) + rate_move @ rate_direction)
-            if self.bound > cutoff or self.stride < LEAST_STRIDE or slope < 1e-9 or stop.expired:
+        volume = self.volume
+        for step in range(1, steps + 1):
+            if not propose(volume, target):
                 break
-            length = self.stride * (target - self.bound) / slope
-            prices, rates = self.prices + length * move, np.maximum(0.0, self.rates + length * rate_move)
-            relaxed = self.relaxation.solve(prices, rates)
-            if relaxed.bound > self.bound:
-                self.bound, self.prices, self.rates, failures = relaxed.bound, prices, rates, 0
-                if np.vdot(move, relaxed.imbalance) + rate_move @ relaxed.violation > 0:
-                    self.stride = min(2.0, 1.1 * self.stride)
-            elif (failures := failures + 1) == PATIENCE:
-                self.stride, failures = 0.66 * self.stride, 0
-            weight = FINE_WEIGHT if self._resumed else COARSE_WEIGHT if self.stride > 0.05 else WEIGHT
-            self._steer(relaxed, weight)
-            self._average(relaxed, max(weight, 1 / (step + 2)))
-
-    def _steer(self, relaxed: Relaxed, weight: float) -> None:
-        for_prices, for_rates = self.heading
-        self.heading = Heading(
-            for_prices + weight * (relaxed.imbalance - for_prices),
-            for_rates + weight * (relaxed.violation - for_rates),
-        )
-
-    def _average(self, relaxed: Relaxed, weight: float) -> None:
-        self.arrivals += weight * (relaxed.arrivals - self.arrivals)
-        self.shares *= 1 - weight
-        self.flows *= 1 - weight
-        self.shares[relaxed.chosen] += weight
-        self.flows[relaxed.chosen] += weight * relaxed.load
+            relaxed = self.relaxation.solve(volume.trial)
+            weight = max(1 / step, observe(volume, relaxed.bound, relaxed.subgradient, self._pace))
+            self.arrivals += weight * (relaxed.arrivals - self.arrivals)
+            self.shares *= 1 - weight
+            self.flows *= 1 - weight
+            self.shares[relaxed.chosen] += weight
+            self.flows[relaxed.chosen] += weight * relaxed.load
+            if volume.bound > cutoff or volume.stride < LEAST_STRIDE or stop.expired:
+                break
 
 
 def raise_bound(instance: AccessInstance, search: Search, stop: Deadline) -> None:
     """Prove the Lagrangian bound, going on from where an earlier phase of the run left it."""
-    too_large = (
-        len(instance.users) > MOST_USERS or instance.arcs * len(instance.network.levels) > MOST_CHOICES
-    )
+    users = len(instance.users)
+    too_large = users > MOST_USERS or instance.arcs * len(instance.arrays.levels) > MOST_CHOICES
     if too_large or search.design is None or search.stopped or stop.expired:
         return
-    if "ascent" not in search.memo:
-        prices, rates = np.zeros((len(instance.users),) * 2), np.zeros(len(instance.ports))
-        search.memo["ascent"] = Ascent(
-            Relaxation(instance.network, instance.steps), prices, rates, FIRST_STRIDE
+    ascent = search.state.get(Ascent) or search.state.keep(
+        Ascent(
+            Relaxation(instance.arrays, instance.steps),
+            np.zeros(users**2 + len(instance.ports)),
+            FIRST_STRIDE,
         )
-    ascent = search.memo["ascent"]
+    )
     ascent.climb(search.cost, min(cutoff_for(instance, search.cost), search.cost * (1 - search.gap)), stop)
-    certificate = {"prices": ascent.prices.tolist(), "rates": ascent.rates.tolist()}
-    search.prove(ascent.bound, SOURCE, certificate if len(instance.users) <= MOST_USERS_CERTIFIED else None)
+    prices, rates = np.split(ascent.volume.best, [users**2])
+    certificate = {"prices": prices.reshape(users, users).tolist(), "rates": rates.tolist()}
+    search.prove(ascent.volume.bound, SOURCE, certificate if users <= MOST_USERS_CERTIFIED else None)
 
 
 def cutoff_for(instance: AccessInstance, cost: float) -> float:
     """No tree that is cheaper than `cost` has a bound above this."""
-    return cost * (1 + 1e-9) - (0.99 if instance.whole_costs and cost < 1e6 else 0.0)
+    return tolerances.cutoff(cost, whole_costs=instance.whole_costs)
 
 
 def recompute_bound(instance: AccessInstance, certificate: Mapping[str, Any]) -> float:
@@ -141,4 +102,4 @@ def recompute_bound(instance: AccessInstance, certificate: Mapping[str, Any]) ->
         raise fault
     if not (np.isfinite(prices).all() and np.isfinite(rates).all() and (rates >= 0).all()):
         raise fault
-    return Relaxation(instance.network, instance.steps).solve(prices, rates).bound
+    return Relaxation(instance.arrays, instance.steps).solve(np.append(prices, rates)).bound

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from netdesign_heuristics.access.search.spanning import span
 from netdesign_heuristics.core.search import Search
-from netdesign_models.access.arrays import Network, lightest_costs
+from netdesign_models.access.arrays import AccessArrays, lightest_costs
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.arrays import Floats
 
@@ -23,56 +23,54 @@ BISECTIONS = 8
 
 def first_bound(instance: AccessInstance, search: Search) -> None:
     """Prove the best bound that a few slopes give."""
-    network = instance.network
-    routing = float(instance.demand @ _cheapest_rates(network)[: network.users])
-    bounds = [routing, _spanning_cost(network, lightest_costs(network))]
+    arrays = instance.arrays
+    routing = float(instance.demand @ _cheapest_rates(arrays)[: arrays.users])
+    bounds = [routing, _spanning_cost(arrays, lightest_costs(arrays))]
     for slope in SLOPES:
         fixed_cost, cost_per_length = (
-            np.min(prices - slope * np.outer(_unit_price(network, prices), network.levels), axis=1)
-            for prices in _least_prices(network)
+            np.min(prices - slope * np.outer(_unit_price(arrays, prices), arrays.levels), axis=1)
+            for prices in _least_prices(arrays)
         )
-        bounds.append(
-            slope * routing + _spanning_cost(network, _by_link(network, fixed_cost, cost_per_length))
-        )
+        bounds.append(slope * routing + _spanning_cost(arrays, _by_link(arrays, fixed_cost, cost_per_length)))
     search.prove(max(bounds) * (1 - 1e-12), "spanning tree and shortest paths")
 
 
-def _cheapest_rates(network: Network) -> Floats:
+def _cheapest_rates(arrays: AccessArrays) -> Floats:
     """For each node, the least that a unit of load pays on its way to a port."""
-    users, nodes = network.length.shape
-    rate = _by_link(network, *(_unit_price(network, prices) for prices in _least_prices(network)))
+    users, nodes = arrays.length.shape
+    rate = _by_link(arrays, *(_unit_price(arrays, prices) for prices in _least_prices(arrays)))
     user, node = np.nonzero(np.isfinite(rate))
     downwards = sparse.csr_array((rate[user, node], (node, user)), shape=(nodes, nodes))
     return np.asarray(dijkstra(downwards, indices=np.arange(users, nodes), min_only=True))
 
 
-def _least_prices(network: Network) -> tuple[Floats, Floats]:
+def _least_prices(arrays: AccessArrays) -> tuple[Floats, Floats]:
     """The least fixed cost and the least cost per length, each by `[at_port, level]`."""
-    return network.fixed_cost.min(axis=2), network.cost_per_length.min(axis=2)
+    return arrays.fixed_cost.min(axis=2), arrays.cost_per_length.min(axis=2)
 
 
-def _unit_price(network: Network, prices: Floats) -> Floats:
-    return np.asarray(np.min(prices / network.levels, axis=1))
+def _unit_price(arrays: AccessArrays, prices: Floats) -> Floats:
+    return np.asarray(np.min(prices / arrays.levels, axis=1))
 
 
-def _by_link(network: Network, fixed_cost: Floats, cost_per_length: Floats) -> Floats:
+def _by_link(arrays: AccessArrays, fixed_cost: Floats, cost_per_length: Floats) -> Floats:
     """User by node, from prices by `[at_port]`."""
-    at_port = (np.arange(len(network.demand)) >= network.users).astype(np.int64)
-    exists = np.isfinite(network.length)
-    cost = fixed_cost[at_port] + cost_per_length[at_port] * np.where(exists, network.length, 0.0)
+    at_port = (np.arange(len(arrays.demand)) >= arrays.users).astype(np.int64)
+    exists = np.isfinite(arrays.length)
+    cost = fixed_cost[at_port] + cost_per_length[at_port] * np.where(exists, arrays.length, 0.0)
     return np.where(exists, cost, np.inf)
 
 
-def _spanning_cost(network: Network, cost: Floats) -> float:
+def _spanning_cost(arrays: AccessArrays, cost: Floats) -> float:
     """A bound on spanning trees that have enough links into ports for all demand.
 
     The ports count as one node, and a link is taken in its cheaper direction. A reward for each link into a
     port is raised or lowered until the minimum spanning tree has as many as are needed.
     """
-    users = network.users
+    users = arrays.users
     between, to_port = cost[:, :users], cost[:, users:].min(axis=1)
     merged = np.column_stack([np.minimum(between, between.T), to_port])
-    needed = math.ceil(network.demand.sum() / network.levels[-1])
+    needed = math.ceil(arrays.demand.sum() / arrays.levels[-1])
     members, parent, link = np.arange(users, dtype=np.int64), np.zeros(users, np.int64), np.zeros(users)
     bound, reward, low, high = 0.0, 0.0, 0.0, float(to_port.max(where=np.isfinite(to_port), initial=0.0))
     for _ in range(BISECTIONS):

@@ -24,47 +24,45 @@ MOST_ENTRIES = 3_000_000
 RARE = 0.01
 
 
-def tighten(instance: AccessInstance, search: Search, ascent: Ascent, stop: Deadline) -> Ascent:
+def relax_and_cut(instance: AccessInstance, search: Search, ascent: Ascent, stop: Deadline) -> Ascent:
     """An ascent with cuts, over the same steps, which must hold every tree that is cheaper than the best."""
-    steps, ports = ascent.relaxation.steps, len(instance.ports)
+    steps = ascent.relaxation.steps
     rounding, cutoff = Rounding(instance, steps, search), cutoff_for(instance, search.cost)
     ascent.climb(search.cost, cutoff, stop, STEPS_PER_ROUND)
-    best, gaps = ascent, [search.cost - ascent.bound]
-    while len(gaps) <= MOST_ROUNDS and ascent.bound <= cutoff and not stop.expired and not search.stopped:
+    best, gaps = ascent, [search.cost - ascent.volume.bound]
+    while (
+        len(gaps) <= MOST_ROUNDS and ascent.volume.bound <= cutoff and not stop.expired and not search.stopped
+    ):
         common = ascent.shares > RARE
         rows = rounding.violated(
             ascent.shares * common, np.add.reduceat(ascent.flows * common, rounding.first_step)
         )
         ascent = _without_idle_cuts(ascent)
-        rows = rows[: max(0, MOST_ENTRIES // len(steps.cost) - len(ascent.rates) + ports)]
+        rows = rows[: max(0, MOST_ENTRIES // len(steps.cost) - len(ascent.relaxation.cuts.needed))]
         old = ascent.relaxation.cuts
         cuts = Cuts(
             np.column_stack([old.on_step, *(row.on_step for row in rows)]),
             np.column_stack([old.on_load, *(row.on_flow[rounding.arc] for row in rows)]),
             np.append(old.needed, [row.needed for row in rows]),
         )
-        rates = np.append(ascent.rates, np.zeros(len(rows)))
-        relaxation = Relaxation(instance.network, steps, cuts)
-        ascent = Ascent(relaxation, STEP_BACK * ascent.prices, STEP_BACK * rates, FIRST_STRIDE)
+        relaxation = Relaxation(instance.arrays, steps, cuts)
+        ascent = Ascent(relaxation, STEP_BACK * np.pad(ascent.volume.best, (0, len(rows))), FIRST_STRIDE)
         ascent.climb(search.cost, cutoff, stop, STEPS_PER_ROUND)
-        search.prove(min(ascent.bound, search.cost), f"{SOURCE} with cuts")
-        best = max(best, ascent, key=lambda candidate: candidate.bound)
-        gaps.append(search.cost - best.bound)
+        search.prove(min(ascent.volume.bound, search.cost), f"{SOURCE} with cuts")
+        best = max(best, ascent, key=lambda candidate: candidate.volume.bound)
+        gaps.append(search.cost - best.volume.bound)
         if len(gaps) > PATIENCE and gaps[-1] >= (1 - LEAST_PROGRESS) * gaps[-1 - PATIENCE]:
             break
     best = _without_idle_cuts(best)
     best.climb(search.cost, cutoff, stop, 2 * STEPS_PER_ROUND)
-    return _without_idle_cuts(best)
+    return best
 
 
 def _without_idle_cuts(ascent: Ascent) -> Ascent:
     """The same bound from only the cuts whose rate is above 0."""
-    relaxation, ports = ascent.relaxation, len(ascent.arrivals)
-    busy = ascent.rates[ports:] > 0
-    cuts = Cuts(*(table[..., busy] for table in relaxation.cuts))
-    kept = np.append(np.ones(ports, np.bool_), busy)
-    heading = ascent.heading._replace(for_rates=ascent.heading.for_rates[kept])
-    relaxation = Relaxation(relaxation.network, relaxation.steps, cuts)
-    leaner = Ascent(relaxation, ascent.prices, ascent.rates[kept], FIRST_STRIDE / 2, heading)
-    leaner.bound = ascent.bound
-    return leaner
+    relaxation, volume = ascent.relaxation, ascent.volume
+    first_cut = len(volume.best) - len(relaxation.cuts.needed)
+    kept = (np.arange(len(volume.best)) < first_cut) | (volume.best > 0)
+    cuts = Cuts(*(table[..., kept[first_cut:]] for table in relaxation.cuts))
+    relaxation = Relaxation(relaxation.arrays, relaxation.steps, cuts)
+    return Ascent(relaxation, volume.best[kept], FIRST_STRIDE / 2, volume.direction[kept])

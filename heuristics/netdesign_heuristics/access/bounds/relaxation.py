@@ -16,7 +16,7 @@ import numpy as np
 
 from netdesign_heuristics.core.kernel import lean_kernel
 from netdesign_heuristics.core.knapsack import Knapsack, empty_knapsack, pack
-from netdesign_models.access.arrays import Network
+from netdesign_models.access.arrays import AccessArrays
 from netdesign_models.access.cost_steps import Steps, arc_starts
 from netdesign_models.core.arrays import Floats, Ints
 
@@ -28,8 +28,9 @@ class Relaxed(NamedTuple):
     """The relaxation at some prices."""
 
     bound: float
-    imbalance: Floats  # node by user: how often the user's demand enters the node, less how often it leaves
-    violation: Floats  # of each port's capacity, and then of each cut
+    subgradient: (
+        Floats  # node by user, the demand's inflow less outflow; then each port's and cut's violation
+    )
     chosen: Ints  # by user: its step
     load: Floats  # by user
     arrivals: Floats  # port by user: how often the user's demand enters the port
@@ -64,12 +65,12 @@ class Relaxation:
     """
 
     def __init__(
-        self, network: Network, steps: Steps, cuts: Cuts | None = None, tolls: Floats | float = 0.0
+        self, arrays: AccessArrays, steps: Steps, cuts: Cuts | None = None, tolls: Floats | float = 0.0
     ) -> None:
         nothing = np.zeros((len(steps.cost), 0))
-        self.network, self.steps, self._tolls = network, steps, tolls
+        self.arrays, self.steps, self._tolls = arrays, steps, tolls
         self.cuts = cuts or Cuts(nothing, nothing, np.zeros(0))
-        users, first_step = network.users, arc_starts(steps)
+        users, first_step = arrays.users, arc_starts(steps)
         first_arc = np.searchsorted(steps.user[first_step[:-1]], np.arange(users + 1))
         last_step, owner, carried = np.zeros((3, users), np.int64)
         last_arc, surplus = first_arc[:-1].copy(), np.zeros(len(SHADOW_PRICES))
@@ -78,17 +79,18 @@ class Relaxation:
         )
         self._knapsack = empty_knapsack(users)
         self._values = np.zeros(len(steps.cost))
-        self.demand = network.demand[:users]
-        self.port_capacity = np.minimum(network.capacity[users:], self.demand.sum())
+        self.demand = arrays.demand[:users]
+        self.port_capacity = np.minimum(arrays.capacity[users:], self.demand.sum())
 
     def only(self, chosen: Ints, tolls: Floats | float = 0.0) -> "Relaxation":
         """The relaxation over some of these steps."""
         cuts = Cuts(self.cuts.on_step[chosen], self.cuts.on_load[chosen], self.cuts.needed)
-        return Relaxation(self.network, self.steps.only(chosen), cuts, tolls)
+        return Relaxation(self.arrays, self.steps.only(chosen), cuts, tolls)
 
-    def solve(self, prices: Floats, rates: Floats, margin: float = 0.0) -> Relaxed:
-        """The bound at these prices for users, and these rates for the ports and then the cuts."""
-        users, cuts, arcs = self.network.users, self.cuts, self._arcs
+    def solve(self, multipliers: Floats, margin: float = 0.0) -> Relaxed:
+        """The bound at these prices, node by user, followed by the rates of the ports and then the cuts."""
+        users, cuts, arcs = self.arrays.users, self.cuts, self._arcs
+        prices, rates = multipliers[: users**2].reshape(users, users), multipliers[users**2 :]
         port_rates, cut_rates = rates[: len(self.port_capacity)], rates[len(self.port_capacity) :]
         all_prices = np.concatenate([prices, port_rates[:, None] * self.demand + self._tolls])
         steps = self.steps._replace(cost=self.steps.cost - cuts.on_step @ cut_rates)
@@ -100,12 +102,12 @@ class Relaxation:
         shortfall = cuts.needed - cuts.on_step[chosen].sum(axis=0) - load @ cuts.on_load[chosen]
         violation = np.concatenate([arrivals @ self.demand - self.port_capacity, shortfall])
         bound = total + float(cut_rates @ cuts.needed - port_rates @ self.port_capacity)
-        return Relaxed(bound, imbalance[:users], violation, chosen, load, arrivals)
+        return Relaxed(bound, np.append(imbalance[:users], violation), chosen, load, arrivals)
 
-    def bounds_by_step(self, prices: Floats, rates: Floats, cutoff: float) -> Floats:
+    def bounds_by_step(self, multipliers: Floats, cutoff: float) -> Floats:
         """For each step, a bound on the trees that use it. Those beyond the cutoff may be understated."""
-        bound = self.solve(prices, rates).bound
-        self.solve(prices, rates, margin=max(0.0, cutoff - bound) * (1 + 1e-6))
+        bound = self.solve(multipliers).bound
+        self.solve(multipliers, margin=max(0.0, cutoff - bound) * (1 + 1e-6))
         cheapest = np.minimum.reduceat(self._values, self._arcs.first_step[self._arcs.first_arc[:-1]])
         return bound + self._values - cheapest[self.steps.user]
 

@@ -56,13 +56,13 @@ class Rounding:
     def __init__(
         self, instance: AccessInstance, steps: Steps, search: Search, *, by_load: bool = False
     ) -> None:
-        network = instance.network
-        self._search, self._users, self._steps = search, network.users, steps
+        arrays = instance.arrays
+        self._search, self._users, self._steps = search, arrays.users, steps
         starts = arc_starts(steps)
         self.first_step = starts[:-1]  # this and the next two by arc
         self.user, self.node = steps.user[self.first_step], steps.node[self.first_step]
         self.arc = np.repeat(np.arange(len(self.user)), np.diff(starts))  # by step
-        capacity = np.minimum(network.capacity[network.users :], instance.demand.sum() * 1.001)
+        capacity = np.minimum(arrays.capacity[arrays.users :], instance.demand.sum() * 1.001)
         self._demand = np.concatenate([instance.demand, -_on_grid(instance, capacity)])
         self._divisors = _divisors(instance, by_load)
 
@@ -122,7 +122,7 @@ def _on_grid(instance: AccessInstance, capacity: Floats) -> Floats:
 
 
 def _divisors(instance: AccessInstance, by_load: bool) -> Floats:
-    top = instance.network.levels[-1]
+    top = instance.arrays.levels[-1]
     sizes = _on_grid(instance, np.minimum(np.append(instance.channels["capacity"], top) * (1 + 1e-9), top))
     more = np.concatenate([sizes / 2, sizes[-1:] / 3])
     if by_load:

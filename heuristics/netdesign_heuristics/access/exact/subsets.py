@@ -9,27 +9,27 @@ import numpy as np
 
 from netdesign_heuristics.access.search.rooted_tree import Tree, gates_of, link_cost
 from netdesign_heuristics.core.kernel import lean_kernel
-from netdesign_models.access.arrays import Network
+from netdesign_models.access.arrays import AccessArrays
 from netdesign_models.core.arrays import Floats, Ints
 
 MOST_WORK = 3e8  # about a tenth of a second
 
 
-def is_small(network: Network) -> bool:
+def is_small(arrays: AccessArrays) -> bool:
     """Whether `best_tree` is quick on the whole network."""
-    return network.users < 20 and 3.0**network.users * len(network.demand) <= MOST_WORK
+    return arrays.users < 20 and 3.0**arrays.users * len(arrays.demand) <= MOST_WORK
 
 
-def best_tree(network: Network) -> tuple[float, Ints] | None:
+def best_tree(arrays: AccessArrays) -> tuple[float, Ints] | None:
     """The optimum's cost and parents, or None if there is no feasible tree."""
-    users, nodes = network.length.shape
+    users, nodes = arrays.length.shape
     sets = np.arange(1 << users)
-    load = ((sets[:, None] >> np.arange(users)) & 1) @ network.demand[:users]
+    load = ((sets[:, None] >> np.arange(users)) & 1) @ arrays.demand[:users]
     hung, below = np.full((len(sets), nodes), np.inf), np.full((len(sets), nodes), np.inf)
     top = np.zeros((len(sets), nodes), np.int64)
     served = np.full((nodes - users + 1, len(sets)), np.inf)  # by the first so many ports
     below[0], served[:, 0] = 0.0, 0.0
-    _fill_tables(network, load, hung, below, top, served)
+    _fill_tables(arrays, load, hung, below, top, served)
     if served[-1, -1] == np.inf:
         return None
 
@@ -50,7 +50,7 @@ def best_tree(network: Network) -> tuple[float, Ints] | None:
     left = len(sets) - 1
     for port in reversed(range(users, nodes)):
         parts = parts_of(left)
-        parts = parts[load[parts] <= network.capacity[port]]
+        parts = parts[load[parts] <= arrays.capacity[port]]
         part = int(parts[np.argmin(below[parts, port] + served[port - users, left ^ parts])])
         hang(part, port)
         left ^= part
@@ -59,17 +59,15 @@ def best_tree(network: Network) -> tuple[float, Ints] | None:
 
 @lean_kernel
 def _fill_tables(
-    network: Network, load: Floats, hung: Floats, below: Floats, top: Ints, served: Floats
+    arrays: AccessArrays, load: Floats, hung: Floats, below: Floats, top: Ints, served: Floats
 ) -> None:
-    users, nodes = network.length.shape
+    users, nodes = arrays.length.shape
     for members in range(1, len(load)):
-        for user in range(users if load[members] <= network.levels[-1] else 0):
+        for user in range(users if load[members] <= arrays.levels[-1] else 0):
             if members >> user & 1:
                 for node in range(nodes):
-                    if network.length[user, node] < np.inf and (node >= users or not members >> node & 1):
-                        cost = (
-                            link_cost(network, user, node, load[members]) + below[members ^ 1 << user, user]
-                        )
+                    if arrays.length[user, node] < np.inf and (node >= users or not members >> node & 1):
+                        cost = link_cost(arrays, user, node, load[members]) + below[members ^ 1 << user, user]
                         if cost < hung[members, node]:
                             hung[members, node], top[members, node] = cost, user
 
@@ -87,19 +85,19 @@ def _fill_tables(
             cheapest, part = served[port - users, members], members
             while part:
                 cost = below[part, port] + served[port - users, members ^ part]
-                if cost < cheapest and load[part] <= network.capacity[port]:
+                if cost < cheapest and load[part] <= arrays.capacity[port]:
                     cheapest = cost
                 part = (part - 1) & members if port > users else 0
             served[port - users + 1, members] = cheapest
 
 
-def resolve_region(network: Network, tree: Tree, seeds: Ints, size: int) -> Ints | None:
+def resolve_region(arrays: AccessArrays, tree: Tree, seeds: Ints, size: int) -> Ints | None:
     """Solve anew the ways from the first few seeds to their ports; None if no better tree results.
 
     The region takes in seeds with all their ancestors while it has at most `size` users. Whatever hangs
     below a user of the region stays where it is, and counts as that user's demand.
     """
-    users = network.users
+    users = arrays.users
     region: dict[int, None] = {}
     for node in seeds.tolist():
         way = []
@@ -115,11 +113,11 @@ def resolve_region(network: Network, tree: Tree, seeds: Ints, size: int) -> Ints
     nodes = np.concatenate([free, ports])
     staying = tree.load - np.bincount(tree.parent[free], tree.load[free], len(tree.load))
     is_port = nodes >= users
-    part = network._replace(
+    part = arrays._replace(
         users=len(free),
         demand=np.where(is_port, 0.0, np.maximum(staying[nodes], 0.0)),
-        capacity=network.capacity[nodes] - np.where(is_port, staying[nodes], 0.0),
-        length=network.length[np.ix_(free, nodes)],
+        capacity=arrays.capacity[nodes] - np.where(is_port, staying[nodes], 0.0),
+        length=arrays.length[np.ix_(free, nodes)],
     )
     solved = best_tree(part)
     if solved is None or solved[0] >= tree.cost[free].sum() * (1 - 1e-9):

@@ -5,34 +5,34 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from netdesign_heuristics.access.parameters import AccessParameters
+from netdesign_heuristics.core.annealing import temperature_at
 from netdesign_heuristics.core.kernel import lean_kernel
-from netdesign_models.access.arrays import Network
+from netdesign_models.access.arrays import AccessArrays
 from netdesign_models.core.arrays import Floats, Ints
 
-#: Temperatures, as shares of the mean cost of a link.
-HOT, COLD = 0.6, 0.03
-#: The penalty rises or falls by this factor, so that the walk is feasible for about this share of the time.
-PENALTY_FACTOR, FEASIBLE_SHARE = 1.15, 0.25
+#: The penalty's change after a stage, and its range in multiples of a mean link's cost for a mean demand.
+PENALTY_FACTOR, LEAST_PENALTY, MOST_PENALTY = 1.15, 0.01, 1e7
 #: While it is hot the walk may instead overload by this share of all demand, fading out by this progress.
 TOLERATED, FEASIBLE_FROM = 0.02, 0.7
-GLIMPSES = 16
+SAMPLES = 16  # of the trees at each temperature, whose branches go to the pool
 
 
 class Trail(NamedTuple):
-    """What a walk leaves behind: its best feasible tree, and glimpses of the trees along the way."""
+    """What a walk leaves behind: its best feasible tree, and samples of the trees along the way."""
 
     best_cost: Floats  # one entry; infinite until a feasible tree is found
     best_parent: Ints
-    parents: Ints  # glimpse by user
-    costs: Floats  # glimpse by user: of the link to the parent
+    parents: Ints  # sample by user
+    costs: Floats  # sample by user: of the link to the parent
 
 
-class Walker(Protocol):
+class Annealer(Protocol):
     """A kind of move, with the tree that it works on."""
 
     name: str
     moves_per_user: int  # in a first, short run
-    network: Network
+    arrays: AccessArrays
 
     def begin(self, parent: Ints) -> None:
         """Start from this tree, which may be overloaded."""
@@ -49,8 +49,8 @@ def start_trail(users: int) -> Trail:
     return Trail(
         np.array([np.inf]),
         np.zeros(users, np.int64),
-        np.zeros((GLIMPSES, users), np.int64),
-        np.zeros((GLIMPSES, users)),
+        np.zeros((SAMPLES, users), np.int64),
+        np.zeros((SAMPLES, users)),
     )
 
 
@@ -64,27 +64,26 @@ class Stage(NamedTuple):
 
 
 def anneal(
-    walker: Walker, trail: Trail, schedule: Iterator[float], *, moves: int, link_cost: float
+    annealer: Annealer,
+    trail: Trail,
+    schedule: Iterator[float],
+    parameters: AccessParameters,
+    *,
+    moves: int,
+    link_cost: float,
 ) -> Iterator[Stage]:
     """Cool as the schedule goes from 0 to 1, trying `moves` moves at each temperature."""
-    network, link_cost = walker.network, link_cost or 1.0
-    fair_penalty = link_cost / (float(network.demand[: network.users].mean()) or 1.0)
+    arrays, link_cost = annealer.arrays, link_cost or 1.0
+    fair_penalty = link_cost / (float(arrays.demand[: arrays.users].mean()) or 1.0)
     penalty = fair_penalty
     for progress in schedule:
-        temperature = link_cost * HOT * (COLD / HOT) ** progress
-        feasible_share, overload = walker.walk(trail, moves, temperature, penalty)
+        temperature = link_cost * temperature_at(progress, parameters.hot, parameters.cold)
+        feasible_share, overload = annealer.walk(trail, moves, temperature, penalty)
         yield Stage(progress, temperature, penalty, feasible_share)
-        tolerated = TOLERATED * network.demand.sum() * max(0.0, 1 - progress / FEASIBLE_FROM) ** 2
-        too_lax = feasible_share < FEASIBLE_SHARE and overload > tolerated
+        tolerated = TOLERATED * arrays.demand.sum() * max(0.0, 1 - progress / FEASIBLE_FROM) ** 2
+        too_lax = feasible_share < parameters.feasible_share and overload > tolerated
         penalty *= PENALTY_FACTOR if too_lax else 1 / PENALTY_FACTOR
-        penalty = min(max(penalty, 0.01 * fair_penalty), 1e7 * fair_penalty)
-
-
-@lean_kernel
-def uniform(state: Ints) -> float:
-    """A random number in [0, 1), from a linear congruential sequence modulo 2**64."""
-    state[0] = state[0] * 6364136223846793005 + 1442695040888963407
-    return float((state[0] >> 24) & 0xFFFFFFFFFF) / 2.0**40
+        penalty = min(max(penalty, LEAST_PENALTY * fair_penalty), MOST_PENALTY * fair_penalty)
 
 
 @lean_kernel
@@ -96,7 +95,7 @@ def keep_best(trail: Trail, parent: Ints, cost: float) -> None:
 
 
 @lean_kernel
-def leave_trail(trail: Trail, parent: Ints, cost: Floats, glimpse: int) -> None:
-    """Note the current tree as one of the glimpses."""
+def leave_trail(trail: Trail, parent: Ints, cost: Floats, sample: int) -> None:
+    """Note the current tree as one of the samples."""
     for user in range(len(trail.best_parent)):
-        trail.parents[glimpse, user], trail.costs[glimpse, user] = parent[user], cost[user]
+        trail.parents[sample, user], trail.costs[sample, user] = parent[user], cost[user]

@@ -6,7 +6,7 @@ import numpy as np
 
 from netdesign_heuristics.access.search.rooted_tree import NOBODY, Tree, excess, link_cost
 from netdesign_heuristics.core.kernel import lean_kernel
-from netdesign_models.access.arrays import Network
+from netdesign_models.access.arrays import AccessArrays
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
 
@@ -41,19 +41,19 @@ def _note(draft: Draft, node: int) -> None:
 
 
 @lean_kernel
-def _carry(network: Network, draft: Draft, node: int, extra: float) -> tuple[float, float]:
+def _carry(arrays: AccessArrays, draft: Draft, node: int, extra: float) -> tuple[float, float]:
     """Send `extra` more load up from `node`; return the change in cost and in overload."""
     tree = draft.tree
     cost, overload = 0.0, 0.0
-    stepped = len(network.levels) > 1
+    stepped = len(arrays.levels) > 1
     while node != NOBODY:
         _note(draft, node)
         parent, load = tree.parent[node], tree.load[node]
         tree.load[node] = load + extra
-        if node >= network.users or parent >= network.users:
-            overload += excess(network, node, load + extra) - excess(network, node, load)
+        if node >= arrays.users or parent >= arrays.users:
+            overload += excess(arrays, node, load + extra) - excess(arrays, node, load)
         if stepped and parent != NOBODY:
-            new_cost = link_cost(network, node, parent, load + extra)
+            new_cost = link_cost(arrays, node, parent, load + extra)
             cost += new_cost - tree.cost[node]
             tree.cost[node] = new_cost
         node = parent
@@ -61,13 +61,13 @@ def _carry(network: Network, draft: Draft, node: int, extra: float) -> tuple[flo
 
 
 @lean_kernel
-def cut(network: Network, draft: Draft, user: int) -> tuple[float, float]:
+def cut(arrays: AccessArrays, draft: Draft, user: int) -> tuple[float, float]:
     """Remove the link above a user, which tops a loose piece; return the change in cost and in overload."""
     tree = draft.tree
     parent = tree.parent[user]
-    cost, overload = _carry(network, draft, parent, -tree.load[user])
-    if parent >= network.users:
-        overload -= excess(network, user, tree.load[user])
+    cost, overload = _carry(arrays, draft, parent, -tree.load[user])
+    if parent >= arrays.users:
+        overload -= excess(arrays, user, tree.load[user])
     cost -= tree.cost[user]
     _note(draft, user)
     tree.parent[user], tree.cost[user] = NOBODY, 0.0
@@ -75,21 +75,21 @@ def cut(network: Network, draft: Draft, user: int) -> tuple[float, float]:
 
 
 @lean_kernel
-def hang(network: Network, draft: Draft, piece: int, top: int, parent: int) -> tuple[float, float]:
+def hang(arrays: AccessArrays, draft: Draft, piece: int, top: int, parent: int) -> tuple[float, float]:
     """Hang a piece under `parent` by its user `top`; return the change in cost and in overload.
 
     The links between the old top and the new one turn round, and carry the rest of the piece instead.
     """
     tree = draft.tree
     whole = tree.load[piece]
-    cost, overload = _carry(network, draft, parent, whole)
-    if parent >= network.users:
-        overload += excess(network, top, whole)
+    cost, overload = _carry(arrays, draft, parent, whole)
+    if parent >= arrays.users:
+        overload += excess(arrays, top, whole)
     user, load = top, whole
     while user != NOBODY:
         _note(draft, user)
         old_parent, old_load = tree.parent[user], tree.load[user]
-        new_cost = link_cost(network, user, parent, load)
+        new_cost = link_cost(arrays, user, parent, load)
         cost += new_cost - tree.cost[user]
         tree.parent[user], tree.load[user], tree.cost[user] = parent, load, new_cost
         user, parent, load = old_parent, user, whole - old_load
@@ -97,7 +97,7 @@ def hang(network: Network, draft: Draft, piece: int, top: int, parent: int) -> t
 
 
 @lean_kernel
-def list_tops(network: Network, draft: Draft, piece: int, most: int) -> int:
+def list_tops(arrays: AccessArrays, draft: Draft, piece: int, most: int) -> int:
     """List up to `most` users of a piece, from its top down, with the cost of re-rooting it at each."""
     tree = draft.tree
     draft.tops[0], draft.turning_cost[0] = piece, 0.0
@@ -107,7 +107,7 @@ def list_tops(network: Network, draft: Draft, piece: int, most: int) -> int:
         child = tree.first_child[top]
         while child != NOBODY and listed < most:
             if tree.parent[child] == top:
-                turned = link_cost(network, top, child, tree.load[piece] - tree.load[child])
+                turned = link_cost(arrays, top, child, tree.load[piece] - tree.load[child])
                 draft.tops[listed] = child
                 draft.turning_cost[listed] = draft.turning_cost[visited] + turned - tree.cost[child]
                 listed += 1
@@ -152,8 +152,8 @@ def keep(tree: Tree, draft: Draft) -> None:
     draft.changed[-1] = 0
 
 
-def make_move(network: Network, tree: Tree, draft: Draft, user: int, top: int, parent: int) -> None:
+def make_move(arrays: AccessArrays, tree: Tree, draft: Draft, user: int, top: int, parent: int) -> None:
     """The move (i, j, k) of the paper: cut the link above `user`, and join `top`, below it, to `parent`."""
-    cut(network, draft, user)
-    hang(network, draft, user, top, parent)
+    cut(arrays, draft, user)
+    hang(arrays, draft, user, top, parent)
     keep(tree, draft)

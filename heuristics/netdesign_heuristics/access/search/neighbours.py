@@ -16,21 +16,21 @@ MOST_PARENTS = 30
 
 def neighbours(instance: AccessInstance, design: Design) -> Iterator[Design]:
     """Each feasible tree that one cut and paste gives, re-rooting included, the cheapest first."""
-    network = instance.network
-    tree = grow_tree(network, instance.parents(design))
+    arrays = instance.arrays
+    tree = grow_tree(arrays, instance.parents(design))
     draft = start_draft(tree)
     moves = []
-    for user in range(network.users):
+    for user in range(arrays.users):
         whole = tree.load[user]
-        released, _ = cut(network, draft, user)
-        tops = draft.tops[: list_tops(network, draft, user, network.users)]
-        distance = network.length[tops].min(axis=0)
+        released, _ = cut(arrays, draft, user)
+        tops = draft.tops[: list_tops(arrays, draft, user, arrays.users)]
+        distance = arrays.length[tops].min(axis=0)
         distance[tops] = np.inf
         for parent in np.argsort(distance)[: min(MOST_PARENTS, np.isfinite(distance).sum())].tolist():
-            path_cost, overload = price_path(network, draft.tree, parent, whole)
+            path_cost, overload = price_path(arrays, draft.tree, parent, whole)
             if overload == 0:
-                linked = np.flatnonzero(np.isfinite(network.length[tops, parent]))
-                new_link = link_costs(network, tops[linked], np.array(parent), whole)
+                linked = np.flatnonzero(np.isfinite(arrays.length[tops, parent]))
+                new_link = link_costs(arrays, tops[linked], np.array(parent), whole)
                 changes = released + path_cost + draft.turning_cost[linked] + new_link
                 moves += [
                     (change, user, top, parent)
@@ -39,7 +39,7 @@ def neighbours(instance: AccessInstance, design: Design) -> Iterator[Design]:
         undo(tree, draft)
     for _, user, top, parent in sorted(moves):
         if (top, parent) != (user, tree.parent[user]):
-            cut(network, draft, user)
-            hang(network, draft, user, top, parent)
+            cut(arrays, draft, user)
+            hang(arrays, draft, user, top, parent)
             yield instance.design(draft.tree.parent)
             undo(tree, draft)

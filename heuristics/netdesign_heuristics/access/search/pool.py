@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from netdesign_heuristics.access.search.rooted_tree import gates_of, grow_tree, measure
-from netdesign_models.access.arrays import Network
+from netdesign_models.access.arrays import AccessArrays
 from netdesign_models.core.arrays import Floats, Ints
 from netdesign_models.core.highs import Options
 from netdesign_solvers.backends.lp import Lp
@@ -48,14 +48,14 @@ class Branch(NamedTuple):
 class Pool:
     """The cheapest known branch for each set of users and port."""
 
-    def __init__(self, network: Network, rng: np.random.Generator) -> None:
-        self.network = network
+    def __init__(self, arrays: AccessArrays, rng: np.random.Generator) -> None:
+        self.arrays = arrays
         self.branches: dict[float, Branch] = {}
-        self._tags = rng.random(len(network.demand))  # a set of nodes is known by the sum of their tags
+        self._tags = rng.random(len(arrays.demand))  # a set of nodes is known by the sum of their tags
 
     def add(self, parents: Ints, costs: Floats) -> list[float]:
         """Add the feasible branches of trees (rows of parents and of link costs); return their keys."""
-        network = self.network
+        arrays = self.arrays
         trees, users = parents.shape
         gate = gates_of(parents)
         tree, top = np.nonzero(parents >= users)
@@ -69,10 +69,10 @@ class Pool:
         key, cost, load = (
             sums(self._tags[:users]) + self._tags[port],
             sums(costs),
-            sums(network.demand[:users]),
+            sums(arrays.demand[:users]),
         )
         fitting = np.flatnonzero(
-            (load <= np.minimum(network.capacity[port], network.levels[-1])) & (cost < np.inf)
+            (load <= np.minimum(arrays.capacity[port], arrays.levels[-1])) & (cost < np.inf)
         )
         fitting = fitting[np.lexsort((cost[fitting], key[fitting]))]
         fitting = fitting[np.diff(key[fitting], prepend=-1) != 0]
@@ -88,8 +88,8 @@ class Pool:
 
     def recombine(self, best: Ints, stop: Deadline) -> Ints:
         """The cheapest tree found among the pool's branches and those of `best`, a feasible tree."""
-        users = self.network.users
-        best_keys = self.add(best[None], grow_tree(self.network, best).cost[None, :users])
+        users = self.arrays.users
+        best_keys = self.add(best[None], grow_tree(self.arrays, best).cost[None, :users])
         keys, branches = list(self.branches), list(self.branches.values())
         start = np.isin(keys, best_keys)
         milp = self._partitioning(branches)
@@ -117,23 +117,23 @@ class Pool:
         for column in shortlist[solution.point > 0.5]:
             parent[branches[column].users] = branches[column].parents
         # HiGHS allows a port more overload than the checker does.
-        return parent if measure(self.network, grow_tree(self.network, parent))[1] == 0 else best
+        return parent if measure(self.arrays, grow_tree(self.arrays, parent))[1] == 0 else best
 
     def _partitioning(self, branches: list[Branch]) -> Milp:
         """A binary for each branch; each user in one branch; each port's load, as a share, at most 1."""
-        network = self.network
-        count, ports = len(branches), len(network.demand) - network.users
+        arrays = self.arrays
+        count, ports = len(branches), len(arrays.demand) - arrays.users
         members = np.concatenate([branch.users for branch in branches])
         starts = np.cumsum([0] + [len(branch.users) for branch in branches])
-        cover = sparse.csc_array((np.ones(len(members)), members, starts), shape=(network.users, count))
+        cover = sparse.csc_array((np.ones(len(members)), members, starts), shape=(arrays.users, count))
         cost, load, port = (np.array([branch[field] for branch in branches]) for field in range(3))
-        share = np.divide(load, network.capacity[port], out=np.zeros(count), where=load > 0)
-        filling = sparse.csc_array((share, port - network.users, np.arange(count + 1)), shape=(ports, count))
+        share = np.divide(load, arrays.capacity[port], out=np.zeros(count), where=load > 0)
+        filling = sparse.csc_array((share, port - arrays.users, np.arange(count + 1)), shape=(ports, count))
         return Milp(
             cost=cost / (cost.mean() or 1.0),
             matrix=sparse.vstack([cover, filling], format="csc"),
-            row_lower=np.concatenate([np.ones(network.users), np.full(ports, -np.inf)]),
-            row_upper=np.ones(network.users + ports),
+            row_lower=np.concatenate([np.ones(arrays.users), np.full(ports, -np.inf)]),
+            row_upper=np.ones(arrays.users + ports),
             lower=np.zeros(count),
             upper=np.ones(count),
             integer=np.ones(count, np.bool_),

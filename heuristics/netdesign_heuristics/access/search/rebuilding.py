@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.access.search.annealing import Trail, keep_best, leave_trail, uniform
+from netdesign_heuristics.access.search.annealing import Trail, keep_best, leave_trail
 from netdesign_heuristics.access.search.moves import Draft, cut, hang, keep, list_tops, start_draft, undo
 from netdesign_heuristics.access.search.rooted_tree import (
     NOBODY,
@@ -20,8 +20,9 @@ from netdesign_heuristics.access.search.rooted_tree import (
     measure,
     price_path,
 )
+from netdesign_heuristics.core.annealing import Stream, allowance, below, new_stream, uniform
 from netdesign_heuristics.core.kernel import lean_kernel
-from netdesign_models.access.arrays import Network, lightest_costs
+from netdesign_models.access.arrays import AccessArrays, lightest_costs
 from netdesign_models.core.arrays import Floats, Ints
 
 NEAR_USERS, NEAR_PORTS = 14, 8
@@ -52,20 +53,20 @@ class Ruin(NamedTuple):
     """The pieces of one move, and the state of the random numbers that choose them."""
 
     pieces: Ints
-    state: Ints
+    stream: Stream
 
 
-def find_neighbours(network: Network, rng: np.random.Generator) -> Neighbours:
+def find_neighbours(arrays: AccessArrays, rng: np.random.Generator) -> Neighbours:
     """A few users and ports for each user. Ties, as between a switch's ports, fall at random.
 
     In a dense town the nearest users all lie within it, so some are added that lie in other directions.
     """
-    users, costs = network.users, lightest_costs(network)
+    users, costs = arrays.users, lightest_costs(arrays)
     keys = costs * (1 + 1e-9 * rng.random(costs.shape))
     listed = np.zeros(costs.shape, np.bool_)
     np.put_along_axis(listed, np.argsort(keys[:, :users])[:, :NEAR_USERS], True, axis=1)
     np.put_along_axis(listed, np.argsort(keys[:, users:])[:, :NEAR_PORTS] + users, True, axis=1)
-    between = network.length[:, :users]
+    between = arrays.length[:, :users]
     for shadow in SHADOWS:
         waiting = keys[:, :users].copy()
         for _ in range(DIRECTIONS):
@@ -86,7 +87,7 @@ def _choose(ruin: Ruin, pieces: int, user: int) -> int:
             return pieces
     if pieces == MOST_PIECES:
         return pieces
-    place = min(pieces, 1 + int(uniform(ruin.state) * pieces))
+    place = min(pieces, 1 + below(ruin.stream, pieces))
     ruin.pieces[pieces] = ruin.pieces[place]
     ruin.pieces[place] = user
     return pieces + 1
@@ -101,43 +102,43 @@ def _wander(tree: Tree, ruin: Ruin, node: int) -> int:
     child = tree.first_child[node]
     while child != NOBODY:
         options += 1
-        if uniform(ruin.state) * options < 1:
+        if uniform(ruin.stream) * options < 1:
             chosen = child
         child = tree.next_sibling[child]
     return int(chosen)
 
 
 @lean_kernel
-def _choose_cuts(network: Network, neighbours: Neighbours, tree: Tree, ruin: Ruin) -> int:
+def _choose_cuts(arrays: AccessArrays, neighbours: Neighbours, tree: Tree, ruin: Ruin) -> int:
     """Choose the links to cut along a chain: a user, one that could make room for it, and so on."""
     pieces = int(np.int64(0))
-    user = int(uniform(ruin.state) * network.users)
+    user = below(ruin.stream, arrays.users)
     while True:
         pieces = _choose(ruin, pieces, user)
-        if uniform(ruin.state) < FREE_USER:
+        if uniform(ruin.stream) < FREE_USER:
             child = tree.first_child[user]
             while child != NOBODY:
                 pieces = _choose(ruin, pieces, child)
                 child = tree.next_sibling[child]
-        if uniform(ruin.state) < CUT_ABOVE:  # let the branch find another way up
+        if uniform(ruin.stream) < CUT_ABOVE:  # let the branch find another way up
             above = user
-            while tree.parent[above] < network.users and uniform(ruin.state) < HIGHER:
+            while tree.parent[above] < arrays.users and uniform(ruin.stream) < HIGHER:
                 above = tree.parent[above]
             pieces = _choose(ruin, pieces, above)
-        if uniform(ruin.state) > GO_ON:
+        if uniform(ruin.stream) > GO_ON:
             return pieces
-        node = neighbours.node[user, int(uniform(ruin.state) ** 2 * min(10, neighbours.node.shape[1]))]
-        while uniform(ruin.state) < FURTHER:
+        node = neighbours.node[user, int(uniform(ruin.stream) ** 2 * min(10, neighbours.node.shape[1]))]
+        while uniform(ruin.stream) < FURTHER:
             node = _wander(tree, ruin, node)
-        if node >= network.users:
+        if node >= arrays.users:
             node = _wander(tree, ruin, node)
-        if node < network.users:
+        if node < arrays.users:
             user = node
 
 
 @lean_kernel
 def _best_place(
-    network: Network,
+    arrays: AccessArrays,
     neighbours: Neighbours,
     draft: Draft,
     ruin: Ruin,
@@ -152,27 +153,27 @@ def _best_place(
     """
     whole = draft.tree.load[piece]
     best_top, best_parent = NOBODY, NOBODY
-    for place in range(list_tops(network, draft, piece, int(np.int64(MOST_TOPS)))):
+    for place in range(list_tops(arrays, draft, piece, int(np.int64(MOST_TOPS)))):
         top, turning_cost = draft.tops[place], draft.turning_cost[place]
         for rank in range(neighbours.node.shape[1]):
             if turning_cost + neighbours.least_cost[top, rank] >= budget:
                 break
             parent = neighbours.node[top, rank]
-            price = turning_cost + link_cost(network, top, parent, whole)
+            price = turning_cost + link_cost(arrays, top, parent, whole)
             if price >= budget or (top == piece and parent == barred):
                 continue
-            cost, overload = price_path(network, draft.tree, parent, whole)
-            if parent >= network.users:
-                overload += excess(network, top, whole)
+            cost, overload = price_path(arrays, draft.tree, parent, whole)
+            if parent >= arrays.users:
+                overload += excess(arrays, top, whole)
             price += cost + penalty * overload
-            if price < budget and uniform(ruin.state) > BLINK:
+            if price < budget and uniform(ruin.stream) > BLINK:
                 budget, best_top, best_parent = price, top, parent
     return best_top, best_parent
 
 
 @lean_kernel
 def _anneal(
-    network: Network,
+    arrays: AccessArrays,
     neighbours: Neighbours,
     tree: Tree,
     draft: Draft,
@@ -182,15 +183,15 @@ def _anneal(
     temperature: float,
     penalty: float,
 ) -> tuple[float, float]:
-    cost, overload = measure(network, tree)
-    rounding = 1e-10 * network.levels[-1]
-    feasible_moves, summed_overload, glimpses = 0, 0.0, int(np.int64(0))
+    cost, overload = measure(arrays, tree)
+    rounding = 1e-10 * arrays.levels[-1]
+    feasible_moves, summed_overload, samples = 0, 0.0, int(np.int64(0))
     for move in range(moves):
-        allowance = -temperature * np.log(1.0 - uniform(ruin.state))
-        pieces = _choose_cuts(network, neighbours, tree, ruin)
+        allowed_rise = allowance(ruin.stream, temperature)
+        pieces = _choose_cuts(arrays, neighbours, tree, ruin)
         more_cost, more_overload, still_to_pay = 0.0, 0.0, 0.0
         for place in range(pieces):
-            cost_change, overload_change = cut(network, draft, ruin.pieces[place])
+            cost_change, overload_change = cut(arrays, draft, ruin.pieces[place])
             more_cost += cost_change
             more_overload += overload_change
             still_to_pay += RESERVE * neighbours.least_cost[ruin.pieces[place], 0]
@@ -199,16 +200,16 @@ def _anneal(
         while hung < pieces and postponed < min(pieces - hung, 2):
             piece = ruin.pieces[hung]
             reserved = RESERVE * neighbours.least_cost[piece, 0]
-            budget = allowance - more_cost - penalty * more_overload - still_to_pay + reserved
+            budget = allowed_rise - more_cost - penalty * more_overload - still_to_pay + reserved
             barred = tree.parent[piece] if hung == 0 else NOBODY
-            top, parent = _best_place(network, neighbours, draft, ruin, piece, penalty, budget, barred)
+            top, parent = _best_place(arrays, neighbours, draft, ruin, piece, penalty, budget, barred)
             if top == NOBODY:  # it may belong under a piece that is not yet hung
                 for place in range(hung, pieces - 1):
                     ruin.pieces[place] = ruin.pieces[place + 1]
                 ruin.pieces[pieces - 1] = piece
                 postponed += 1
                 continue
-            cost_change, overload_change = hang(network, draft, piece, top, parent)
+            cost_change, overload_change = hang(arrays, draft, piece, top, parent)
             more_cost += cost_change
             more_overload += overload_change
             still_to_pay -= reserved
@@ -221,14 +222,14 @@ def _anneal(
             cost += more_cost
             overload += more_overload
             if overload <= rounding and cost < trail.best_cost[0] * (1 - 1e-12):
-                cost, overload = measure(network, tree)
+                cost, overload = measure(arrays, tree)
                 if overload == 0:
                     keep_best(trail, tree.parent, cost)
         feasible_moves += overload <= rounding
         summed_overload += overload
-        if (glimpses + 1) * moves <= (move + 1) * len(trail.parents):
-            leave_trail(trail, tree.parent, tree.cost, glimpses)
-            glimpses += 1
+        if (samples + 1) * moves <= (move + 1) * len(trail.parents):
+            leave_trail(trail, tree.parent, tree.cost, samples)
+            samples += 1
     return feasible_moves / moves, summed_overload / moves
 
 
@@ -238,15 +239,15 @@ class Rebuilder:
     name = "rebuild"
     moves_per_user = 1500
 
-    def __init__(self, network: Network, rng: np.random.Generator) -> None:
-        self.network = network
-        self._neighbours = find_neighbours(network, rng)
-        self._ruin = Ruin(np.zeros(MOST_PIECES, np.int64), rng.integers(2**62, size=1))
+    def __init__(self, arrays: AccessArrays, rng: np.random.Generator) -> None:
+        self.arrays = arrays
+        self._neighbours = find_neighbours(arrays, rng)
+        self._ruin = Ruin(np.zeros(MOST_PIECES, np.int64), new_stream(rng))
 
     def begin(self, parent: Ints) -> None:
-        self._tree = grow_tree(self.network, parent)
+        self._tree = grow_tree(self.arrays, parent)
         self._draft = start_draft(self._tree)
 
     def walk(self, trail: Trail, moves: int, temperature: float, penalty: float) -> tuple[float, float]:
         state = (self._neighbours, self._tree, self._draft, self._ruin)
-        return _anneal(self.network, *state, trail, moves, temperature, penalty)
+        return _anneal(self.arrays, *state, trail, moves, temperature, penalty)

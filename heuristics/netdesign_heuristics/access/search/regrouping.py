@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.access.search.annealing import Trail, keep_best, leave_trail, uniform
+from netdesign_heuristics.access.search.annealing import Trail, keep_best, leave_trail
 from netdesign_heuristics.access.search.rooted_tree import NOBODY, gates_of
 from netdesign_heuristics.access.search.spanning import span
+from netdesign_heuristics.core.annealing import Stream, allowance, below, new_stream, uniform
 from netdesign_heuristics.core.kernel import lean_kernel
-from netdesign_models.access.arrays import Network, lightest_costs
+from netdesign_models.access.arrays import AccessArrays, lightest_costs
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
 NEAR_USERS = 12
@@ -57,13 +58,13 @@ class Pair(NamedTuple):
     moving: Bools  # by node
 
 
-def is_classic(network: Network) -> bool:
+def is_classic(arrays: AccessArrays) -> bool:
     """Whether link costs are flat, no port can fill up, and groups are small."""
-    total = network.demand.sum()
+    total = arrays.demand.sum()
     return bool(
-        len(network.levels) == 1
-        and network.capacity[network.users :].min() >= total
-        and network.users * network.levels[0] <= LARGEST_MEAN_GROUP * total
+        len(arrays.levels) == 1
+        and arrays.capacity[arrays.users :].min() >= total
+        and arrays.users * arrays.levels[0] <= LARGEST_MEAN_GROUP * total
     )
 
 
@@ -99,8 +100,8 @@ def _adopt(classic: Classic, groups: Groups, pair: Pair, side: int, group: int) 
 
 
 @lean_kernel
-def _near(classic: Classic, state: Ints, user: int) -> int:
-    return int(classic.neighbours[user, int(uniform(state) ** 2 * classic.neighbours.shape[1])])
+def _near(classic: Classic, stream: Stream, user: int) -> int:
+    return int(classic.neighbours[user, int(uniform(stream) ** 2 * classic.neighbours.shape[1])])
 
 
 @lean_kernel
@@ -110,25 +111,25 @@ def _excess(classic: Classic, load: float) -> float:
 
 @lean_kernel
 def _try_move(
-    classic: Classic, groups: Groups, pair: Pair, state: Ints, temperature: float, penalty: float
+    classic: Classic, groups: Groups, pair: Pair, stream: Stream, temperature: float, penalty: float
 ) -> bool:
     """Draw a move, and make it if annealing accepts it."""
-    user = int(uniform(state) * len(classic.demand))
-    source, target = groups.group[user], groups.group[_near(classic, state, user)]
-    partner, kind = int(np.int64(NOBODY)), uniform(state)
+    user = below(stream, len(classic.demand))
+    source, target = groups.group[user], groups.group[_near(classic, stream, user)]
+    partner, kind = int(np.int64(NOBODY)), uniform(stream)
     if kind < NEW_GROUP:
         target = 0
         while groups.size[target] > 0:
             target += 1
     elif kind > 1 - EXCHANGE / 2:
-        partner = groups.members[target, int(uniform(state) * groups.size[target])]
+        partner = groups.members[target, below(stream, groups.size[target])]
     elif kind > 1 - EXCHANGE:
-        partner = _near(classic, state, groups.members[source, int(uniform(state) * groups.size[source])])
+        partner = _near(classic, stream, groups.members[source, below(stream, groups.size[source])])
         target = groups.group[partner]
     if source == target:
         return False
 
-    subtrees, shift = uniform(state) < SUBTREES, 0.0
+    subtrees, shift = uniform(stream) < SUBTREES, 0.0
     pair.size[0], pair.size[1] = 0, 0
     for side in range(2):
         group, mover = (source, user) if side == 0 else (target, partner)
@@ -136,7 +137,7 @@ def _try_move(
     overload = _excess(classic, groups.load[source] - shift) + _excess(classic, groups.load[target] + shift)
     overload -= _excess(classic, groups.load[source]) + _excess(classic, groups.load[target])
     old_cost = groups.cost[source] + groups.cost[target]
-    budget = old_cost - temperature * np.log(1.0 - uniform(state)) - penalty * overload
+    budget = old_cost + allowance(stream, temperature) - penalty * overload
     if budget < (1 - HOPELESS) * old_cost:
         return False
     for side in range(2):
@@ -155,14 +156,14 @@ def _anneal(
     classic: Classic,
     groups: Groups,
     pair: Pair,
-    state: Ints,
+    stream: Stream,
     trail: Trail,
     moves: int,
     temperature: float,
     penalty: float,
 ) -> tuple[float, float]:
     feasible_moves, summed_overload, overload, changed = 0, 0.0, 0.0, True
-    for glimpse in range(len(trail.parents)):
+    for sample in range(len(trail.parents)):
         for _ in range(moves // len(trail.parents)):
             if changed:
                 cost, overload = 0.0, 0.0
@@ -173,8 +174,8 @@ def _anneal(
                     keep_best(trail, groups.parent, cost)
             feasible_moves += overload == 0
             summed_overload += overload
-            changed = _try_move(classic, groups, pair, state, temperature, penalty)
-        leave_trail(trail, groups.parent, groups.link_cost, glimpse)
+            changed = _try_move(classic, groups, pair, stream, temperature, penalty)
+        leave_trail(trail, groups.parent, groups.link_cost, sample)
     return feasible_moves / moves, summed_overload / moves
 
 
@@ -184,14 +185,14 @@ class Regrouper:
     name = "regroup"
     moves_per_user = 10_000
 
-    def __init__(self, network: Network, rng: np.random.Generator) -> None:
-        self.network = network
-        users, costs = network.users, lightest_costs(network)
+    def __init__(self, arrays: AccessArrays, rng: np.random.Generator) -> None:
+        self.arrays = arrays
+        users, costs = arrays.users, lightest_costs(arrays)
         self._classic = Classic(
             cost=np.column_stack([costs[:, :users], costs[:, users:].min(axis=1)]),
             port=costs[:, users:].argmin(axis=1) + users,
-            demand=network.demand[:users].copy(),
-            limit=float(network.levels[0]),
+            demand=arrays.demand[:users].copy(),
+            limit=float(arrays.levels[0]),
             neighbours=np.argsort(costs[:, :users])[:, :NEAR_USERS].copy(),
         )
         self._pair = Pair(
@@ -199,12 +200,12 @@ class Regrouper:
             size=np.zeros(2, np.int64),
             parent=np.zeros((2, users), np.int64),
             link_cost=np.zeros((2, users)),
-            moving=np.zeros(len(network.demand), np.bool_),
+            moving=np.zeros(len(arrays.demand), np.bool_),
         )
-        self._state = rng.integers(2**62, size=1)
+        self._stream = new_stream(rng)
 
     def begin(self, parent: Ints) -> None:
-        users, classic, pair = self.network.users, self._classic, self._pair
+        users, classic, pair = self.arrays.users, self._classic, self._pair
         self._groups = Groups(
             members=np.zeros((users + 1, users), np.int64),
             size=np.zeros(users + 1, np.int64),
@@ -223,5 +224,5 @@ class Regrouper:
 
     def walk(self, trail: Trail, moves: int, temperature: float, penalty: float) -> tuple[float, float]:
         return _anneal(
-            self._classic, self._groups, self._pair, self._state, trail, moves, temperature, penalty
+            self._classic, self._groups, self._pair, self._stream, trail, moves, temperature, penalty
         )

@@ -6,22 +6,22 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from netdesign_heuristics.access.search.rooted_tree import NOBODY
 from netdesign_heuristics.core.kernel import kernel, lean_kernel
-from netdesign_models.access.arrays import Network
+from netdesign_models.access.arrays import AccessArrays
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
 
-def spanning_tree(network: Network, *, capacitated: bool, ports_first: bool = False) -> Ints:
+def spanning_tree(arrays: AccessArrays, *, capacitated: bool, ports_first: bool = False) -> Ints:
     """Each user's parent after taking the links from the shortest up, unless they close a cycle.
 
     If `capacitated`, a link that would overload a branch or a port is taken only when nothing else is
     left. With `ports_first` the links to ports come before all others, which gives a star if there is one.
     """
-    users = network.users
-    user, node = np.nonzero(np.triu(np.isfinite(network.length)))
-    order = np.lexsort((network.length[user, node], ports_first & (node < users)))
+    users = arrays.users
+    user, node = np.nonzero(np.triu(np.isfinite(arrays.length)))
+    order = np.lexsort((arrays.length[user, node], ports_first & (node < users)))
     user, node = user[order], node[order]
     taken = np.zeros(len(user), np.bool_)
-    _take_links(network, user, node, capacitated, taken)
+    _take_links(arrays, user, node, capacitated, taken)
     user, node = user[taken], node[taken]
 
     graph = sparse.csr_array((np.ones(len(user)), (user, np.minimum(node, users))), shape=(users + 1,) * 2)
@@ -31,12 +31,12 @@ def spanning_tree(network: Network, *, capacitated: bool, ports_first: bool = Fa
 
 
 @kernel
-def _take_links(network: Network, user: Ints, node: Ints, capacitated: bool, taken: Bools) -> None:
-    nodes = len(network.demand)
+def _take_links(arrays: AccessArrays, user: Ints, node: Ints, capacitated: bool, taken: Bools) -> None:
+    nodes = len(arrays.demand)
     group, port, load = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.empty(nodes, np.float64)
     for member in range(nodes):
-        group[member], load[member] = member, network.demand[member]
-        port[member] = member if member >= network.users else NOBODY
+        group[member], load[member] = member, arrays.demand[member]
+        port[member] = member if member >= arrays.users else NOBODY
     for sweep in range(0 if capacitated else 1, 2):
         for link in range(len(user)):
             loose, other = group[user[link]], group[node[link]]
@@ -45,16 +45,16 @@ def _take_links(network: Network, user: Ints, node: Ints, capacitated: bool, tak
             if loose == other or port[loose] != NOBODY:
                 continue
             home = port[other]
-            branch_load = load[loose] + (load[other] if other < network.users else 0.0)
-            port_is_full = home != NOBODY and load[home] + load[loose] > network.capacity[home]
-            if sweep == 0 and (branch_load > network.levels[-1] or port_is_full):
+            branch_load = load[loose] + (load[other] if other < arrays.users else 0.0)
+            port_is_full = home != NOBODY and load[home] + load[loose] > arrays.capacity[home]
+            if sweep == 0 and (branch_load > arrays.levels[-1] or port_is_full):
                 continue
             taken[link], port[loose] = True, home
             if home != NOBODY:
                 load[home] += load[loose]
-            if other < network.users:
+            if other < arrays.users:
                 load[other] = branch_load
-                for member in range(network.users):
+                for member in range(arrays.users):
                     if group[member] == loose:
                         group[member] = other
 

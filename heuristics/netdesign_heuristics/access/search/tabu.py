@@ -23,7 +23,7 @@ from netdesign_heuristics.access.search.rooted_tree import (
 from netdesign_heuristics.access.search.spanning import spanning_tree
 from netdesign_heuristics.core.kernel import lean_kernel
 from netdesign_heuristics.core.search import Search
-from netdesign_models.access.arrays import Network
+from netdesign_models.access.arrays import AccessArrays
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.errors import InputError
@@ -68,7 +68,7 @@ def tabu_simple(
     """HE, the paper's starting point: every cut-and-paste move, with links tabu for a random time."""
     _at_least(0, min_tenure=min_tenure)
     _at_least(min_tenure, max_tenure=max_tenure)
-    memory = RandomTenures(instance.network, search.rng, min_tenure, max_tenure, release)
+    memory = RandomTenures(instance.arrays, search.rng, min_tenure, max_tenure, release)
     _search(instance, search, memory, rerooting=True, penalty=penalty, patience=patience)
 
 
@@ -81,7 +81,7 @@ def tabu(
     patience: int = 100,
 ) -> None:
     """HP, the paper's tabu search: subtrees move whole, and a list of fixed length bans the way back."""
-    memory = TabuList(instance.network, list_length, threshold=math.inf)
+    memory = TabuList(instance.arrays, list_length, threshold=math.inf)
     _search(instance, search, memory, rerooting=False, penalty=penalty, patience=patience)
 
 
@@ -96,7 +96,7 @@ def tabu_diversified(
 ) -> None:
     """HPD: the paper's tabu search, in which a user that has changed its parent too often must stay."""
     _at_least(0, threshold=threshold)
-    memory = TabuList(instance.network, list_length, threshold)
+    memory = TabuList(instance.arrays, list_length, threshold)
     _search(instance, search, memory, rerooting=False, penalty=penalty, patience=patience)
 
 
@@ -113,28 +113,26 @@ def _search(
     _at_least(1, patience=patience)
     if not 0 < penalty < math.inf:
         raise InputError(f"penalty must be a finite number above 0, not {penalty}")
-    network, name = instance.network, instance.nodes
+    arrays, name = instance.arrays, instance.nodes
 
     # 1. Initialization: the user's network if there is one, else Kruskal's tree, which ignores capacities.
     first = (
-        spanning_tree(network, capacitated=False)
-        if search.design is None
-        else instance.parents(search.design)
+        spanning_tree(arrays, capacitated=False) if search.design is None else instance.parents(search.design)
     )
-    tree = grow_tree(network, first)
+    tree = grow_tree(arrays, first)
     draft = start_draft(tree)
-    cost, overload = measure(network, tree)
-    alpha = penalty * (cost or 1.0) / (float(network.demand.sum()) or 1.0)
+    cost, overload = measure(arrays, tree)
+    alpha = penalty * (cost or 1.0) / (float(arrays.demand.sum()) or 1.0)
     best = search.offer(instance.design(tree.parent)) if overload == 0 else math.inf
     moves, changes = np.zeros((len(KINDS), 3), np.int64), np.zeros(len(KINDS))
     stalled = 0
 
     for iteration in search.steps():
         # 2. Search the neighbourhood for the best move of each kind.
-        most_tops = network.users if rerooting else 1
+        most_tops = arrays.users if rerooting else 1
         needed = best * (1 - 1e-9) - cost
         _best_moves(
-            network,
+            arrays,
             tree,
             draft,
             memory.banned,
@@ -155,8 +153,8 @@ def _search(
         old_parent, old_value = int(tree.parent[user]), cost + alpha * overload
 
         # 5. Update the tree and the tabu list.
-        make_move(network, tree, draft, user, top, parent)
-        cost, overload = measure(network, tree)
+        make_move(arrays, tree, draft, user, top, parent)
+        cost, overload = measure(arrays, tree)
         memory.remember(Move(user, top, parent, old_parent, kind, cost + alpha * overload < old_value), tree)
         stalled += 1
         if kind == ASPIRATION and overload == 0:
@@ -187,14 +185,14 @@ class RandomTenures:
     """HE's memory: each link carries the iteration until which it may be neither added nor removed."""
 
     def __init__(
-        self, network: Network, rng: np.random.Generator, least: int, most: int, release: bool
+        self, arrays: AccessArrays, rng: np.random.Generator, least: int, most: int, release: bool
     ) -> None:
         self._rng, self._tenures, self._release = rng, (least, most + 1), release
-        self._users = np.arange(network.users)
-        self._until = np.zeros((len(network.demand),) * 2, np.int64)
+        self._users = np.arange(arrays.users)
+        self._until = np.zeros((len(arrays.demand),) * 2, np.int64)
         self._now = 0
         self.banned = np.zeros(self._until.shape, np.bool_)
-        self.frozen = np.zeros(network.users, np.bool_)
+        self.frozen = np.zeros(arrays.users, np.bool_)
 
     def remember(self, move: Move, tree: Tree) -> None:
         self._now += 1
@@ -209,14 +207,14 @@ class RandomTenures:
 class TabuList:
     """HP's memory, the last few links removed; and HPD's, how often each user has changed its parent."""
 
-    def __init__(self, network: Network, length: int | None, threshold: float) -> None:
-        length = network.users if length is None else length
+    def __init__(self, arrays: AccessArrays, length: int | None, threshold: float) -> None:
+        length = arrays.users if length is None else length
         _at_least(0, list_length=length)
         self._links: deque[tuple[int, int]] = deque()
         self._length, self._threshold = length, threshold
-        self._changes = np.zeros(network.users, np.int64)
-        self.banned = np.zeros((len(network.demand),) * 2, np.bool_)
-        self.frozen = np.zeros(network.users, np.bool_)
+        self._changes = np.zeros(arrays.users, np.int64)
+        self.banned = np.zeros((len(arrays.demand),) * 2, np.bool_)
+        self.frozen = np.zeros(arrays.users, np.bool_)
 
     def remember(self, move: Move, tree: Tree) -> None:
         added, removed = (
@@ -247,7 +245,7 @@ def _at_least(least: int, **parameters: int) -> None:
 
 @lean_kernel
 def _best_moves(
-    network: Network,
+    arrays: AccessArrays,
     tree: Tree,
     draft: Draft,
     banned: Bools,
@@ -265,22 +263,22 @@ def _best_moves(
     """
     for kind in range(len(changes)):
         changes[kind] = np.inf
-    for user in range(network.users):
+    for user in range(arrays.users):
         whole = tree.load[user]
-        released, relief = cut(network, draft, user)
-        tops = list_tops(network, draft, user, most_tops)
-        for parent in range(len(network.demand)):
-            path_cost, more_overload = price_path(network, draft.tree, parent, whole)
+        released, relief = cut(arrays, draft, user)
+        tops = list_tops(arrays, draft, user, most_tops)
+        for parent in range(len(arrays.demand)):
+            path_cost, more_overload = price_path(arrays, draft.tree, parent, whole)
             if path_cost == np.inf:  # the parent lies in the subtree itself
                 continue
-            more_overload += relief + (excess(network, user, whole) if parent >= network.users else 0.0)
-            feasible = overload + more_overload <= 1e-10 * network.levels[-1]
+            more_overload += relief + (excess(arrays, user, whole) if parent >= arrays.users else 0.0)
+            feasible = overload + more_overload <= 1e-10 * arrays.levels[-1]
             for place in range(tops):
                 top = draft.tops[place]
-                if network.length[top, parent] == np.inf or (top == user and parent == tree.parent[user]):
+                if arrays.length[top, parent] == np.inf or (top == user and parent == tree.parent[user]):
                     continue
                 change = (
-                    released + draft.turning_cost[place] + path_cost + link_cost(network, top, parent, whole)
+                    released + draft.turning_cost[place] + path_cost + link_cost(arrays, top, parent, whole)
                 )
                 kind = TABU if frozen[user] or banned[top, parent] else ADMISSIBLE
                 if feasible and change < needed:
