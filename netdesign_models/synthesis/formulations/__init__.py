@@ -10,8 +10,8 @@ import numpy as np
 
 from netdesign_models.core.formulation import Formulation, Values
 from netdesign_models.core.verdict import Design
-from netdesign_models.synthesis import steps
 from netdesign_models.synthesis.checker import check
+from netdesign_models.synthesis.formulations import components
 from netdesign_models.synthesis.instance import Link, SynthesisInstance
 from netdesign_models.synthesis.paths import demands_by_origin, split_into_paths
 
@@ -124,12 +124,18 @@ def _size(instance: SynthesisInstance, commodities: int) -> int:
     return (commodities + probes) * (3 * len(instance.tail) + len(instance.nodes))
 
 
-_SHARED = (steps.data, steps.decisions, steps.cost_curves, steps.total_cost, steps.capacities)
+_SHARED = (
+    components.data,
+    components.decisions,
+    components.cost_curves,
+    components.total_cost,
+    components.capacities,
+)
 
 FLOW = Formulation(
     "flow",
     "the paper's model as a MILP: a commodity for each pair",
-    (*_SHARED, steps.pair_flows, steps.spanning_tree, steps.disjoint_routes),
+    (*_SHARED, components.pair_flows, components.spanning_tree, components.disjoint_routes),
     encode_flow,
     decode_flow,
     size=lambda instance: _size(instance, _pairs(instance)),
@@ -137,7 +143,7 @@ FLOW = Formulation(
 ARBORESCENCE = Formulation(
     "arborescence",
     "trees only: an arborescence for each origin, and a relaxation that is often integral",
-    (*_SHARED, steps.arborescences),
+    (*_SHARED, components.arborescences),
     encode_arborescence,
     decode_flow,
     size=lambda instance: _size(instance, _pairs(instance) + len(instance.nodes)),
@@ -146,7 +152,7 @@ ARBORESCENCE = Formulation(
 COMPACT = Formulation(
     "compact",
     "a commodity for each origin: small, with a weak relaxation",
-    (*_SHARED, steps.origin_flows, steps.spanning_tree, steps.disjoint_routes),
+    (*_SHARED, components.origin_flows, components.spanning_tree, components.disjoint_routes),
     encode_compact,
     decode_compact,
     size=lambda instance: _size(instance, len(instance.nodes)),
