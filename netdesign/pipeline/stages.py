@@ -138,6 +138,8 @@ class Stages:
             run.stop_reason = "iterations"
         if neighbourhoods is not None:
             neighbourhoods.repair(run.deadline.share(REPAIR_SHARE if branches else 1.0))
+        if branches:
+            run.note_warm_start()
 
     def _by_model_alone(self, neighbourhoods: Neighbourhoods | None) -> None:
         """The cheap bound waits until the end, so that it is no help to a method that is measured alone."""
