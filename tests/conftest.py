@@ -8,6 +8,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from netdesign.problems import registry
+from netdesign_heuristics.core.kernel import compilation
+
+compilation.welcome = True  # what `auto` does in a test must not depend on which tests ran before
 
 settings.register_profile(
     "seeded",

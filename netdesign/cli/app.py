@@ -28,6 +28,7 @@ COMMANDS = {
     "integerize": "integerize",
     "redundancy": "redundancy",
     "routes": "routes",
+    "compile": "compile",
 }
 """Each command's module in this package, whose function `command` it runs."""
 

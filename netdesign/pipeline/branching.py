@@ -44,11 +44,11 @@ class Branching(Activity):
     It begins anew whenever the instance has shrunk enough, and ends the solve when it ends by itself.
     """
 
-    def __init__(self, run: Run, weight: float, *, after: Sequence[Activity] = ()) -> None:
+    def __init__(self, run: Run, weight: float, *, after: Sequence[Activity] = (), cuts: bool = True) -> None:
         # Separators may go on with the heuristic's work, unless that is about an edit or runs meanwhile.
         alone = run.request.threads == 1 or run.request.method.starter != "heuristic"
         super().__init__(run, weight, run.state if alone and run.edit is None else State())
-        self._after = after
+        self._after, self._cuts = after, cuts
         self._task: Task | None = None
         self._size = 0  # of the model that is being solved
         self._sized: tuple[Instance, Formulation[Any], int] | None = None
@@ -122,7 +122,7 @@ class Branching(Activity):
             _judge_open_design(run, model, stop)
             model.follow(stop.after(FOLLOW_SECONDS))
             run.note_warm_start()
-        milp = _strengthened(run, model, stop, self._pause_if_due)
+        milp = _strengthened(run, model, stop, self._pause_if_due) if self._cuts else model.milp
         run.statistics["cuts"] = len(milp.row_lower) - len(model.milp.row_lower)
         run.statistics["fixed"] = int((milp.lower == milp.upper).sum())
         if not (run.finished or stop.expired):
@@ -186,6 +186,8 @@ def _solve_until_consistent(run: Run, model: Model, milp: Milp, stop: Deadline, 
     if in_doubt and not run.request.solver:
         solution = _solve(run, model, milp, stop, between, CAREFUL)
 
+    if solution.status == "stopped" and stop.expired and not run.deadline.expired:
+        return  # it was ended to make way for other work
     if solution.status == "unbounded":
         if model.best is not None or _has_a_point(model, milp, stop):
             raise InputError("the edited model is unbounded: its objective can improve without end")

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from netdesign.pipeline.run import Run
+from netdesign_heuristics.core.kernel import compilation
 from netdesign_models.core.verdict import amount
 
 
@@ -30,6 +31,8 @@ def live_progress(run: Run, wanted: bool) -> Iterator[Callable[[], None]]:
 
 
 def _state(run: Run) -> str:
+    if compilation.running:
+        return f"compiling kernel {compilation.count}, once; the clock stands still"
     answer = run.answer
     figures = (("cost", answer.cost), ("bound", answer.bound))
     parts = [

@@ -7,7 +7,7 @@ from netdesign.pipeline.bounding import Bounding, first_bound
 from netdesign.pipeline.branching import Branching
 from netdesign.pipeline.building import read_edit, users_model
 from netdesign.pipeline.conflicts import contradiction_within
-from netdesign.pipeline.model import Model, model_on, why_too_large
+from netdesign.pipeline.model import ALWAYS_FITS, Model, model_on, why_too_large
 from netdesign.pipeline.neighbourhoods import Neighbourhoods
 from netdesign.pipeline.plugins import EditFunction
 from netdesign.pipeline.relaxing import pivot, relax
@@ -16,6 +16,7 @@ from netdesign.pipeline.searching import Assisting, Reducing, Searching, run_heu
 from netdesign.pipeline.start import StartLike, read_start
 from netdesign.pipeline.turns import Activity, Turns
 from netdesign.pipeline.warm_start import offer_users_start
+from netdesign_heuristics.core.kernel import compilation
 from netdesign_heuristics.core.search import State
 from netdesign_models.core.errors import BoundError, InputWarning, SolverError
 from netdesign_solvers.algorithms.completion import complete
@@ -27,6 +28,7 @@ EDITED_SHARE = 0.5  # a heuristic that cannot see the edit leaves the rest of th
 INTEGERIZE_SHARE = 0.3
 REPAIR_SHARE = 0.4  # of the time left before HiGHS
 LEAST_WARM_SECONDS = 2.0
+UNAIDED_SECONDS = 1.5
 LEAST_WEIGHT = 0.02
 NEIGHBOURHOOD_WEIGHT = 0.2  # beside the problem's own activities and HiGHS, which weigh 1 together
 BLIND_WEIGHT = 1.0  # of neighbourhoods, and of the model's own bound, where the heuristic cannot see the edit
@@ -94,6 +96,9 @@ class Stages:
 
     def _with_heuristic(self, neighbourhoods: Neighbourhoods | None) -> None:
         run, request, problem = self.run, self.run.request, self.run.problem
+        self._try_without_kernels()
+        if run.concluded or run.gap_closed:
+            return
         first_bound(run, run.answer, run.state)
         share = problem.heuristic_share(run.instance) if self.method.branches else 1.0
         reducing = (
@@ -124,6 +129,22 @@ class Stages:
             run.declare_infeasible(cause)
         if self.method.branches or run.edited or run.start is not None:
             run.note_warm_start()
+
+    def _try_without_kernels(self) -> None:
+        """HiGHS proves a small case in far less time than the heuristic's kernels take to compile."""
+        run, request = self.run, self.run.request
+        plain = (
+            request.method.name == "auto"
+            and request.takes_turns
+            and not (request.record or request.method.parameters)
+        )
+        small = run.size <= ALWAYS_FITS and run.formulation.name not in run.problem.lazy_cuts
+        if plain and small and compilation.awaits(f"netdesign_heuristics.{run.problem.name}"):
+            alone = Branching(run, 1.0, cuts=False)
+            try:
+                alone.take_turn(run.deadline.after(min(UNAIDED_SECONDS, run.deadline.left / 2)))
+            finally:
+                alone.close()
 
     def _search_once(self, share: float, neighbourhoods: Neighbourhoods | None) -> None:
         run, request, branches = self.run, self.run.request, self.method.branches

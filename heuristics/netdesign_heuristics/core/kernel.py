@@ -46,26 +46,45 @@ def _compiled(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(function, **options)
     if not numba.config.DISABLE_JIT:
         dispatcher._cache = KernelCache(dispatcher)
+        compilation.caches.append(dispatcher._cache)
     return cast(Function, dispatcher)
 
 
-class _FirstUse:
-    """Announces compilation once, and stops the clock for as long as it lasts."""
+class _Compilation:
+    """Follows Numba at work: stops the clock meanwhile, counts our kernels, and announces the first."""
 
-    announced = False
+    def __init__(self) -> None:
+        self.caches: list[KernelCache] = []
+        self.count = 0
+        self.announced = False
+        self.welcome = False  # if so, no solve tries to do without its kernels
+        self._depth = 0
 
-    def notify(self, compilation: Any) -> None:
-        if compilation.is_end:
+    @property
+    def running(self) -> bool:
+        return self._depth > 0
+
+    def awaits(self, package: str) -> bool:
+        """Whether a package's kernels have never been compiled here, and a small solve should do without."""
+        ours = [cache for cache in self.caches if cache.stem.startswith(f"{package}.")]
+        return bool(ours) and not (self.welcome or any(cache.filled for cache in ours))
+
+    def notify(self, step: Any) -> None:
+        self._depth += -1 if step.is_end else 1
+        if step.is_end:
             clock.resume()
             return
         clock.pause()
-        ours = isinstance(getattr(compilation.data["dispatcher"], "_cache", None), KernelCache)
-        if ours and not self.announced:
-            self.announced = True
-            print(
-                "netdesign: compiling kernels on first use; they are cached for later runs", file=sys.stderr
-            )
+        if isinstance(getattr(step.data["dispatcher"], "_cache", None), KernelCache):
+            self.count += 1
+            if not self.announced:
+                self.announced = True
+                print(
+                    "netdesign: compiling kernels on first use; they are cached for later runs",
+                    file=sys.stderr,
+                )
 
 
-event.Listener.register(_FirstUse)
-event.register("numba:compile", _FirstUse())
+compilation = _Compilation()
+event.Listener.register(_Compilation)
+event.register("numba:compile", compilation)

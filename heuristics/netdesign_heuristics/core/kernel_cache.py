@@ -31,7 +31,7 @@ class KernelCache:
 
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher = dispatcher
-        self._stem = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__qualname__}"
+        self.stem = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__qualname__}"
 
     @cached_property
     def _cache(self) -> Any:
@@ -40,13 +40,19 @@ class KernelCache:
         except RuntimeError:  # Numba found no folder that it may write to, so every process compiles anew
             return None
         kept._cache_path = os.environ.get(FOLDER_VARIABLE) or kept.cache_path
-        name = f"{self._stem}-{digest(self._dispatcher)}.py{sys.version_info[0]}{sys.version_info[1]}"
+        name = f"{self.stem}-{digest(self._dispatcher)}.py{sys.version_info[0]}{sys.version_info[1]}"
         kept._cache_file = IndexDataCacheFile(kept.cache_path, name, source_stamp=0)
         return kept
 
     @property
     def cache_path(self) -> str | None:
         return None if self._cache is None else str(self._cache.cache_path)
+
+    @property
+    def filled(self) -> bool:
+        """Whether the kernel is compiled, in this process or on disk."""
+        on_disk = self.cache_path is not None and Path(self._cache._cache_file._index_path).exists()
+        return bool(self._dispatcher.signatures or on_disk)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Loading is charged to no run, any more than compiling is."""
@@ -60,7 +66,7 @@ class KernelCache:
         with contextlib.suppress(OSError):
             Path(self.cache_path).mkdir(parents=True, exist_ok=True)
             self._cache.save_overload(signature, compiled)
-            for file in Path(self.cache_path).glob(f"{self._stem}-*"):
+            for file in Path(self.cache_path).glob(f"{self.stem}-*"):
                 if (
                     digest(self._dispatcher) not in file.name
                     and file.stat().st_mtime < time.time() - KEPT_SECONDS
