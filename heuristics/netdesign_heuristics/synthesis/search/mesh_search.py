@@ -26,14 +26,14 @@ class MeshSearch(Annealing):
     OPENING_RUNS, PATIENCE = 0, 2  # the bound comes first, as its relaxation gives the best starts
 
     def _begin(self) -> None:
-        instance, network, search = self.instance, self.network, self.search
-        self.router = Router(instance, network, search.deadline)
-        self.all_links = np.arange(len(network.tail))
-        self.prices, self.typical_flow = typical_costs(network), typical_flow(network)
+        instance, arrays, search = self.instance, self.arrays, self.search
+        self.router = Router(instance, arrays, search.deadline)
+        self.all_links = np.arange(len(arrays.tail))
+        self.prices, self.typical_flow = typical_costs(arrays), typical_flow(arrays)
         self.pairs = np.array([[instance.node_index[end] for end in pair] for pair in instance.key_pairs])
-        by_price = np.argsort(np.where(network.link_at >= 0, self.prices[network.link_at], np.inf), axis=1)
-        self.nearest = np.take_along_axis(network.link_at, by_price, axis=1)  # by node, the cheapest first
-        self.degree = (network.link_at >= 0).sum(axis=1)
+        by_price = np.argsort(np.where(arrays.link_at >= 0, self.prices[arrays.link_at], np.inf), axis=1)
+        self.nearest = np.take_along_axis(arrays.link_at, by_price, axis=1)  # by node, the cheapest first
+        self.degree = (arrays.link_at >= 0).sum(axis=1)
         self.best: Mesh | None = None
 
         flows = np.full(len(self.all_links), self.typical_flow)
@@ -85,10 +85,10 @@ class MeshSearch(Annealing):
         return best and (self.router.route(best.links, best.flows) or best)
 
     def _spread_rates(self, flows: Floats) -> Floats:
-        flows = np.maximum(np.minimum(flows, self.network.capacity), 1e-9 * self.typical_flow)
+        flows = np.maximum(np.minimum(flows, self.arrays.capacity), 1e-9 * self.typical_flow)
         rates = self.router.rates(self.all_links, flows)
-        average = link_costs(self.network, self.all_links, flows) / flows
-        spread = np.maximum(self.network.fixed_cost / flows, average - rates[:, -1])
+        average = link_costs(self.arrays, self.all_links, flows) / flows
+        spread = np.maximum(self.arrays.fixed_cost / flows, average - rates[:, -1])
         return np.asarray(rates + spread[:, None])
 
     def _protected(self, mesh: Mesh, prices: Floats) -> Mesh | None:
@@ -97,7 +97,7 @@ class MeshSearch(Annealing):
             return mesh
         built, flows = np.zeros(len(self.all_links), bool), np.zeros(len(self.all_links))
         built[mesh.links], flows[mesh.links] = mesh.flows > 0, mesh.flows
-        if not protect(self.network, self.pairs, self.instance.routes, built, prices):
+        if not protect(self.arrays, self.pairs, self.instance.routes, built, prices):
             return None
         return self.router.route(np.flatnonzero(built), flows[built])
 
@@ -123,7 +123,7 @@ class MeshSearch(Annealing):
 
     def _neighbour(self, mesh: Mesh, ceiling: float) -> Mesh | None:
         """Add links, drop links, or both; mend the routes that this breaks; and reroute."""
-        rng, network = self.search.rng, self.network
+        rng, arrays = self.search.rng, self.arrays
         built = np.zeros(len(self.all_links), bool)
         built[mesh.links] = True
         added, dropped = self._move(mesh, built)
@@ -131,7 +131,7 @@ class MeshSearch(Annealing):
         if dropped:
             prices = self.prices * rng.uniform(1, MENDING_NOISE, len(self.prices))
             prices[dropped] = np.inf
-            if not protect(network, self.pairs, self.instance.routes, built, prices):
+            if not protect(arrays, self.pairs, self.instance.routes, built, prices):
                 return None
         elif not added:
             return None
@@ -145,7 +145,7 @@ class MeshSearch(Annealing):
 
     def _move(self, mesh: Mesh, built: Bools) -> tuple[list[int], list[int]]:
         """Drop a link; or add one, and drop a link at none, one or both of its ends."""
-        rng, tail, head = self.search.rng, self.network.tail, self.network.head
+        rng, tail, head = self.search.rng, self.arrays.tail, self.arrays.head
         link = self._unbuilt_link(built) if rng.random() > DROP_SHARE else None
         if link is None:
             return [], [int(mesh.links[rng.integers(len(mesh.links))])]
@@ -156,7 +156,7 @@ class MeshSearch(Annealing):
                 dropped.append(int(at_end[rng.integers(len(at_end))]))
                 loose_ends.append(tail[dropped[-1]] + head[dropped[-1]] - end)
         if len(loose_ends) == 2 and rng.random() < 0.5:  # join them too, as 2-opt does: no degree changes
-            closing = int(self.network.link_at[loose_ends[0], loose_ends[1]])
+            closing = int(self.arrays.link_at[loose_ends[0], loose_ends[1]])
             added += [closing] if closing >= 0 else []
         return added, dropped
 
@@ -173,7 +173,7 @@ class MeshSearch(Annealing):
         built, barred = np.isin(self.all_links, mesh.links), np.full(len(self.all_links), np.inf)
         for link in sorted(mesh.links[mesh.flows == 0], key=lambda link: -self.prices[link]):
             built[link] = False
-            built[link] = not protect(self.network, self.pairs, self.instance.routes, built, barred)
+            built[link] = not protect(self.arrays, self.pairs, self.instance.routes, built, barred)
         return replace(mesh, links=mesh.links[built[mesh.links]], flows=mesh.flows[built[mesh.links]])
 
     def _note(self, mesh: Mesh | None) -> None:
