@@ -1,5 +1,6 @@
 """Calls to highspy, with every status checked: HiGHS reports a failure and raises nothing."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,12 @@ import numpy as np
 from netdesign_models.core.errors import InputError, SolverError, unknown
 
 Options = Mapping[str, bool | int | float | str]
+
+PLAIN_FIELDS = ("cost", "offset", "lower", "upper", "row_lower", "row_upper", "integer")
+CHEAP_SHARE = 0.1  # the costs below this quantile may be tie-breakers, and do not set the scale
+GREATEST_CHEAP = 2.0**13  # a cheap cost between 1 and this is left as it is
+GREATEST_COST = 2.0**50  # about 1e15, beyond which a cost of 1 is lost in a sum
+CLEAR_OBJECTIVE = 2.0**10  # far above HiGHS's tolerances, which are absolute
 
 
 def checked(status: Any, action: str) -> None:
@@ -35,7 +42,7 @@ def set_options(highs: Any, options: Options) -> None:
 
 def plain(milp: Any) -> dict[str, Any]:
     """A `Milp` as the arguments of `load`: NumPy arrays alone, so that the solver process needs no SciPy."""
-    fields = {name: value for name, value in vars(milp).items() if name != "matrix"}
+    fields = {name: getattr(milp, name) for name in PLAIN_FIELDS}
     rows = milp.matrix.tocsr()
     return {**fields, "starts": rows.indptr, "columns": rows.indices, "values": rows.data}
 
@@ -60,13 +67,16 @@ def load(highs: Any, program: Mapping[str, Any], *, scale: float = 1.0, relax: b
     checked(status, "load the model; it may hold an infinite or huge coefficient")
 
 
-def objective_scale(cost: Any) -> float:
-    """A power of two that lifts tiny costs clear of HiGHS's absolute tolerances, or lowers huge ones."""
+def objective_scale(cost: Any, value: float = math.inf) -> float:
+    """A power of two that lifts tiny costs clear of HiGHS's absolute tolerances, or lowers huge ones.
+
+    An objective `value` that is known to be reached shows whether the very smallest costs matter.
+    """
     sizes = np.abs(cost[cost != 0])
     if not sizes.size:
         return 1.0
-    smallest, largest = sizes.min(), sizes.max()
-    if smallest > 1e4:
-        return float(2.0 ** -np.floor(np.log2(smallest / 1e2)))
-    lift = min(1 / np.quantile(sizes, 0.1), 1e12 / largest)
-    return float(2.0 ** np.ceil(np.log2(lift))) if lift > 1 else 1.0
+    rank = int(CHEAP_SHARE * len(sizes))
+    cheap = np.partition(sizes, rank)[rank]
+    scale = 1.0 if 1 <= cheap <= GREATEST_CHEAP else 1 / cheap
+    scale = max(scale, 1 / max(sizes.min(), abs(value) / CLEAR_OBJECTIVE))
+    return 2.0 ** math.ceil(math.log2(min(scale, GREATEST_COST / sizes.max())))

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +10,27 @@ import psutil
 import pytest
 
 from netdesign_models.core.errors import InputError, SolverError
+from netdesign_solvers.algorithms.lazy import LazyRows
 from netdesign_solvers.backends import process
 from netdesign_solvers.backends.lp import Lp
 from netdesign_solvers.backends.mip import solve_mip
 from netdesign_solvers.deadline import Deadline
 
 NO_SEARCH = {"mip_max_nodes": 0, "presolve": "off"}
+
+
+def eventually(condition):
+    patience = Deadline(60)
+    while not condition() and not patience.expired:
+        time.sleep(0.005)
+    return condition()
+
+
+def is_alive(child):
+    try:
+        return child.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1.0, 1e9])
@@ -28,11 +44,12 @@ def test_the_optimum_is_exact_at_any_scale_of_cost(knapsacks, feasible_points, s
     assert solution.bound == pytest.approx(best, rel=1e-6, abs=0)
 
 
-def test_a_start_arrives_for_it_is_returned_at_zero_nodes(knapsacks, feasible_points):
-    milp = knapsacks()
+def test_a_start_arrives_for_highs_reports_it_first(knapsacks, feasible_points):
+    milp, seen = knapsacks(), []
     start = feasible_points(milp)[5]
     assert solve_mip(milp, Deadline(60), options=NO_SEARCH).objective > milp.objective(start)
-    assert solve_mip(milp, Deadline(60), start=start, options=NO_SEARCH).objective == milp.objective(start)
+    solve_mip(milp, Deadline(60), start=start, on_point=seen.append)
+    assert np.array_equal(seen[0], start) and len(seen) > 1
 
 
 def test_points_flow_both_ways_during_a_solve(knapsacks):
@@ -85,15 +102,62 @@ def test_a_solver_that_dies_is_a_loud_error(knapsacks):
         solve_mip(knapsacks(items=250, rows=30), Deadline(60), on_point=lambda point: solver.kill())
 
 
-def test_the_solver_process_ends_with_a_parent_that_is_killed():
+@pytest.mark.parametrize("state", ["contextlib.nullcontext()", "solver.paused()"])
+def test_the_solver_process_ends_with_a_parent_that_is_killed(state):
     script = (
-        "from netdesign_solvers.backends.process import *; print(SolverProcess().pid, flush=True); input()"
+        "from netdesign_solvers.backends.process import *\n"
+        "solver = SolverProcess()\n"
+        f"with {state}: print(flush=True); input()"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdin=-1, stdout=-1) as parent:
-        solver = psutil.Process(int(parent.stdout.readline()))
+        parent.stdout.readline()
+        children = psutil.Process(parent.pid).children()
         parent.kill()
-    _, alive = psutil.wait_procs([solver], timeout=10)
-    assert all(orphan.status() == psutil.STATUS_ZOMBIE for orphan in alive)
+    assert children and eventually(lambda: not any(map(is_alive, children)))
+
+
+def test_a_paused_solve_stands_still_and_loses_nothing(knapsacks):
+    milp, stood_still = knapsacks(items=25, rows=4), []
+    unpaused = solve_mip(milp, Deadline(60))
+    solver = psutil.Process(process._idle[-1].pid)
+
+    def turn():
+        stood_still.append(eventually(lambda: solver.status() == psutil.STATUS_STOPPED))
+
+    paused = LazyRows(lambda point: [], Deadline(60)).solve(
+        milp, Deadline(60), between=lambda: turn if len(stood_still) < 3 else None
+    )
+    assert stood_still and all(stood_still)
+    assert (paused.status, paused.objective, paused.nodes) == ("optimal", unpaused.objective, unpaused.nodes)
+
+
+def test_a_deadline_that_passes_in_a_pause_ends_the_solve(knapsacks):
+    stop, points = Deadline(600), []
+    solution = solve_mip(
+        knapsacks(items=250, rows=30),
+        stop,
+        on_point=points.append,
+        between=lambda: stop.cancel if points else None,
+    )
+    assert solution.status == "stopped" and solution.point is not None
+
+
+def test_an_error_in_a_pause_leaves_no_process_behind(knapsacks):
+    process.end_idle_processes()
+    before = set(psutil.Process().children())
+    with pytest.raises(ZeroDivisionError):
+        solve_mip(knapsacks(items=250, rows=30), Deadline(60), between=lambda: lambda: 1 / 0)
+    assert set(psutil.Process().children()) <= before
+
+
+@pytest.mark.parametrize("option", ["user_objective_scale", "user_bound_scale"])
+@pytest.mark.parametrize("power", [-3, 3])
+def test_highs_own_scaling_changes_no_number(knapsacks, feasible_points, option, power):
+    milp, bounds = knapsacks(), []
+    best = milp.objective(feasible_points(milp)[0])
+    solution = solve_mip(milp, Deadline(60), options={option: power}, on_bound=bounds.append)
+    assert (solution.objective, solution.bound) == pytest.approx((best, best))
+    assert all(2 * best <= bound <= best for bound in bounds)
 
 
 def test_infeasibility_is_reported_without_a_bound(knapsacks):

@@ -9,7 +9,7 @@ import numpy as np
 
 from netdesign_heuristics.integerizing.program import Program
 from netdesign_models.core.arrays import Floats, Ints
-from netdesign_models.core.highs import checked, objective_scale
+from netdesign_models.core.highs import objective_scale
 from netdesign_solvers.backends.lp import Lp, LpSolution
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.milp import Milp
@@ -44,9 +44,7 @@ class Relaxation:
 
     def basis(self) -> Ints:
         """HiGHS's basic variables after the last solve, numbered as in `Program.equations`."""
-        status, basic = self._lp.highs.getBasicVariables()
-        checked(status, "give its basis")
-        return np.asarray(np.where(basic >= 0, basic, self._program.width - 1 - basic), np.int64)
+        return self._lp.basis()
 
 
 class Run:

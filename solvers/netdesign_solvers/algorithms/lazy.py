@@ -63,6 +63,5 @@ class LazyRows:
             if solution.point is None or solution.objective >= best.objective:
                 best.status = solution.status
                 return best
-            fresh = self.found[known:]
-            if stop.expired or not any(cut.violation(solution.point) > 0 for cut in fresh):
+            if stop.expired or master.with_cuts(self.found[known:]).admits(solution.point):
                 return best

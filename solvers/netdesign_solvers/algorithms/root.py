@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from netdesign_models.core.arrays import Floats, Ints
-from netdesign_models.core.highs import objective_scale
 from netdesign_solvers.algorithms.bounds import dual_bound, narrowed
 from netdesign_solvers.backends.lp import Lp, LpSolution, LpStatus
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.milp import Cut, Milp, Separator
+from netdesign_solvers.milp import FEASIBILITY, Cut, Milp, Separator
 
 PATIENCE = 5  # rounds over which progress is judged
 LEAST_PROGRESS = 0.01  # of the gap, in that many rounds
 IDLE_ROUNDS = 3  # a cut that was slack for so many rounds is dropped
+LEAST_VIOLATION = 2e-7  # of a cut's size: the LP would meet a cut that is violated by less without moving
+GUESSED_GAP = 0.05  # of the bound, while no point is known
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,57 +59,57 @@ def cut_rounds(
             relaxation.drop_idle(solution, rounds=1)
             break
         cuts = next(filter(None, (separate(solution.point) for separate in separators)), [])
-        cuts = [cut for cut in cuts if cut.violation(solution.point) > 1e-7]
+        cuts = relaxation.violated(cuts, solution.point)
         if not cuts:
             relaxation.drop_idle(solution, rounds=1)
             break
         if bounds[-1] > bounds[-2]:  # dropping cuts while the bound stands still could cycle
             relaxation.drop_idle(solution, rounds=IDLE_ROUNDS)
         relaxation.add(cuts)
-    strengthened = replace(relaxation.milp, cost=milp.cost, offset=milp.offset)
-    return Root(strengthened, solution.status, bounds[-1])
+    return Root(relaxation.lp.milp, solution.status, bounds[-1])
 
 
 def _tails_off(bounds: list[float], cost: float) -> bool:
     if len(bounds) <= 2 * PATIENCE:
         return False
     earlier = bounds[-1 - PATIENCE]
-    gap = cost - earlier if math.isfinite(cost) else 0.05 * abs(earlier)
+    gap = cost - earlier if math.isfinite(cost) else GUESSED_GAP * abs(earlier)
     return bounds[-1] - earlier <= LEAST_PROGRESS * gap
 
 
 class _Relaxation:
-    """The LP in the solver and its twin as arrays, with the objective scaled for the solver's tolerances."""
+    """The LP with its cuts, and how long each of them has been slack."""
 
     def __init__(self, milp: Milp) -> None:
-        self.scale = objective_scale(milp.cost)
-        self.milp = replace(milp, cost=milp.cost * self.scale, offset=milp.offset * self.scale)
-        self.lp = Lp(self.milp)
+        self.lp = Lp(milp)
         self._own_rows = len(milp.row_lower)
         self._idle: Ints = np.zeros(0, dtype=np.int64)  # for each cut, the rounds since it was last tight
 
     def bound_and_fix(self, solution: LpSolution, incumbent: Floats | None, step: float) -> float:
-        if len(solution.duals) != len(self.milp.row_lower):
-            return -math.inf
-        bound = dual_bound(self.milp, solution.duals)
+        milp = self.lp.milp
+        bound = dual_bound(milp, solution.duals)
         if incumbent is not None:
-            lower, upper = narrowed(self.milp, bound, incumbent, step * self.scale)
-            moved = np.flatnonzero((lower != self.milp.lower) | (upper != self.milp.upper))
+            lower, upper = narrowed(milp, bound, incumbent, step)
+            moved = np.flatnonzero((lower != milp.lower) | (upper != milp.upper))
             self.lp.set_bounds(moved, lower[moved], upper[moved])
-            self.milp = replace(self.milp, lower=lower, upper=upper)
-        return bound.value / self.scale
+        return bound.value
+
+    def violated(self, cuts: Sequence[Cut], point: Floats) -> list[Cut]:
+        sizes = self.lp.scales_of(cuts)
+        return [
+            cut
+            for cut, size in zip(cuts, sizes, strict=True)
+            if cut.violation(point) > LEAST_VIOLATION * size
+        ]
 
     def add(self, cuts: Sequence[Cut]) -> None:
         self.lp.add_rows(cuts)
-        self.milp = self.milp.with_cuts(cuts)
         self._idle = np.concatenate([self._idle, np.zeros(len(cuts), dtype=np.int64)])
 
     def drop_idle(self, solution: LpSolution, rounds: int) -> None:
-        activity = solution.activities
-        slack = np.minimum(activity - self.milp.row_lower, self.milp.row_upper - activity)[self._own_rows :]
-        self._idle = np.where(slack > 1e-6, self._idle + 1, 0)
-        keep = np.concatenate([np.ones(self._own_rows, dtype=bool), self._idle < rounds])
-        if not keep.all():
-            self.lp.delete_rows(np.flatnonzero(~keep))
-            self.milp = self.milp.with_only_rows(keep)
+        milp, activity = self.lp.milp, solution.activities
+        slack = np.minimum(activity - milp.row_lower, milp.row_upper - activity) / self.lp.row_scales
+        self._idle = np.where(slack[self._own_rows :] > FEASIBILITY, self._idle + 1, 0)
+        if (self._idle >= rounds).any():
+            self.lp.delete_rows(self._own_rows + np.flatnonzero(self._idle >= rounds))
             self._idle = self._idle[self._idle < rounds]

@@ -15,6 +15,14 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+GUARD = """
+import os, signal, sys
+sys.stdin.read()
+pid = int(sys.argv[1])
+os.killpg(pid, signal.SIGKILL) if hasattr(os, "killpg") else os.kill(pid, signal.SIGTERM)
+"""
+"""A suspended worker cannot see that its parent has gone. This script sees it, and ends the worker."""
+
 
 class SolverProcess:
     """A running worker module. Threads carry its messages, so that neither direction can block the caller."""
@@ -29,6 +37,7 @@ class SolverProcess:
             env={**os.environ, "PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"},
             start_new_session=True,  # a Ctrl-C at the terminal must not reach it while it starts
         )
+        self._guard: subprocess.Popen[bytes] | None = None
         self._inbox: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
         self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         for carrier in (self._read, self._write):
@@ -41,6 +50,10 @@ class SolverProcess:
     @property
     def pid(self) -> int:
         return self._process.pid
+
+    @property
+    def has_news(self) -> bool:
+        return not self._inbox.empty()
 
     def send(self, kind: str, content: Any = None) -> None:
         self._outbox.put(pickle.dumps((kind, content)))
@@ -57,7 +70,34 @@ class SolverProcess:
         if self.alive:
             kill_children(self.pid)
         self._process.kill()
+        self._dismiss_guard()
         self._process.wait()
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """Suspend it, and whatever it started, for the length of the block."""
+        import psutil
+
+        if self._guard is None:
+            command = [sys.executable, "-I", "-S", "-c", GUARD, str(self.pid)]
+            self._guard = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True
+            )
+        family = _family(self.pid)
+        try:
+            for member in family:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    member.suspend()
+            yield
+        finally:
+            for member in family:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    member.resume()
+
+    def _dismiss_guard(self) -> None:
+        if (guard := self._guard) is not None:
+            with guard:
+                guard.kill()
 
     def _read(self) -> None:
         assert self._process.stdout is not None
@@ -65,6 +105,7 @@ class SolverProcess:
             while True:
                 self._inbox.put(pickle.load(pipe))
         self._outbox.put(None)
+        self._dismiss_guard()
         self._inbox.put(("died", self._process.wait()))
 
     def _write(self) -> None:
@@ -79,10 +120,20 @@ class SolverProcess:
 def kill_children(pid: int) -> None:
     import psutil
 
-    with contextlib.suppress(psutil.NoSuchProcess):  # it ended by itself meanwhile
-        for child in psutil.Process(pid).children(recursive=True):
-            with contextlib.suppress(psutil.NoSuchProcess):
-                child.kill()
+    for child in _family(pid)[1:]:
+        with contextlib.suppress(psutil.NoSuchProcess):  # it ended by itself meanwhile
+            child.kill()
+
+
+def _family(pid: int) -> list[Any]:
+    """A process and then its descendants; nothing if it has ended."""
+    import psutil
+
+    try:
+        process = psutil.Process(pid)
+        return [process, *process.children(recursive=True)]
+    except psutil.NoSuchProcess:
+        return []
 
 
 _idle: list[SolverProcess] = []

@@ -1,4 +1,4 @@
-"""Restates continuous columns in units near 1, since a solver's tolerances are absolute.
+"""Powers of two that bring rows and continuous columns near 1, since a solver's tolerances are absolute.
 
 With flows in bit/s, a row mixes coefficients of 1 and 1e9, and HiGHS then calls feasible models infeasible.
 """
@@ -6,55 +6,48 @@ With flows in bit/s, a row mixes coefficients of 1 and 1e9, and HiGHS then calls
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from netdesign_models.core.arrays import Floats
 from netdesign_solvers.milp import Milp
+from netdesign_solvers.numerics.units import FINEST, row_sizes
 
-SMALLEST, LARGEST = 1e-3, 1e6  # units within this range do no harm, and are left alone
+HANDY = 64.0  # a unit from 1 to this is left alone, so that a solver still sees that flows are whole
+
+
+def power_below(sizes: Floats) -> Floats:
+    """The greatest power of two that is not above each size, and 1 for a size of 0 or infinity."""
+    return np.where((sizes > 0) & (sizes < np.inf), np.ldexp(0.5, np.frexp(sizes)[1]), 1.0)
+
+
+def column_scales(units: Floats) -> Floats:
+    """What one unit of each column of the scaled program stands for."""
+    return np.where((units >= 1) & (units < HANDY), 1.0, power_below(units))
+
+
+def row_scales(milp: Milp) -> Floats:
+    """What each row of a linear program is divided by."""
+    whole_rows = row_sizes(milp.terms, milp.row_lower, milp.row_upper)
+    sizes = np.where(milp.flow_sizes > 0, milp.flow_sizes, whole_rows)
+    sides = np.where(np.isfinite(milp.row_upper), milp.row_upper, milp.row_lower)
+    return power_below(np.where(sizes > 0, np.maximum(sizes, FINEST * milp.terms.largest()), np.abs(sides)))
+
+
+def scaled(milp: Milp, rows: Floats, columns: Floats) -> Milp:
+    """The program with its rows divided by `rows`, in which `x` stands for `columns * x`."""
+    entries = milp.entries
+    values = entries.value * columns[entries.column] / rows[entries.row]
+    return replace(
+        milp,
+        cost=milp.cost * columns,
+        matrix=entries.with_values(values).matrix(len(columns)),
+        row_lower=milp.row_lower / rows,
+        row_upper=milp.row_upper / rows,
+        lower=milp.lower / columns,
+        upper=milp.upper / columns,
+    )
 
 
 def in_natural_units(milp: Milp) -> tuple[Milp, Floats]:
-    """The same program, and for each column the power of two that turns its values back."""
-    units = np.ones(len(milp.cost))
-    continuous = ~milp.integer
-    rows = np.flatnonzero(abs(milp.matrix) @ continuous.astype(float) > 0)
-    entries = milp.matrix[rows].tocoo()
-    entries.eliminate_zeros()
-    sides = np.where(np.isfinite(milp.row_upper), milp.row_upper, milp.row_lower)[rows]
-    anchored = np.flatnonzero(np.isfinite(sides) & (sides != 0))
-    sizes = np.abs(np.concatenate([entries.data, sides[anchored]]))
-    if not _extreme(sizes):
-        return milp, units
-
-    # Least squares on the logarithms (Curtis and Reid). Integers and right-hand sides keep their unit.
-    from scipy.sparse.linalg import lsqr
-
-    row_of = np.concatenate([entries.row, anchored])
-    scalable = np.flatnonzero(continuous[entries.col])
-    equations = np.concatenate([np.arange(len(sizes)), scalable])
-    unknowns = np.concatenate([row_of, len(rows) + entries.col[scalable]])
-    system = sparse.csr_array(
-        (np.ones(len(equations)), (equations, unknowns)), (len(sizes), len(rows) + len(units))
-    )
-    weights = 1 / np.sqrt(np.maximum(1.0, system.sum(axis=0)))
-    powers = np.rint(weights * lsqr(system @ sparse.diags_array(weights), -np.log2(sizes), iter_lim=200)[0])
-    if not _extreme(2.0 ** powers[len(rows) :]):
-        return milp, units
-
-    units, factors = 2.0 ** powers[len(rows) :], np.ones(len(milp.row_lower))
-    factors[rows] = 2.0 ** powers[: len(rows)]
-    scaled = replace(
-        milp,
-        cost=milp.cost * units,
-        matrix=sparse.csr_array(sparse.diags_array(factors) @ milp.matrix @ sparse.diags_array(units)),
-        row_lower=milp.row_lower * factors,
-        row_upper=milp.row_upper * factors,
-        lower=milp.lower / units,
-        upper=milp.upper / units,
-    )
-    return scaled, units
-
-
-def _extreme(sizes: Floats) -> bool:
-    return bool(sizes.size and (sizes.min() < SMALLEST or sizes.max() > LARGEST))
+    """The same program with numbers near 1, and for each column the factor that turns its values back."""
+    columns = column_scales(milp.units)
+    return scaled(milp, row_scales(milp), columns).measured_in(milp.units / columns), columns

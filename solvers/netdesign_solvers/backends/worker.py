@@ -1,7 +1,7 @@
 """The solver process. HiGHS overruns its time limit and ignores interrupts, so it runs where it can be ended.
 
-It reads pickled messages on stdin and answers on stdout; `mip.py` is the other side. It exits when stdin
-closes, so it never outlives its parent.
+It reads pickled messages on stdin and answers on stdout; `conversation.py` is the other side. It exits when
+stdin closes, so it never outlives its parent.
 """
 
 import os
@@ -17,10 +17,11 @@ import highspy
 import numpy as np
 
 from netdesign_models.core.errors import NetdesignError
-from netdesign_models.core.highs import checked, load, new_highs, objective_scale
+from netdesign_models.core.highs import checked, load, new_highs, set_options
 from netdesign_solvers.backends.process import kill_children
 
 BOUND_INTERVAL = 0.1  # seconds between reports of the bound
+OBJECTIVE_OPTIONS = ("mip_abs_gap", "objective_bound", "objective_target")
 
 
 class Job:
@@ -29,7 +30,7 @@ class Job:
     def __init__(self, request: dict[str, Any], output: BinaryIO) -> None:
         self.request = request
         self.output = output
-        self.scale = objective_scale(request["program"]["cost"])
+        self.scale = request["scale"]
         self.suggestions: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.stopped = False
         self._reported = (0.0, -np.inf)
@@ -55,6 +56,7 @@ class Job:
         program, start = self.request["program"], self.request["start"]
         highspy.Highs.resetGlobalScheduler(True)  # a second `threads` value fails without this
         highs = new_highs(self.request["options"])
+        self._take_over_scaling(highs)
         load(highs, program, scale=self.scale)
         if start is not None:
             solution = highspy.HighsSolution()
@@ -73,6 +75,13 @@ class Job:
         else:
             bound = info.objective_function_value if status == highspy.HighsModelStatus.kOptimal else -np.inf
         self.send("done", status.name, bound / self.scale, max(0, info.mip_node_count))
+
+    def _take_over_scaling(self, highs: Any) -> None:
+        """Options speak of the user's objective. Left to scale it, HiGHS would report scaled bounds."""
+        given = highs.getOptions()
+        self.scale *= 2.0**given.user_objective_scale
+        amounts = {name: getattr(given, name) * self.scale for name in OBJECTIVE_OPTIONS}
+        set_options(highs, {**amounts, "user_objective_scale": 0, "user_bound_scale": 0})
 
     def _on_point(self, event: Any) -> None:
         self.send("point", np.array(event.data_out.mip_solution))

@@ -1,0 +1,83 @@
+"""One run of the solver process on one program: what is sent to it, and what it reports until it ends."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.errors import SolverError
+from netdesign_solvers.backends.process import solver_process
+from netdesign_solvers.deadline import Deadline
+
+GRACE_SECONDS = 0.25  # for HiGHS to stop by itself before its process is ended
+POLL_SECONDS = 0.02
+
+Between = Callable[[], Callable[[], object] | None]
+"""Asked again and again during a solve. A function that it gives is called while the solver stands still."""
+
+MipStatus = Literal["optimal", "infeasible", "unbounded", "stopped"]
+_STATUSES: dict[str, MipStatus | Literal["failed"]] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kUnboundedOrInfeasible": "unbounded",
+    "kTimeLimit": "stopped",
+    "kInterrupt": "stopped",
+    "kSolutionLimit": "stopped",
+    "kIterationLimit": "stopped",
+    "kObjectiveBound": "stopped",
+    "kObjectiveTarget": "stopped",
+}
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a run ended. It `failed` if the solver gave up over its numbers."""
+
+    status: MipStatus | Literal["failed"]
+    bound: float = -math.inf
+    nodes: int = 0
+
+
+def converse(
+    request: dict[str, Any],
+    stop: Deadline,
+    on_point: Callable[[Floats], object],
+    on_bound: Callable[[float], object],
+    suggest: Callable[[], Floats | None],
+    between: Between | None,
+) -> Ending:
+    """Have the worker solve a request. It is asked to stop at the deadline, and ended if it does not."""
+    grace = None
+    with solver_process() as process:
+        process.send("solve", request)
+        while True:
+            match process.receive(POLL_SECONDS):
+                case ("point", point):
+                    on_point(point)
+                case ("bound", bound):
+                    on_bound(bound)
+                case ("done", status, bound, nodes):
+                    return Ending(_STATUSES.get(status, "failed"), bound, nodes)
+                case ("error", error):
+                    raise error
+                case ("died", code):
+                    raise SolverError(
+                        f"the solver's process ended with code {code}; it may have run out of memory"
+                    )
+            if process.has_news:
+                continue
+            if grace is not None:
+                if grace.expired:
+                    process.kill()
+                    return Ending("stopped")
+            elif stop.expired:
+                process.send("stop")
+                grace = Deadline(GRACE_SECONDS)
+            else:
+                if between and (turn := between()):
+                    with process.paused():
+                        turn()
+                if (better := suggest()) is not None:
+                    process.send("suggest", better)
