@@ -7,11 +7,12 @@ from netdesign.api.solve import solve
 from netdesign.io.files import check_writable, write_atomically
 from netdesign.pipeline.building import as_instance, choose_formulation, users_model
 from netdesign.pipeline.plugins import EditFunction, as_edit
+from netdesign.pipeline.rules import Rules, with_rules
 from netdesign.problems.registry import get_problem
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.formulation import Formulation
 from netdesign_models.core.instance import Instance
-from netdesign_solvers.modelling.compiler import Contradiction, compile_model
+from netdesign_solvers.modelling.compiler import compile_model
 from netdesign_solvers.modelling.writing import model_file, solution_file
 
 
@@ -22,6 +23,7 @@ def export(
     formulation: str | None = None,
     model: Any = None,
     edit: EditFunction | str | Path | None = None,
+    rules: Rules | None = None,
     with_start: bool = True,
     time_limit: float = 5.0,
     seed: int = 0,
@@ -30,6 +32,17 @@ def export(
 
     With `with_start`, the heuristic's design, fitted to any edit, goes beside it into a HiGHS solution file
     with the ending `.sol`, unless none is found.
+
+    Args:
+        instance: An instance, a path or the name of a bundled example.
+        path: The model file to write.
+        formulation: By default the problem chooses one for the instance.
+        model: A model from `build_model`, perhaps edited. It is not changed.
+        edit: A function `edit(model, instance)`, or a file that defines one, to apply to the model.
+        rules: Ready-made edits, as `netdesign list` shows them.
+        with_start: Whether to write the start too.
+        time_limit: Seconds for the heuristic that finds the start.
+        seed: The heuristic's seed.
     """
     instance, path = as_instance(instance), Path(path)
     if path.suffix.lower() not in (".lp", ".mps"):
@@ -39,13 +52,11 @@ def export(
         check_writable(output)
 
     chosen = _written_out(instance, formulation, model)
-    model = users_model(instance, chosen, model, as_edit(edit) or _copy_only)
-    try:
-        compiled = compile_model(model)
-    except Contradiction as contradiction:
-        raise InputError(
-            get_problem(instance.problem).diagnose(instance) or str(contradiction)
-        ) from contradiction
+    _, edit = with_rules(instance, rules, model, as_edit(edit))
+    model = users_model(instance, chosen, model, edit or _copy_only)
+    compiled = compile_model(model)
+    if contradiction := compiled.contradiction():
+        raise InputError(get_problem(instance.problem).diagnose(instance) or contradiction)
     write_atomically(path, model_file(compiled, path.suffix.lower()))
     if start_path is None:
         return [path]

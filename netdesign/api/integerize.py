@@ -18,7 +18,7 @@ from netdesign_heuristics.core.ledger import Ledger
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.tolerances import OPTIMAL_GAP
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.modelling.compiled import CompiledModel, store
+from netdesign_solvers.modelling.compiled import CompiledModel
 
 METHOD = "integerize"
 
@@ -71,6 +71,8 @@ def integerize(
         work = _Work(str(getattr(model, "name", "")), model, request, fallback)
     interrupted = supervise(work, work.deadline, lambda: None)
     if work.compiled is not None and work.point is not None:
+        from netdesign.pipeline.building import store
+
         store(work.compiled.values(work.point), model)
     return work.result(interrupted)
 
@@ -120,12 +122,11 @@ class _Work:
         self._timings[METHOD] = self.deadline.elapsed - began
 
     def _compile(self) -> NamedProgram | None:
-        from netdesign_solvers.modelling.compiler import Contradiction, compile_model
+        from netdesign_solvers.modelling.compiler import compile_model
 
-        try:
-            self.compiled = compiled = compile_model(self._model)
-        except Contradiction as contradiction:
-            self._outcome = integerizing.Outcome(str(contradiction), infeasible=True)
+        self.compiled = compiled = compile_model(self._model)
+        if contradiction := compiled.contradiction():
+            self._outcome = integerizing.Outcome(contradiction, infeasible=True)
             return None
         names = compiled.names
         self._timings["compile"] = self.deadline.elapsed

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from netdesign.api.result import Result
-from netdesign.pipeline.building import as_instance, choose_formulation
+from netdesign.pipeline.building import as_instance, choose_formulation, store
 from netdesign.pipeline.plugins import EditFunction, as_edit
 from netdesign.pipeline.progress import live_progress
 from netdesign.pipeline.request import Request, all_cores, parse_method
@@ -17,7 +17,6 @@ from netdesign.pipeline.supervisor import supervise
 from netdesign_models.core.highs import Options
 from netdesign_models.core.instance import Instance
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.modelling.compiled import store
 
 
 def solve(

@@ -8,6 +8,7 @@ from typing import Any
 from netdesign.api.result import Result
 from netdesign.pipeline.building import as_instance, build, choose_formulation, users_model
 from netdesign.pipeline.plugins import EditFunction, as_edit
+from netdesign.pipeline.rules import Rules, with_rules
 from netdesign.problems.registry import get_problem
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.instance import Instance
@@ -48,6 +49,7 @@ def verify(
     *,
     model: Any = None,
     edit: EditFunction | str | Path | None = None,
+    rules: Rules | None = None,
 ) -> Verification:
     """Recheck the design, and recompute its cost, the gap and any bound that came with a certificate.
 
@@ -68,8 +70,9 @@ def verify(
         return report
 
     verdict = problem.check(instance, result.design)
+    _, edit = with_rules(instance, rules or result.rules, model, as_edit(edit))
     if model is not None or edit is not None:
-        _check_edited(report, instance, result, verdict, model, as_edit(edit))
+        _check_edited(report, instance, result, verdict, model, edit)
     else:
         _check_design(report, result, verdict)
     _check_claims(report, result)
@@ -97,15 +100,11 @@ def _check_edited(
     edit: EditFunction | None,
 ) -> None:
     from netdesign_solvers.modelling.comparison import compare
-    from netdesign_solvers.modelling.compiler import Contradiction, compile_model
+    from netdesign_solvers.modelling.compiler import compile_model
 
     formulation = choose_formulation(instance, result.formulation, model)
     model = users_model(instance, formulation, model, edit)
-    try:
-        compiled = compile_model(model)
-    except Contradiction as contradiction:
-        report.faults.append(str(contradiction))
-        return
+    compiled = compile_model(model)
     if not result.edited:
         _check_design(report, result, verdict)
         changed = compare(compile_model(build(instance, formulation)), compiled) is not None

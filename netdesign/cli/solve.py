@@ -31,6 +31,7 @@ def command(
     ] = None,
     threads: Annotated[int | None, Option(metavar="N", help="By default, all cores.")] = None,
     start: Annotated[Path | None, Option(metavar="RESULT", help="Go on from a result or a design.")] = None,
+    rule: options.RuleOption = None,
     edit: options.EditOption = None,
     plugin: options.PluginOption = None,
     solver: Annotated[
@@ -69,6 +70,7 @@ def command(
             method=method,
             formulation=formulation,
             edit=edit,
+            rules=options.parse_rules(rule),
             time_limit=time_limit,
             gap=gap,
             seed=seed,

@@ -1,31 +1,56 @@
-"""Pyomo models from formulations."""
+"""Pyomo models from formulations, and the edits that users have made of them."""
 
+import zlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
+from netdesign.pipeline.rules import Rules, with_rules
 from netdesign.problems.registry import Step, Steps, as_steps, formulations, get_formulation, get_problem
 from netdesign_models.core.errors import InputError
-from netdesign_models.core.formulation import Formulation
+from netdesign_models.core.formulation import Formulation, Values
 from netdesign_models.core.instance import Instance
+from netdesign_models.core.lazy.plan import CannotWait, lazy_model, plan_of
+from netdesign_solvers.modelling.changes import read_changes, traceable
 from netdesign_solvers.modelling.comparison import compare
-from netdesign_solvers.modelling.compiler import Contradiction, compile_model
+from netdesign_solvers.modelling.compiler import compile_model
 from netdesign_solvers.modelling.edit import Edit
 
-_BUILT_FROM = "netdesign_formulation"
+# What a model remembers of its making: the problem and formulation, and a checksum of each part of the data.
+_BUILT_FROM, _CHECKSUMS = "netdesign_formulation", "netdesign_checksums"
 
 
 def build_model(
-    instance: Instance | str | Path, formulation: str | None = None, *, steps: Steps | None = None
+    instance: Instance | str | Path,
+    formulation: str | None = None,
+    *,
+    steps: Steps | None = None,
+    rules: Rules | None = None,
 ) -> Any:
-    """A plain Pyomo `ConcreteModel` of the instance, to read, edit and pass to `solve`.
+    """A Pyomo `ConcreteModel` of the instance, to read, edit and pass to `solve`.
 
-    `steps` replaces the formulation's own list of steps; `solve` then treats the difference as an edit.
+    Its variables, rows and data are built when first touched, so a small edit of a large model is quick.
+
+    Args:
+        instance: An instance, a path or the name of a bundled example.
+        formulation: By default the problem chooses one for the instance.
+        steps: Functions of (model, instance) in the place of the formulation's own. `solve` treats the
+            difference as an edit.
+        rules: Ready-made edits, as `netdesign list` shows them.
     """
     instance = as_instance(instance)
-    return build(instance, choose_formulation(instance, formulation), steps)
+    chosen, (_, edit) = choose_formulation(instance, formulation), with_rules(instance, rules, None, None)
+    given = chosen.steps if steps is None else as_steps(steps)
+    if given[: len(chosen.steps)] != chosen.steps:
+        return apply_edit(_built_at_once(instance, chosen, given), instance, edit)
+    model = users_model(instance, chosen, None, None)
+    with PauseGC():
+        for step in given[len(chosen.steps) :]:
+            step(model, instance)
+    return apply_edit(model, instance, edit)
 
 
 def steps(problem: str, formulation: str) -> dict[str, Step]:
@@ -33,11 +58,24 @@ def steps(problem: str, formulation: str) -> dict[str, Step]:
     return {step.__name__: step for step in get_formulation(problem, formulation).steps}
 
 
-def build(instance: Instance, formulation: Formulation[Any], steps: Steps | None = None) -> Any:
+def build(instance: Instance, formulation: Formulation[Any]) -> Any:
+    """The unedited model. It is lazy unless the steps are a user's, which may do anything with a model."""
+    if not any(formulation is own for own in get_problem(instance.problem).formulations):
+        return _built_at_once(instance, formulation, formulation.steps)
+    try:
+        with PauseGC():
+            model = lazy_model(instance.name or instance.problem, formulation.steps, instance)
+    except CannotWait:
+        return _built_at_once(instance, formulation, formulation.steps)
+    setattr(model, _BUILT_FROM, (instance.problem, formulation.name))
+    return model
+
+
+def _built_at_once(instance: Instance, formulation: Formulation[Any], steps: tuple[Step, ...]) -> Any:
     model = pyo.ConcreteModel(name=instance.name or instance.problem)
     setattr(model, _BUILT_FROM, (instance.problem, formulation.name))
     with PauseGC():
-        for step in formulation.steps if steps is None else as_steps(steps):
+        for step in steps:
             step(model, instance)
     return model
 
@@ -46,26 +84,69 @@ def users_model(instance: Instance, formulation: Formulation[Any], model: Any, e
     """The user's model, or a new one, after the edit. A user's model is copied before it is edited."""
     if model is None:
         model = build(instance, formulation)
+        setattr(model, _CHECKSUMS, _checksums(instance))
     elif edit is not None:
         model = model.clone()
     return apply_edit(model, instance, edit)
 
 
-def read_edit(instance: Instance, formulation: Formulation[Any], model: Any) -> Edit | None:
-    """How a model differs from the formulation's own, if at all."""
-    edited = compile_model(model)
-    try:
-        return compare(compile_model(build(instance, formulation)), edited)
-    except Contradiction as contradiction:
-        raise InputError(
-            f"the model cannot be compared with the unedited one: {contradiction}"
-        ) from contradiction
-
-
 def apply_edit(model: Any, instance: Instance, edit: Step | None) -> Any:
     """An edit changes the model in place, or returns a whole new one."""
-    returned = None if edit is None else edit(model, instance)
+    with PauseGC():
+        returned = None if edit is None else edit(model, instance)
     return returned if isinstance(returned, pyo.Block) and returned.parent_block() is None else model
+
+
+def read_edit(instance: Instance, formulation: Formulation[Any], model: Any) -> Edit | None:
+    """How a model differs from the formulation's own, if at all. In doubt, the two are compared whole."""
+    plan = plan_of(model)
+    if plan is not None and _is_built_from(model, instance, formulation) and traceable(plan):
+        return read_changes(plan, formulation.size(instance))
+    edited = compile_model(model)
+    return compare(compile_model(build(instance, formulation)), edited)
+
+
+def store(values: Values, model: Any) -> None:
+    """Set the variables of these names, but for fixed ones: 0 where no value is given. It builds none."""
+    plan = plan_of(model)
+    unbuilt = (
+        {part.name: part for part in plan.variables() if part.in_place and not part.whole} if plan else {}
+    )
+    for name, entries in values.items():
+        if name in unbuilt:
+            unbuilt[name].store(entries)
+        elif (component := model.find_component(name)) is not None:
+            for index, variable in component.items():
+                if not variable.fixed:
+                    variable.set_value(entries.get(index, 0.0), skip_validation=True)
+
+
+def _is_built_from(model: Any, instance: Instance, formulation: Formulation[Any]) -> bool:
+    """Whether it is of this formulation and of these very numbers, which may be another object's."""
+    then, now = getattr(model, _CHECKSUMS, None), _checksums(instance)
+    same_data = then is not None and all(now[name] == then[name] for name in now.keys() & then.keys())
+    return same_data and getattr(model, _BUILT_FROM, None) == (instance.problem, formulation.name)
+
+
+def _checksums(instance: Instance) -> dict[str, int]:
+    """Of the data as they were given, and of each array that is derived from them so far."""
+    given = [
+        (name, column, _checksum(values))
+        for name, table in instance.data.tables.items()
+        for column, values in table.columns.items()
+    ]
+    derived = {
+        name: _checksum(array) for name, array in vars(instance).items() if isinstance(array, np.ndarray)
+    }
+    return {**derived, "data": _checksum([instance.settings, given])}
+
+
+def _checksum(values: Any) -> int:
+    if isinstance(values, np.ndarray) and values.dtype != object:
+        return zlib.crc32(np.ascontiguousarray(values).data)
+    if len(values) and isinstance(values[0], np.ndarray):
+        return _checksum([_checksum(cell) for cell in values])
+    return zlib.crc32(ascii(list(values)).encode())
 
 
 def choose_formulation(instance: Instance, name: str | None, model: Any = None) -> Formulation[Any]:

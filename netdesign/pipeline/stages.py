@@ -18,11 +18,10 @@ from netdesign.pipeline.turns import Activity, Turns
 from netdesign.pipeline.warm_start import offer_users_start
 from netdesign_heuristics.core.kernel import compilation
 from netdesign_heuristics.core.search import State
-from netdesign_models.core.errors import BoundError, InputWarning, SolverError
+from netdesign_models.core.errors import InputWarning, SolverError
 from netdesign_solvers.algorithms.completion import complete
 from netdesign_solvers.backends.process import prestart
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.modelling.compiler import Contradiction
 
 EDITED_SHARE = 0.5  # a heuristic that cannot see the edit leaves the rest of the time for fitting its design
 INTEGERIZE_SHARE = 0.3
@@ -51,11 +50,6 @@ class Stages:
             run.start = read_start(run.instance, self._start)
         try:
             self._solve()
-        except Contradiction as contradiction:
-            if run.answer.design is not None:
-                raise BoundError(f"{contradiction}, but a checked design exists") from contradiction
-            cause = None if run.edited else run.problem.diagnose(run.instance)
-            run.declare_infeasible(cause or str(contradiction))
         except SolverError as error:
             if run.answer.design is None:
                 raise
@@ -73,7 +67,7 @@ class Stages:
         cause = run.problem.diagnose(run.instance if judge is None else judge.searched)
         lifted = cause is not None and judge is not None and not judge.edit.restricts  # or it may be
         if cause is None and judge is not None:
-            cause = contradiction_within(run)
+            cause = judge.edit.program.contradiction() or contradiction_within(run)
         if cause is not None and not lifted:
             run.declare_infeasible(cause)
             return

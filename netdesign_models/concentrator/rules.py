@@ -1,12 +1,11 @@
 """Ready-made edits of concentrator location. Each is also an example of how to write one."""
 
+import math
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from netdesign_models.concentrator.instance import ConcentratorInstance
-from netdesign_models.core.errors import InputError
 from netdesign_models.core.formulation import Model, require
 from netdesign_models.core.rules import Rule, amount_or_share, count, ids
 
@@ -46,7 +45,7 @@ def max_sites(model: Model, instance: ConcentratorInstance, most: int) -> None:
 
 
 def min_load(model: Model, instance: ConcentratorInstance, least: float | str) -> None:
-    """An open site serves at least this much demand, or this share of its capacity."""
+    """An open site serves at least this much demand, or this share of its capacity if it has one."""
 
     @model.Constraint(model.sites)
     def rule_min_load(model: Model, site: str) -> Any:
@@ -59,27 +58,15 @@ def min_load(model: Model, instance: ConcentratorInstance, least: float | str) -
 
 
 def _capacity(model: Model, instance: ConcentratorInstance, site: str) -> Any:
-    """The site's capacity as it is equipped, and 0 while it is shut."""
+    """The site's capacity as it is equipped. It counts as 0 while it is shut, and where it is unlimited."""
     capacity = float(instance.capacity[instance.site_index[site]])
-    if not instance.site_types:
-        return capacity * model.open[site]
-    sizes = zip(instance.site_types, instance.type_capacity.tolist(), strict=True)
-    return sum(min(capacity, size) * model.equip[site, kind] for kind, size in sizes)
+    types = zip(instance.site_types, instance.type_capacity.tolist(), strict=True)
+    options = [(min(capacity, size), model.equip[site, kind]) for kind, size in types]
+    return sum(size * chosen for size, chosen in options or [(capacity, model.open[site])] if size < math.inf)
 
 
 def _sites(instance: ConcentratorInstance, value: Any) -> list[str]:
     return ids("site", instance.site_index, value)
-
-
-def _load(instance: ConcentratorInstance, value: Any) -> float | str:
-    least = amount_or_share(value)
-    unlimited = np.isinf(instance.capacity) & (
-        not instance.site_types or np.isinf(instance.type_capacity).any()
-    )
-    if isinstance(least, str) and unlimited.any():
-        site = instance.sites[int(unlimited.argmax())]
-        raise InputError(f"site {site!r} has no limit of which to take {least}; give an amount of demand")
-    return least
 
 
 RULES = (
@@ -87,5 +74,5 @@ RULES = (
     Rule(shut, _sites, "s1,s2"),
     Rule(min_sites, count, "3"),
     Rule(max_sites, count, "5"),
-    Rule(min_load, _load, "90%"),
+    Rule(min_load, amount_or_share, "90%"),
 )

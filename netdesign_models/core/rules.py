@@ -38,7 +38,7 @@ def count(instance: object, value: Any) -> int:
     return int(number)
 
 
-def amount_or_share(value: Any) -> float | str:
+def amount_or_share(instance: object, value: Any) -> float | str:
     """An amount, at least 0, or a share such as "90%"."""
     is_share = isinstance(value, str) and value.rstrip().endswith("%")
     number = _number(value.rstrip().removesuffix("%") if is_share else value)

@@ -1,5 +1,8 @@
 """What an edit changed, found by comparing the compiled model with the built one."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,26 +11,44 @@ from scipy import sparse
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.errors import InputError
 from netdesign_solvers.milp import Milp
-from netdesign_solvers.modelling.compiled import CompiledModel, key_name
+from netdesign_solvers.modelling.columns import numbered
+from netdesign_solvers.modelling.compiled import CompiledModel
+from netdesign_solvers.modelling.compiler import Program
 from netdesign_solvers.modelling.edit import Edit
 
 ROUNDING = 1e-13  # a relative difference of costs that comes from multiplying and dividing by the weight
 
 
 def compare(built: CompiledModel, edited: CompiledModel) -> Edit | None:
-    """Match columns and rows by name, and keep what differs. None if nothing does."""
-    after = edited.milp
-    place = _matches(built.keys, edited.keys)
+    """Match two whole models' columns and rows by name, and keep what differs. None if nothing does."""
+    place = built.places_in(edited)
     if (place < 0).any():
         raise InputError(
-            f"the model has no variable {key_name(*built.keys[int(place.argmin())])}. It must be built from "
+            f"the model has no variable {built.column_name(int(place.argmin()))}. It must be built from "
             "this instance, and keep the formulation's variables"
         )
-    added = np.ones(len(after.cost), bool)
+    added = np.ones(len(edited.milp.cost), bool)
     added[place] = False
-    before = _spread(built.milp, place, after)
+    before = Program(_spread(built.milp, place, edited.milp), built.row_keys)
+    indices = {name: list(columns) for name, columns in edited.columns.items()}
+    edit = difference(before, Program(edited.milp, edited.row_keys), indices, added, edited.sign)
+    return None if edit is None else replace(edit, built=built)
 
-    weight = _weight(before.cost, after.cost)
+
+def difference(
+    built: Program,
+    edited: Program,
+    indices: Mapping[str, Sequence[Any]],
+    added: Bools,
+    sign: int,
+    weight: float | None = None,
+) -> Edit | None:
+    """What differs between two programs over the same columns, which `indices` names in their order.
+
+    Both may leave out what they share: rows, columns, and the objective.
+    """
+    before, after = built.milp, edited.milp
+    weight = _weight(before.cost, after.cost) if weight is None else weight
     cost = after.cost - weight * before.cost
     cost[np.abs(cost) <= ROUNDING * np.abs(after.cost)] = 0.0
     widened = (after.lower < before.lower) | (after.upper > before.upper) | (after.integer < before.integer)
@@ -38,12 +59,10 @@ def compare(built: CompiledModel, edited: CompiledModel) -> Edit | None:
     touched |= (after.lower != before.lower) | (after.upper != before.upper)
     touched[rows.indices] = True
     offset = after.offset - weight * before.offset
-    if not (touched.any() or new_rows.size or dropped.size or offset or weight != 1 or edited.sign < 0):
+    if not (touched.any() or new_rows.size or dropped.size or offset or weight != 1 or sign < 0):
         return None
-    kept = np.flatnonzero(touched)
-    columns: dict[str, dict[Any, int]] = {}
-    for column, (name, index) in enumerate(edited.keys[old] for old in kept.tolist()):
-        columns.setdefault(name, {})[index] = column
+    kept, marks = np.flatnonzero(touched), iter(touched.tolist())
+    chosen = {name: list(compress(members, marks)) for name, members in indices.items()}
     milp = Milp(
         cost[kept],
         rows[:, kept],
@@ -54,9 +73,10 @@ def compare(built: CompiledModel, edited: CompiledModel) -> Edit | None:
         after.integer[kept],
         offset,
     )
-    program = CompiledModel(milp, edited.sign, columns, [edited.row_keys[row] for row in new_rows.tolist()])
+    columns = numbered({name: members for name, members in chosen.items() if members})
+    program = CompiledModel(milp, sign, columns, [edited.row_keys[row] for row in new_rows.tolist()])
     return Edit(
-        program, added[kept], widened[kept], [built.row_keys[row] for row in dropped.tolist()], weight, built
+        program, added[kept], widened[kept], [built.row_keys[row] for row in dropped.tolist()], weight
     )
 
 

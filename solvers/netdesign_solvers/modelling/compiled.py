@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -33,19 +34,44 @@ class CompiledModel:
     def columns_of(self, name: str, indices: Iterable[Any]) -> Ints:
         """The columns of one variable at those indices, with -1 where it has no such index."""
         columns = self.columns.get(name, {})
-        return np.array([columns.get(index, -1) for index in indices], dtype=np.int64)
+        return np.fromiter(map(columns.get, indices, repeat(-1)), np.int64)
+
+    def places_in(self, other: "CompiledModel") -> Ints:
+        """For each column, the other model's column of that variable, or -1."""
+        place = np.full(len(self.milp.cost), -1, np.int64)
+        for name, ours in self.columns.items():
+            theirs = other.columns.get(name, {})
+            if len(ours) <= len(theirs):
+                place[self._places[name]] = other.columns_of(name, ours)
+            else:
+                shared = self.columns_of(name, theirs)
+                place[shared[shared >= 0]] = np.fromiter(theirs.values(), np.int64)[shared >= 0]
+        return place
+
+    def key(self, column: int) -> tuple[str, Any]:
+        """The variable name and index of a column."""
+        names, indices = self._by_column
+        return names[column], indices[column]
 
     @cached_property
     def keys(self) -> list[tuple[str, Any]]:
-        """The variable name and index of each column."""
-        keys: list[Any] = [None] * len(self.milp.cost)
-        for name, columns in self.columns.items():
-            for index, column in columns.items():
-                keys[column] = name, index
-        return keys
+        """Of each column."""
+        return list(zip(*self._by_column, strict=True))
+
+    @cached_property
+    def _places(self) -> dict[str, Ints]:
+        return {name: np.fromiter(each.values(), np.int64, len(each)) for name, each in self.columns.items()}
+
+    @cached_property
+    def _by_column(self) -> Any:
+        """A row of names and a row of indices."""
+        table = np.empty((2, len(self.milp.cost)), object)
+        for name, places in self._places.items():
+            table[0, places], table[1, places] = name, np.fromiter(self.columns[name], object, len(places))
+        return table
 
     def column_name(self, column: int) -> str:
-        return key_name(*self.keys[column])
+        return key_name(*self.key(column))
 
     def row_name(self, row: int) -> str:
         return key_name(*self.row_keys[row][:2])
@@ -62,7 +88,7 @@ class CompiledModel:
         point = np.zeros(len(self.milp.cost))
         for name, columns in self.columns.items():
             if name not in values:
-                point[list(columns.values())] = np.nan
+                point[self._places[name]] = np.nan
             for index, value in values.get(name, {}).items():
                 if index in columns:
                     point[columns[index]] = value
@@ -71,9 +97,9 @@ class CompiledModel:
     def values(self, point: Floats) -> dict[str, dict[Any, float]]:
         """A point's values by variable name and index, without its zeros."""
         values: dict[str, dict[Any, float]] = {name: {} for name in self.columns}
-        for column in np.flatnonzero(point).tolist():
-            name, index = self.keys[column]
-            values[name][index] = float(point[column])
+        used = np.flatnonzero(point)
+        for name, index, value in zip(*self._by_column[:, used], point[used].tolist(), strict=True):
+            values[name][index] = value
         return values
 
     def point_by_name(self, named: Mapping[str, float]) -> Floats | None:
@@ -87,6 +113,14 @@ class CompiledModel:
         """The names of the constraints that a point breaks, and of variables outside their bounds."""
         rows = map(self.row_name, self.milp.violated_rows(point))
         return list(dict.fromkeys([*rows, *map(self.column_name, self.milp.violated_columns(point))]))
+
+    def contradiction(self) -> str | None:
+        """Says which row has no variables and does not hold, if one does not."""
+        milp = self.milp
+        rows = np.flatnonzero(
+            (np.diff(milp.matrix.indptr) == 0) & ((milp.row_lower > 0) | (milp.row_upper < 0))
+        )
+        return f"the row {self.row_name(rows[0])} holds for no values of the variables" if rows.size else None
 
     def stored(self, model: Any) -> Floats | None:
         """The values of the Pyomo model's variables, if they make a feasible point."""
@@ -103,12 +137,3 @@ def named(values: Mapping[str, Mapping[Any, float]]) -> dict[str, float]:
         for index, value in entries.items()
         if value
     }
-
-
-def store(values: Mapping[str, Mapping[Any, float]], model: Any) -> None:
-    """Set a Pyomo model's variables of these names, but for fixed ones: 0 where no value is given."""
-    for name, entries in values.items():
-        component = model.find_component(name)
-        for index, variable in component.items() if component is not None else ():
-            if not variable.fixed:
-                variable.set_value(entries.get(index, 0.0), skip_validation=True)

@@ -89,7 +89,7 @@ class Edit:
             lower=lower,
             upper=upper,
         )
-        keys = [*self.program.row_keys, *((*self.program.keys[column], False) for column in held.tolist())]
+        keys = [*self.program.row_keys, *((*self.program.key(column), False) for column in held.tolist())]
         return replace(self, program=replace(self.program, milp=loose, row_keys=keys))
 
     def apply(self, built: CompiledModel) -> CompiledModel | None:
@@ -106,9 +106,11 @@ class Edit:
         new = np.flatnonzero(self.added)
         place[new] = len(base.cost) + np.arange(len(new))
         columns = dict(built.columns)
-        for name in dict.fromkeys(self.program.keys[column][0] for column in new.tolist()):
-            fresh = {index: int(place[at]) for index, at in self.columns[name].items() if self.added[at]}
-            columns[name] = {**columns.get(name, {}), **fresh}
+        fresh: dict[str, dict[Any, int]] = {}
+        for column in new.tolist():
+            name, index = self.program.key(column)
+            fresh.setdefault(name, {})[index] = int(place[column])
+        columns |= {name: {**columns.get(name, {}), **more} for name, more in fresh.items()}
 
         present = np.flatnonzero(place >= 0)
         at, anew = place[present], (self.widened | self.added)[present]
@@ -149,12 +151,7 @@ class Edit:
 
     def places_in(self, model: CompiledModel) -> Ints:
         """For each of the edit's columns, the model's column of that variable, or -1."""
-        place = np.full(len(self.milp.cost), -1, np.int64)
-        for name, ours in self.columns.items():
-            theirs = model.columns.get(name, {})
-            shared = list(ours.keys() & theirs.keys())
-            place[[ours[index] for index in shared]] = [theirs[index] for index in shared]
-        return place
+        return self.program.places_in(model)
 
     @cached_property
     def _by_column(self) -> Any:
