@@ -10,8 +10,8 @@ from scipy import sparse
 
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.tolerances import FLOW_TOLERANCE, TOLERANCE
-from netdesign_solvers.numerics.entries import Entries
-from netdesign_solvers.numerics.units import ROUNDING, natural_units, row_sizes
+from netdesign_solvers.numerics.entries import ROUNDING, Entries
+from netdesign_solvers.numerics.units import natural_units, row_sizes
 
 FEASIBILITY = FLOW_TOLERANCE
 """How far a value may be from a whole number, or outside its bounds, in its column's natural unit."""

@@ -244,3 +244,10 @@ def test_a_huge_limit_that_is_reached_still_holds(other_limit):
     rows = [(-INF, [1, 1], 2e10), (-INF, [1, 0], 5), (-INF, [0, 1e-3], 1e-3 * other_limit)]
     assert_solved(program([-3, -1], rows, INF, [True, False]), -2e10 - 10)
     assert_solved(program([-3, -1], rows, INF, True), -2e10 - 10)
+
+
+@pytest.mark.parametrize("narrow", [1e-5, 1e-9, 1e-13])
+def test_a_steep_and_narrow_piece_of_a_curve_is_paid_for(narrow):
+    # A flow of 30 fills a first piece that costs 1,000 in all, before it may use a second at 2 a unit.
+    rows = [(30, [1, 1, 0], 30), (-INF, [1, 0, 0], narrow), (0, [1, 0, -narrow], INF), (-INF, [0, 1, -50], 0)]
+    assert_solved(program([1000 / narrow, 2, 0], rows, [INF, INF, 1], [0, 0, 1]), 1060)

@@ -8,7 +8,8 @@ from netdesign_models.core.arrays import Floats
 from netdesign_models.core.highs import objective_scale
 from netdesign_models.core.tolerances import OPTIMAL_GAP, TOLERANCE
 from netdesign_solvers.milp import Milp
-from netdesign_solvers.numerics.units import ROUNDING, UNLIMITED
+from netdesign_solvers.numerics.entries import ROUNDING
+from netdesign_solvers.numerics.units import UNLIMITED
 
 DUAL_TOLERANCE = 1e-7  # HiGHS's, on costs that are scaled
 MARGIN = 1e-7  # of the cost, left for the errors of the bound when columns are fixed

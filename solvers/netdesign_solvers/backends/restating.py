@@ -15,7 +15,8 @@ from netdesign_models.core.tolerances import OPTIMAL_GAP, TOLERANCE
 from netdesign_solvers.backends.scaling import column_scales, power_below, scaled
 from netdesign_solvers.backends.tightening import implied_bounds, with_small_ms
 from netdesign_solvers.milp import FEASIBILITY, Cut, Milp
-from netdesign_solvers.numerics.units import ROUNDING, UNLIMITED
+from netdesign_solvers.numerics.entries import ROUNDING
+from netdesign_solvers.numerics.units import UNLIMITED
 
 # The spread of a row is its largest coefficient of an integer over its smallest term.
 WIDE = 1e4  # from this spread on, big Ms are tightened here: HiGHS would do it with absolute tolerances

@@ -6,43 +6,25 @@ import numpy as np
 
 from netdesign_models.core.arrays import Floats
 from netdesign_solvers.milp import FEASIBILITY, Milp
-from netdesign_solvers.numerics.entries import Entries, least
-from netdesign_solvers.numerics.units import ROUNDING
+from netdesign_solvers.numerics.propagation import implied_once
 
-PASSES = 20  # each carries a bound one row further
+PASSES = 30  # each carries a bound one row further
 WORTHWHILE = 0.5  # passes go on while some column's range shrinks to this share
 
 
 def implied_bounds(milp: Milp) -> tuple[Floats, Floats]:
     """Bounds on the columns that every feasible point meets. They may cross if there is no such point."""
-    lower, upper, entries = milp.lower, milp.upper, milp.entries
-    sides = (entries, milp.row_upper), (entries.with_values(-entries.value), -milp.row_lower)
+    lower, upper, slack = milp.lower, milp.upper, FEASIBILITY * milp.units
     for _ in range(PASSES):
         before = upper - lower
-        for signed, side in sides:
-            floor, ceiling = _implied_by(signed.where(np.isfinite(side)[signed.row]), side, lower, upper)
-            slack = FEASIBILITY * milp.units
-            floor, ceiling = floor - slack, ceiling + slack
-            lower = np.maximum(lower, np.where(milp.integer, np.ceil(floor), floor))
-            upper = np.minimum(upper, np.where(milp.integer, np.floor(ceiling), ceiling))
+        floor, ceiling = implied_once(
+            milp.entries, (milp.row_lower, milp.row_upper), (lower, upper), safely=True
+        )
+        lower = np.maximum(lower, np.where(milp.integer, np.ceil(floor - slack), floor - slack))
+        upper = np.minimum(upper, np.where(milp.integer, np.floor(ceiling + slack), ceiling + slack))
         if (lower > upper).any() or not (upper - lower < WORTHWHILE * before).any():
             break
     return lower, upper
-
-
-def _implied_by(entries: Entries, side: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """The bounds from rows that are at most `side`, each with all its other columns at their least."""
-    terms, row = entries.least_terms(lower, upper), entries.row
-    endless = np.isinf(terms)
-    terms[endless] = 0.0
-    rounding = ROUNDING * (entries.sums(np.abs(terms)) + np.abs(side))
-    room = (side - entries.sums(terms) + rounding)[row] + terms
-    room[entries.sums(endless)[row] > endless] = np.inf
-    limit, rising = room / np.abs(entries.value), entries.value > 0
-    return (
-        -least(limit[~rising], entries.column[~rising], len(lower)),
-        least(limit[rising], entries.column[rising], len(lower)),
-    )
 
 
 def with_small_ms(milp: Milp, lower: Floats, upper: Floats) -> Milp:

@@ -8,6 +8,9 @@ from scipy import sparse
 
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
+ROUNDING = 2e-15
+"""The share of a sum that floating point may lose."""
+
 
 @dataclass(frozen=True, eq=False)
 class Entries:

@@ -9,10 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from netdesign_models.core.arrays import Bools, Floats, Ints
-from netdesign_solvers.numerics.entries import Entries, greatest, least, medians
+from netdesign_solvers.numerics.entries import ROUNDING, Entries, greatest, least, medians
+from netdesign_solvers.numerics.propagation import Limits, implied_once
 
-ROUNDING = 2e-15
-"""The share of a sum that floating point may lose."""
 UNLIMITED = 1e8
 """A limit of more natural units than this is seldom reached, and its rounding error misleads a solver."""
 DEEPEST = 2.0**-16  # a row is measured no finer than this share of its terms, or rounding errors would show
@@ -24,8 +23,8 @@ SWEEPS = 3  # of medians, which outvote a stray coefficient
 
 def natural_units(
     entries: Entries,
-    sides: tuple[Floats, Floats],
-    bounds: tuple[Floats, Floats],
+    sides: Limits,
+    bounds: Limits,
     cost: Floats,
     integer: Bools,
 ) -> Floats:
@@ -36,9 +35,12 @@ def natural_units(
     links = entries.where(varying[entries.column])
     powers, groups = _relative_powers(links, len(cost))
 
-    # Rows and columns are numbered together from here on, the columns first.
-    reach = np.maximum(np.abs(lower), np.abs(upper))
+    reach = np.abs(implied_once(entries, sides, bounds, safely=False)).max(axis=0)
     needs, limits = _amounts(entries.where(~varying[entries.column]), sides, bounds)
+    # A need that fills its columns, such as a narrow piece of a curve, says nothing about the others.
+    needs[2 * needs > links.sums(np.abs(links.value) * reach[links.column])] = 0.0
+
+    # Rows and columns are numbered together from here on, the columns first.
     needs = np.concatenate([np.maximum(lower, -upper), needs])
     limits = np.concatenate([reach, limits])
     measured = np.concatenate([varying, np.bincount(links.row, minlength=links.height) > 0])
@@ -57,7 +59,7 @@ def natural_units(
 
     units = np.exp2(powers + np.where(np.isfinite(level), level, 0.0)[groups])[: len(cost)]
     units = np.where(reach > 0, np.minimum(units, reach), units)
-    return np.where(integer, 1.0, np.where(constant, reach, units))
+    return np.where(integer, 1.0, np.where(constant, np.abs(lower), units))
 
 
 def row_sizes(terms: Entries, row_lower: Floats, row_upper: Floats) -> Floats:
@@ -68,7 +70,7 @@ def row_sizes(terms: Entries, row_lower: Floats, row_upper: Floats) -> Floats:
     return np.clip(side, finest, largest)
 
 
-def _amounts(others: Entries, sides: tuple[Floats, Floats], bounds: tuple[Floats, Floats]) -> Floats:
+def _amounts(others: Entries, sides: Limits, bounds: Limits) -> Floats:
     """Two arrays: what each row may need of its continuous terms, and the least that it may leave them."""
     low, high = others.sums(others.least_terms(*bounds)), others.sums(others.greatest_terms(*bounds))
     one_step = others.largest()
