@@ -11,25 +11,43 @@ from pathlib import Path
 from typing import Any
 
 from netdesign.io.bundled import example_files
+from netdesign.io.decoding.graph_files import is_gml, is_graphml, parse_gml, parse_graphml
 from netdesign.io.decoding.json_files import parse_json
-from netdesign.io.decoding.text import decode, read_bytes, reading
+from netdesign.io.decoding.other_formats import advice_on_format
+from netdesign.io.decoding.text import decode, marked_encoding, read_bytes, reading
 from netdesign.io.discovery import instance_type, layouts, problem_names
+from netdesign.io.grids.geojson import is_geojson
 from netdesign.io.keywords import checked_keywords, keywords_of, parse_value
 from netdesign.io.layouts.layout import FileFormat
-from netdesign.io.sources.assembling import ReadOptions, assemble, with_overrides, with_settings
+from netdesign.io.sources.assembling import (
+    assemble,
+    checked_tables,
+    instance_of,
+    named_schema,
+    with_overrides,
+    with_settings,
+)
+from netdesign.io.sources.options import ReadOptions, own_names
+from netdesign.io.sources.spreadsheets import read_spreadsheet
+from netdesign.io.sources.table_files import with_own_tables
+from netdesign.io.sources.traffic import with_traffic, without_missing_demands
 from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.faults import shown
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.raw_tables import Origin
+from netdesign_models.core.schema import Schema
 from netdesign_models.core.spelling.names import canonical
 
 OWN_FORMATS = {
     "json": "settings and tables in one JSON file",
     "csv": "a folder, or a zip file, with a CSV file for each table",
     "xlsx": "a workbook with a sheet for each table",
+    "graphml": "the nodes and links of a GraphML graph",
+    "gml": "the nodes and links of a GML graph",
 }
 _DECIMAL_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
-_ENDINGS = (".gz", ".json", ".xlsx", ".xlsm", ".zip", ".txt", ".dat", ".xml")
+_ENDINGS = (".gz", ".json", ".xlsx", ".xlsm", ".zip", ".txt", ".dat", ".xml", ".graphml", ".gml")
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # the first bytes of an .xls file, and of a workbook with a password
 
 
 def read(
@@ -39,12 +57,21 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
     settings: Mapping[str, Any] | None = None,
+    columns: Mapping[str, Any] | None = None,
+    tables: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Instance:
-    """Read an instance from a path, a bundled example's name, or `scheme:name`.
+    """Read an instance.
 
-    `format`, `encoding` and `decimal` (`point` or `comma`) settle what a file cannot. `settings` replace the
-    file's own. Other `options` are those of a public layout, such as `capacity`.
+    Args:
+        source: A path, a bundled example's name, or `scheme:name`.
+        format: The file's layout, where the file does not settle it.
+        encoding: The text's encoding, such as `cp1250`.
+        decimal: `point` or `comma`, which settles a number such as `1,200`.
+        settings: Settings in the place of the file's own.
+        columns: Your own headings for our columns, as in `{"sites.capacity": "monthly_capacity"}`.
+        tables: Your own files or sheets for our tables, as in `{"sites": "warehouses.csv"}`.
+        **options: `traffic`, or the options of a public layout, such as `capacity` and `sndlib_model`.
     """
     if not isinstance(source, str | os.PathLike):
         raise InputError(
@@ -52,7 +79,13 @@ def read(
         )
     if decimal is not None and decimal not in _DECIMAL_MARKS:
         raise InputError(unknown("decimal mark", decimal, ["point", "comma"]))
-    asked = ReadOptions(encoding, _DECIMAL_MARKS.get(decimal or ""), settings or {})
+    asked = ReadOptions(
+        encoding,
+        _DECIMAL_MARKS.get(decimal or ""),
+        settings or {},
+        own_names("columns", columns),
+        own_names("tables", tables),
+    )
     options = {name: value for name, value in options.items() if value is not None}
     source = os.fspath(source)
     with reading(source):
@@ -116,25 +149,49 @@ def _read_path(path: Path, format: str | None, asked: ReadOptions, options: dict
     if path.is_dir():
         if format not in (None, "csv"):
             raise InputError(f"{path}: this is a folder, which the format {format} is not")
-        return _read_tables(path, None, asked, options)
+        asked = _with_options(asked, options)
+        return _instance(*read_spreadsheet(path, None, asked), path, asked)
     content = read_bytes(path)
     if not content:
         raise InputError(f"{path}: the file is empty")
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(_OLD_WORKBOOK):
         raise InputError(f"{path}: this is an .xls workbook or has a password; save it as plain .xlsx")
+    advice = None if format else advice_on_format(path.name)
+    if advice and b"\0" in content[:1000] and not marked_encoding(content):
+        raise InputError(f"{path}: {advice}")
     if not layout and (content.startswith(b"PK") or format == "xlsx" or path.suffix.lower() == ".xlsx"):
-        return _read_tables(path, content, asked, options)
+        asked = _with_options(asked, options)
+        return _instance(*read_spreadsheet(path, content, asked), path, asked)
     text = decode(content, str(path), asked.encoding)
     del content
-    if not layout and (format == "json" or path.suffix.lower() == ".json" or re.match(r"\s*\{", text)):
-        asked = _with_options(asked, options)
-        raw = _json_object(text, str(path))
-        del text
-        instance = assemble(*with_overrides(raw, Origin(str(path)), asked), _stem(path))
-        return _with_traffic(instance, asked, options)
-    if format == "csv" or (not layout and path.suffix.lower() in (".csv", ".tsv")):
+    format = format or _own_format(text, path)
+    if layout or format is None:
+        return _read_layout(layout or _recognized_layout(text, path), text, path, asked, options)
+    if format == "csv":
         raise InputError(f"{path}: a CSV file is one table; give the folder that holds all the tables")
-    return _read_layout(layout or _recognized_layout(text, path), text, path, asked, options)
+    asked = _with_options(asked, options)
+    if format != "json":
+        from netdesign.io.sources.graph_files import read_graph  # NetworkX is slow to load
+
+        graph = (parse_graphml if format == "graphml" else parse_gml)(text, str(path))
+        return _instance(*read_graph(graph, str(path), asked), path, asked)
+    raw, origin = with_overrides(
+        _json_object(text, str(path)), Origin(str(path), asked.decimal), asked.settings
+    )
+    del text
+    schema = named_schema(raw, origin, asked.columns)
+    return _instance(schema, with_own_tables(raw, schema, asked), origin, path, asked)
+
+
+def _own_format(text: str, path: Path) -> str | None:
+    ending = path.suffix.lower()
+    if ending == ".json" or re.match(r"\s*\{", text):
+        return "json"
+    if ending == ".graphml" or is_graphml(text):
+        return "graphml"
+    if is_gml(text):
+        return "gml"
+    return "csv" if ending in (".csv", ".tsv") else None
 
 
 def _json_object(text: str, name: str) -> dict[str, Any]:
@@ -143,22 +200,29 @@ def _json_object(text: str, name: str) -> dict[str, Any]:
         raise InputError(f"{name}: expected a JSON object of settings and tables")
     if "status" in raw and "stop_reason" in raw:
         raise InputError(f"{name}: this is a result, not an instance")
+    if is_geojson(raw):
+        raise InputError(
+            f"{name}: a GeoJSON file is one table of places; put it in a folder with the other tables, "
+            "under a name such as sites.geojson, and give that folder"
+        )
+    if {"multigraph", "nodes"} <= raw.keys():
+        raise InputError(
+            f"{name}: this is NetworkX's node-link JSON, which is not read here; "
+            "load it with nx.node_link_graph and call nd.from_networkx"
+        )
+    if advice := "problem" not in map(canonical, raw) and advice_on_format(name):
+        raise InputError(f"{name}: {advice}")
     return raw
 
 
-def _read_tables(path: Path, content: bytes | None, asked: ReadOptions, options: dict[str, Any]) -> Instance:
-    from netdesign.io.sources.spreadsheets import read_spreadsheet
-
-    instance = assemble(*read_spreadsheet(path, content, _with_options(asked, options)), _stem(path))
-    return _with_traffic(instance, asked, options)
-
-
-def _with_traffic(instance: Instance, asked: ReadOptions, options: dict[str, Any]) -> Instance:
-    if "traffic" not in options:
-        return instance
-    from netdesign.io.sources.traffic import with_traffic
-
-    return with_traffic(instance, options["traffic"], encoding=asked.encoding, decimal=asked.decimal)
+def _instance(
+    schema: Schema, raw: dict[str, Any], origin: Origin, path: Path, asked: ReadOptions
+) -> Instance:
+    """The last steps of every source of tables: validate, put the traffic in, and make the instance."""
+    if asked.traffic is None:
+        return instance_of(checked_tables(schema, raw, origin, _stem(path)), origin.file)
+    data = checked_tables(schema, without_missing_demands(raw, schema), origin, _stem(path))
+    return instance_of(with_traffic(data, asked), origin.file)
 
 
 def _stem(path: Path) -> str:
@@ -170,9 +234,9 @@ def _stem(path: Path) -> str:
 
 def _with_options(asked: ReadOptions, options: dict[str, Any]) -> ReadOptions:
     """Our own formats take only `--traffic`, but `--diversification` and its like may name a setting."""
-    options = {name: value for name, value in options.items() if name != "traffic"}
-    _refuse(set(options), "JSON, CSV or workbook instances")
-    return replace(asked, settings={**options, **asked.settings})
+    settings = {name: value for name, value in options.items() if name != "traffic"}
+    _refuse(set(settings), "JSON, CSV, workbook or graph files")
+    return replace(asked, settings={**settings, **asked.settings}, traffic=options.get("traffic"))
 
 
 def _refuse(names: set[str], target: str) -> None:
@@ -184,7 +248,9 @@ def _refuse(names: set[str], target: str) -> None:
             return unknown(
                 "option", name, {option for layout in layouts() for option in keywords_of(layout.read)}
             )
-        return f"--{name} does not apply to {target}; it is for --format {' or '.join(owners)}"
+        return (
+            f"--{name.replace('_', '-')} does not apply to {target}; it is for --format {' or '.join(owners)}"
+        )
 
     if names:
         names -= {setting.name for name in problem_names() for setting in instance_type(name).schema.settings}
@@ -206,6 +272,8 @@ def _named_layout(name: str) -> FileFormat:
 def _recognized_layout(text: str, path: Path) -> FileFormat:
     candidates = [layout for layout in layouts() if not layout.scheme]
     recognized = [layout for layout in candidates if layout.recognizes(text)]
+    if not recognized and (advice := advice_on_format(path.name)):
+        raise InputError(f"{path}: {advice}")
     if len(recognized) != 1:
         names = "|".join(layout.name for layout in recognized or candidates)
         raise InputError(f"{path}: the file does not settle its layout; give --format {names}")
@@ -216,6 +284,10 @@ def _read_layout(
     layout: FileFormat, text: str, source: str | Path, asked: ReadOptions, options: dict[str, Any]
 ) -> Instance:
     """A layout gets the options that it takes, however they were given. The others must be settings."""
+    if asked.columns or asked.tables:
+        raise InputError(
+            f"--column and --table do not apply to the format {layout.name}, which has no headings"
+        )
     taken = keywords_of(layout.read)
     _refuse(set(options) - set(taken), f"the format {layout.name}")
     settings = {name: value for name, value in options.items() if name not in taken}
@@ -232,4 +304,4 @@ def _read_layout(
     )
     if isinstance(source, Path) and str(source) in instance.name:
         instance.data = replace(instance.data, name=instance.name.replace(str(source), _stem(source)))
-    return with_settings(instance, replace(asked, settings=settings))
+    return with_settings(instance, settings, asked.decimal)

@@ -16,16 +16,22 @@ from netdesign.io.decoding.text import reading
 from netdesign.io.discovery import layouts
 from netdesign.io.files import write_atomically
 from netdesign.io.read import examples, read
+from netdesign.io.sources.options import own_names
 from netdesign.io.writing.instances import to_json
 from netdesign.problems import registry
 from netdesign.studies.folder import file_stem, instance_path, is_study_output
-from netdesign.studies.reference import SPELLING_OPTIONS, look_up, read_references
+from netdesign.studies.reference import (
+    NAMING_OPTIONS,
+    SPELLING_OPTIONS,
+    flat_options,
+    look_up,
+    read_references,
+)
 from netdesign.studies.settings import Study, grid, spell
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.faults import shown
 from netdesign_models.core.instance import Instance
 
-PATH_OPTIONS = ("traffic",)  # in a study file, these too are relative to it
 _NO_INSTANCE = re.compile(r"(readme|licen[cs]e).*|.*\.(csv|html|ipynb|log|md|py|pyc|tex|toml)", re.IGNORECASE)
 
 
@@ -49,7 +55,7 @@ class Source:
     def names(self, title: str) -> list[str]:
         """What to call it, from the shortest name to the most exact."""
         settings = self.options.get("settings")
-        options = {**self.options, **(settings if isinstance(settings, Mapping) else {})}
+        options = {**flat_options(self.options), **(settings if isinstance(settings, Mapping) else {})}
         plain = {key: value for key, value in options.items() if isinstance(value, str | int | float | Path)}
         telling = {
             key: value.name if isinstance(value, Path) else value
@@ -57,8 +63,10 @@ class Source:
             if not self.generated and key not in SPELLING_OPTIONS
             if str(value) not in (title, *title.split()) and f"{key}={value}" not in title
         }
+        brief = {key: value for key, value in telling.items() if key.partition(".")[0] not in NAMING_OPTIONS}
         files = [self.file.stem, self.file.name, str(self.file)] if self.file else [title] * 3
-        names = [f"{name} {spell(telling)}" for name in (title, *files)] + [f"{files[-1]} {spell(plain)}"]
+        names = [f"{name} {spell(told)}" for told in (brief, telling) for name in (title, *files)]
+        names.append(f"{files[-1]} {spell(plain)}")
         return [name.strip() for name in names]
 
 
@@ -108,39 +116,66 @@ def _sources(entry: Any, study: Study) -> Iterator[Source]:
         pattern = options.pop("path")
         if not isinstance(pattern, str | os.PathLike) or not os.fspath(pattern):
             raise InputError(f"instances: expected an instance, a path or a pattern, not {shown(pattern)}")
-        for key in PATH_OPTIONS:
-            if isinstance(options.get(key), str):
-                options[key] = study.home / options[key]
         with reading(pattern):
-            found = _find(os.fspath(pattern), study)
-        yield from (Source(what, options) for what in found)
+            found = _find(os.fspath(pattern), study, _names_problem(options))
+            yield from [Source(what, _from_home(options, what, study.home)) for what in found]
 
 
-def _find(pattern: str, study: Study) -> list[Path | str]:
+def _from_home(options: Mapping[str, Any], what: Path | str, home: Path) -> dict[str, Any]:
+    """In a study file, the paths among the options are relative to it too. Codes and sheets are no paths."""
+    moved = dict(options)
+    if isinstance(traffic := options.get("traffic"), str):
+        moved["traffic"] = home / traffic
+    if isinstance(model := options.get("sndlib_model"), str) and (home / model).is_file():
+        moved["sndlib_model"] = home / model
+    if tables := own_names("tables", options.get("tables")):
+        moved["tables"] = {
+            table: str(home / name) if (home / name).is_file() and not Path(what, name).is_file() else name
+            for table, name in tables.items()
+        }
+    return moved
+
+
+def _names_problem(options: Mapping[str, Any]) -> bool:
+    settings = options.get("settings")
+    return isinstance(settings, Mapping) and "problem" in settings
+
+
+def _find(pattern: str, study: Study, problem_given: bool) -> list[Path | str]:
     expanded = os.path.expanduser(pattern)  # noqa: PTH111 (that of Path raises on an unknown user)
     if (path := study.home / expanded).exists():
-        found = _instances_in(path)
+        found = _instances_in(path, problem_given)
     elif pattern in examples() or any(pattern.startswith(f"{layout.scheme}:") for layout in layouts()):
         return [pattern]
     else:
         matches = glob.glob(expanded, root_dir=study.home, recursive=True)  # noqa: PTH207 (it may be absolute)
         paths = [study.home / match for match in sorted(matches)]
-        found = [instance for path in paths if _may_be_instance(path) for instance in _instances_in(path)]
+        found = [
+            instance
+            for path in paths
+            if _may_be_instance(path)
+            for instance in _instances_in(path, problem_given)
+        ]
     if not found:
         raise InputError(f"{path}: no instance there, and no bundled example of that name")
     return [*found]
 
 
-def _instances_in(path: Path) -> list[Path]:
+def _instances_in(path: Path, problem_given: bool) -> list[Path]:
     """A folder stands for the instances in it, unless its CSV files are the tables of one."""
-    if not path.is_dir() or _holds_tables(path):
+    if not path.is_dir() or _holds_tables(path, problem_given):
         return [path]
     inside = filter(_may_be_instance, sorted(path.iterdir()))
-    return [entry for entry in inside if not entry.is_dir() or _holds_tables(entry)]
+    return [entry for entry in inside if not entry.is_dir() or _holds_tables(entry, problem_given)]
 
 
-def _holds_tables(folder: Path) -> bool:
-    return any(file.stem.casefold() == "settings" for file in folder.iterdir())
+def _holds_tables(folder: Path, problem_given: bool) -> bool:
+    """Where the study names the problem, a folder of tables needs no settings."""
+    files = list(folder.iterdir())
+    if any(file.stem.casefold() == "settings" for file in files):
+        return True
+    tables = [file for file in files if file.suffix.lower() in (".csv", ".tsv", ".geojson")]
+    return problem_given and bool(tables) and not any(map(_may_be_instance, set(files) - set(tables)))
 
 
 def _may_be_instance(path: Path) -> bool:

@@ -9,9 +9,10 @@ from typing import Any
 from netdesign.io.decoding.text import read_text
 from netdesign.io.grids.csv_files import read_csv_table
 from netdesign.io.keywords import parse_pairs
+from netdesign.io.sources.options import own_names
 from netdesign_models.core.errors import InputError
-from netdesign_models.core.schema import Column, Kind, Schema, TableSchema
-from netdesign_models.core.validation import validate
+from netdesign_models.core.schema import Column, Kind, TableSchema
+from netdesign_models.core.validation import validate_table
 
 _TABLE = TableSchema(
     "reference",
@@ -22,6 +23,7 @@ _TABLE = TableSchema(
     ),
 )
 SPELLING_OPTIONS = ("format", "encoding", "decimal")  # they say how a file is written, not which instance
+NAMING_OPTIONS = ("columns", "tables")
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,17 @@ class Reference:
     value: float | None
 
 
+def flat_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Reader options with one value each, such as `columns.sites.capacity` and `tables.sites`."""
+    flat = {key: value for key, value in options.items() if key not in NAMING_OPTIONS}
+    for key in NAMING_OPTIONS:
+        flat |= {f"{key}.{ours}": theirs for ours, theirs in own_names(key, options.get(key)).items()}
+    return flat
+
+
 def read_references(path: Path) -> list[Reference]:
     raw = read_csv_table(read_text(path), str(path), _TABLE)
-    table = validate(Schema("reference", (_TABLE,)), {"reference": raw})["reference"]
+    table = validate_table(_TABLE, raw)
     references = []
     for row, (name, options, value) in enumerate(
         zip(table["instance"], table["options"], table["value"], strict=True)
@@ -52,7 +62,9 @@ def look_up(
     references: Sequence[Reference], name: str, title: str, file: Path | None, options: Mapping[str, Any]
 ) -> float | None:
     """The value for an instance's `name` in the study or, under the same options, its file or `title`."""
-    chosen = {key: value for key, value in options.items() if key not in SPELLING_OPTIONS}
+    chosen = {key: value for key, value in flat_options(options).items() if key not in SPELLING_OPTIONS}
+    if isinstance(model := chosen.get("sndlib_model"), Path):  # SNDlib names its model files for their codes
+        chosen["sndlib_model"] = model.stem
     alike = [reference for reference in references if reference.options == chosen]
     parts = file.resolve().parts if file else ()
 

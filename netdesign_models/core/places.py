@@ -1,5 +1,7 @@
 """Coordinates, and the distances between them."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from netdesign_models.core.arrays import Floats
@@ -31,6 +33,13 @@ def distances(sources: Table, targets: Table) -> Floats:
     if _have(("lon", "lat"), sources, targets):
         return great_circle(sources["lon"][:, None], sources["lat"][:, None], targets["lon"], targets["lat"])
     raise InputError(_missing_place(sources, targets))
+
+
+def lengths_between(sources: Mapping[str, Floats], targets: Mapping[str, Floats]) -> Floats:
+    """From each source to the target in its row, all on the plane or all on the globe. NaN where unknown."""
+    on_plane = np.hypot(sources["x"] - targets["x"], sources["y"] - targets["y"])
+    on_globe = great_circle(sources["lon"], sources["lat"], targets["lon"], targets["lat"])
+    return on_plane if np.isnan(on_plane).sum() <= np.isnan(on_globe).sum() else on_globe
 
 
 def great_circle(lon: Floats, lat: Floats, other_lon: Floats, other_lat: Floats) -> Floats:

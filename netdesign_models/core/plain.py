@@ -39,7 +39,13 @@ def given_columns(instance: Tabled, table: str) -> Columns:
     data = instance.data[table]
     columns = {}
     for column in instance.schema.table(table).columns:
-        cells = _cells(column, data[column.name])
+        if column.name not in data.columns:  # a table that a method made, with only what it needs
+            continue
+        values = data.columns[column.name]
+        if column.name in data.stated:
+            cells = list(map(_plain, np.where(data.stated[column.name], values, math.nan).tolist()))
+        else:
+            cells = _cells(column, values)
         if column.required or any(cell is not None for cell in cells):
             columns[column.name] = cells
     return {**columns, **data.extras}

@@ -37,10 +37,7 @@ class RawTable:
     columns: Sequence[Cells]
     row_numbers: Sequence[int]  # as the user's editor shows them
     separator: str = ""  # between the cells of a CSV file; a semicolon hints at decimal commas
-
-    @property
-    def semicolons(self) -> bool:
-        return self.separator == ";"
+    empty_cell: str = "empty"  # what a warning calls one; "" in records, which may well leave a key out
 
     def where(self, row: int, column: str | None = None) -> str:
         return f"{self.place}, row {self.row_numbers[row]}" + (f", column {column}" if column else "")
@@ -57,6 +54,7 @@ class RawMatrix:
     row_labels: Sequence[Any] | None = None
     column_labels: Sequence[Any] | None = None
     separator: str = ""
+    corner: Any = None  # the heading above the row labels
 
 
 def is_empty(cell: object) -> bool:
@@ -81,9 +79,9 @@ def as_raw(given: object, place: str) -> RawTable | RawMatrix:
     if isinstance(given, np.ndarray) and given.ndim == 2:
         return RawMatrix(place, given.ravel(), range(1, len(given) + 1), given.shape[1])
     if isinstance(given, list | tuple):
-        return _from_records(given, place)
+        return table_of_records(given, place)
     if isinstance(given, Mapping) and given and all(isinstance(row, Mapping) for row in given.values()):
-        table = _from_records(list(given.values()), place)
+        table = table_of_records(list(given.values()), place)
         cells = list(chain.from_iterable(zip(*table.columns, strict=True)))
         return RawMatrix(place, cells, table.row_numbers, len(table.header), list(given), table.header)
     if isinstance(given, Mapping):
@@ -91,7 +89,7 @@ def as_raw(given: object, place: str) -> RawTable | RawMatrix:
     raise InputError(f"{place}: expected a list of records, found {shown(given)}")
 
 
-def _from_records(records: Sequence[Any], place: str) -> RawTable:
+def table_of_records(records: Sequence[Any], place: str) -> RawTable:
     if not set(map(type, records)) <= {dict}:
         for number, record in enumerate(records, 1):
             if not isinstance(record, Mapping):
@@ -102,7 +100,7 @@ def _from_records(records: Sequence[Any], place: str) -> RawTable:
     check_limit(place, "columns", len(keys), MOST_COLUMNS)
     check_limit(place, "cells", len(keys) * len(records), MOST_CELLS)
     columns = [[record.get(key) for record in records] for key in keys]
-    return RawTable(place, list(map(str, keys)), columns, range(1, len(records) + 1))
+    return RawTable(place, list(map(str, keys)), columns, range(1, len(records) + 1), empty_cell="")
 
 
 def _from_columns(given: Mapping[Any, Any], place: str) -> RawTable:

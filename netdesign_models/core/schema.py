@@ -1,7 +1,8 @@
 """How a problem declares its settings and tables. Every reader and writer works from this."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
@@ -37,6 +38,12 @@ class Column:
     aliases: tuple[str, ...] = ()
     positive: bool = False  # 0 is refused
     within: tuple[float, float] | None = None  # the least and the most
+    heading: str | None = None  # under which the user says that it stands, in the place of its name
+
+    @property
+    def is_cost(self) -> bool:
+        """Whether it is a cost that is 0 when absent."""
+        return "cost" in self.name and self.default == 0
 
     @property
     def has_default(self) -> bool:
@@ -52,14 +59,31 @@ class TableSchema:
     columns: tuple[Column, ...]
     required: bool = True
     may_be_empty: bool = False
-    directed: bool = False  # source and target are of different kinds, so one id may name both
+    directed: bool = False  # a pair and its reverse are two pairs
+    one_way: Callable[[Mapping[str, Any]], bool] | None = None  # where the settings decide that
     repeats: bool = False  # a pair may have several rows (parallel links, demands that add up)
     matrix: str | None = None  # the column that a labelled matrix gives
     distinct_from: tuple[str, ...] = ()  # tables with which it shares no id
+    priced: bool = False  # an empty cell of the column `matrix` is a cost that follows from `cost_sources`
 
     @property
     def of_pairs(self) -> bool:
         return {"source", "target"} <= {column.name for column in self.columns}
+
+    @property
+    def two_kinds(self) -> bool:
+        """Whether sources and targets are places of different tables, so that one id may name both."""
+        return self.of_pairs and self.column("source").refers != self.column("target").refers
+
+    @property
+    def cost_sources(self) -> tuple[str, ...]:
+        """What prices a link with no cost: `fixed_cost` plus `unit_cost` times the demand, or its length."""
+        if not self.priced:
+            return ()
+        return ("fixed_cost", "unit_cost", "length") if self.matrix == "cost" else ("length",)
+
+    def under(self, settings: Mapping[str, Any]) -> "TableSchema":
+        return replace(self, directed=self.one_way(settings)) if self.one_way else self
 
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
@@ -83,11 +107,23 @@ class Schema:
         return tuple(dict.fromkeys((*links.column("source").refers, *links.column("target").refers)))
 
 
+VERSION = Column("format", Kind.COUNT, "the version of the file format", default=FORMAT, positive=True)
+PROBLEM = Column("problem", Kind.TEXT, "which problem this is a case of")
+NAME = Column("name", Kind.TEXT, "shown in results; by default the file's name")
+COMMON = (VERSION, PROBLEM, NAME)  # the settings of every instance
+
 ID = Column("id", Kind.ID, "a name, unique in its table", required=True)
 CAPACITY = Column("capacity", Kind.AMOUNT, "unlimited if absent", default=float("inf"))
 COST_PER_LENGTH = Column(
-    "cost_per_length", Kind.AMOUNT, "with no links table, a link costs this times its length", default=1.0
+    "cost_per_length", Kind.AMOUNT, "a link with no cost costs this times its length", default=1.0
 )
+PRICE_BY_COORDINATES = Column(
+    "price_by_coordinates",
+    Kind.FLAG,
+    "a listed link with no cost and no length is as long as the distance between its ends; else it is free",
+    default=False,
+)
+LENGTH = Column("length", Kind.AMOUNT, "prices a link that has no cost, at cost_per_length")
 PLACE = (
     Column("x", Kind.NUMBER, "position on a plane"),
     Column("y", Kind.NUMBER, "position on a plane"),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from netdesign_models.core.arrays import Ints
+from netdesign_models.core.arrays import Bools, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +16,7 @@ class Table:
     name: str
     columns: Mapping[str, Any]
     extras: Mapping[str, list[Any]] = field(default_factory=dict)  # the user's other columns, as given
+    stated: Mapping[str, Bools] = field(default_factory=dict)  # the cells given, where others are derived
 
     def __getitem__(self, column: str) -> Any:
         return self.extras[column] if column in self.extras else self.columns[column]

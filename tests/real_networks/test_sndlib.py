@@ -55,7 +55,6 @@ def test_coordinates_off_the_globe_are_planar_and_may_be_absent():
         (NATIVE.replace("7.00 0.00 0.00", "7.00 2.00 0.00"), {}, "routing costs"),
         (NATIVE.replace("7.00 0.00 0.00", "7.00 0.00 2.00"), {}, "set-up costs"),
         (NATIVE.replace("PATHS (", "PATHS (\n d1 (\n P ( ab bc )\n )"), {}, "admissible paths"),
-        (NATIVE.replace("1 4.00", "2 4.00"), {}, "routing units"),
         (NATIVE.replace("( b c ) 1", "( c c ) 1"), {}, "to itself"),
         (XML.replace("<preInst", "<setupCost>4</setupCost><preInst"), {}, "set-up costs"),
         (XML.replace("<preInst", "<colour>red</colour><preInst"), {}, "'colour'"),

@@ -101,7 +101,7 @@ def test_a_row_index_and_a_total_are_not_periods(tmp_path):
         (CSV.replace("b,c", "B,c"), "row 4: unknown node 'B'"),
         (CSV.replace(",3,", ",-3,"), "row 4, column noon: -3 is negative"),
         (CSV.replace(",3,7", ",3"), "row 4: 4 cells"),
-        (CSV.replace("source", "origin"), "expected one column source"),
+        (CSV.replace("source", "whence"), "expected one column source"),
         ("source,target,period,value\nb,c,1,5\nb,c,2,6\n", "a column of its own"),
         ("source,target\nb,c\n", "no column for a period"),
         ("source,target,1\nb,c,0\n", "no traffic"),

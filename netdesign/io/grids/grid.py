@@ -14,7 +14,8 @@ from netdesign_models.core.faults import Faults, shown, warn
 from netdesign_models.core.limits import MOST_CELLS, MOST_COLUMNS, check_limit
 from netdesign_models.core.raw_tables import RawMatrix, RawTable, is_empty
 from netdesign_models.core.schema import TableSchema
-from netdesign_models.core.spelling.names import is_heading, is_total
+from netdesign_models.core.spelling.headings import count_headings
+from netdesign_models.core.spelling.names import find_column, is_total
 from netdesign_models.core.spelling.numerals import Notation
 
 TITLE_ROWS = 30  # the header is looked for this far down
@@ -30,6 +31,7 @@ class Grid:
     rows: list[list[Any]]
     row_numbers: list[int]
     separator: str = ""
+    merged_across: tuple[tuple[int, int, int], ...] = ()  # a row's number, and the first and last position
 
     def from_row(self, first: int) -> "Grid":
         return replace(self, rows=self.rows[first:], row_numbers=self.row_numbers[first:])
@@ -37,11 +39,15 @@ class Grid:
 
 def find_header(rows: Sequence[Sequence[Any]], schema: TableSchema) -> tuple[int, int]:
     """The first row with the most names of the table's columns, and how many it has."""
-    counts = [
-        len({cell for cell in row[:100] if isinstance(cell, str) and is_heading(cell, schema)})
-        for row in rows[:TITLE_ROWS]
-    ]
-    return (counts.index(max(counts)), max(counts)) if counts else (0, 0)
+
+    def rank(row: Sequence[Any]) -> tuple[int, int, int]:
+        """A title such as `Warehouse` is a usual heading too, but it is narrower than the header."""
+        proper = {find_column(cell, schema.columns) for cell in row[:100] if isinstance(cell, str)} - {None}
+        count = count_headings(row, schema)
+        return count, len(proper), sum(not is_empty(cell) for cell in row) if count and not proper else 0
+
+    ranks = list(map(rank, rows[:TITLE_ROWS]))
+    return (ranks.index(max(ranks)), max(ranks)[0]) if ranks else (0, 0)
 
 
 def as_table(grid: Grid, schema: TableSchema) -> RawTable | RawMatrix:
@@ -49,14 +55,16 @@ def as_table(grid: Grid, schema: TableSchema) -> RawTable | RawMatrix:
     if not grid.rows:
         raise InputError(f"{grid.place}: empty, without even a header")
     first, headings = find_header(grid.rows, schema)
-    return _as_matrix(grid) if schema.matrix and headings < 2 else as_columns(grid.from_row(first))
+    if schema.matrix and headings < 2 and not any(column.heading for column in schema.columns):
+        return _as_matrix(grid)
+    return as_columns(grid.from_row(first))
 
 
 def as_columns(grid: Grid) -> RawTable:
     """The columns of a grid whose first row is the header."""
     header = ["" if cell is None else str(cell).strip() for cell in grid.rows[0]]
     named = max((at + 1 for at, name in enumerate(header) if name), default=0)
-    body = _rectangle(_without_totals(_without_units(grid.from_row(1))), named, len(header))
+    body = _rectangle(_without_totals(_body(grid)), named, len(header))
     columns = [list(map(itemgetter(at), body.rows)) for at in range(len(header))]
     return RawTable(grid.place, header, columns, body.row_numbers, grid.separator)
 
@@ -64,7 +72,7 @@ def as_columns(grid: Grid) -> RawTable:
 def _as_matrix(grid: Grid) -> RawMatrix:
     filled = [sum(not is_empty(cell) for cell in row[1:]) for row in grid.rows[:TITLE_ROWS]]
     grid = grid.from_row(filled.index(max(filled)))
-    header, body = grid.rows[0], _without_units(grid.from_row(1))
+    header, body = grid.rows[0], _body(grid)
     triangular = len(body.rows) == len(header) - 1 and all(len(a) < len(b) for a, b in pairwise(body.rows))
     body = _rectangle(body, 1 if triangular else len(header), len(header))
     used = [
@@ -77,8 +85,25 @@ def _as_matrix(grid: Grid) -> RawMatrix:
     row_labels = [row[labels] for row in body.rows]
     column_labels = [header[at] for at in columns]
     return RawMatrix(
-        grid.place, cells, body.row_numbers, len(columns), row_labels, column_labels, grid.separator
+        grid.place,
+        cells,
+        body.row_numbers,
+        len(columns),
+        row_labels,
+        column_labels,
+        grid.separator,
+        header[labels],
     )
+
+
+def _body(grid: Grid) -> Grid:
+    """The rows under the header. Only here does a cell merged across stand for each of its columns."""
+    body = _without_units(grid.from_row(1))
+    row_of = dict(zip(body.row_numbers, body.rows, strict=True)) if grid.merged_across else {}
+    for number, first, last in grid.merged_across:
+        if row := row_of.get(number):
+            row[first : last + 1] = [row[first]] * (last + 1 - first)
+    return body
 
 
 def _rectangle(grid: Grid, least: int, width: int) -> Grid:

@@ -8,8 +8,10 @@ import posixpath
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
+from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
@@ -23,6 +25,7 @@ from netdesign_models.core.raw_tables import is_empty
 
 _DATE_FORMATS = {str(number) for number in (*range(14, 23), *range(27, 37), 45, 46, 47, *range(50, 59))}
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+_RANGE = re.compile(r"([A-Z]+)(\d{1,9}):([A-Z]+)(\d{1,9})")
 _DIGITS = "0123456789"
 
 Block = tuple[list[int], dict[str, list[Any]]]  # row numbers, and the rows' values by column letter
@@ -32,13 +35,19 @@ class Workbook:
     def __init__(self, archive: ZipFile, name: str) -> None:
         self._archive = archive
         self._name = name
+        self._members = {_part_key(member): member for member in archive.namelist()}
         book = next((part for kind, part in self._related("").values() if kind == "officeDocument"), None)
         if book is None:
             raise InputError(f"{name}: this is not an .xlsx workbook")
         related = self._related(book)
         parts = dict(related.values())
         self.sheets: dict[str, str] = {}  # the part of each, by title
-        for sheet in self._parse(book).iterfind("{*}sheets/{*}sheet"):
+        root = self._parse(book)
+        # A program that cannot calculate stores 0 for each formula, and asks the next one to calculate.
+        self._uncalculated = any(
+            flag.get("fullCalcOnLoad") in ("1", "true") for flag in root.iterfind("{*}calcPr")
+        )
+        for sheet in root.iterfind("{*}sheets/{*}sheet"):
             link = next((value for key, value in sheet.items() if key.endswith("}id")), "")
             kind, part = related.get(link, ("worksheet", ""))
             if kind == "worksheet":
@@ -54,7 +63,7 @@ class Workbook:
             raise
         except (ValueError, KeyError, OverflowError) as error:
             raise InputError(f"{place}: a cell is damaged ({error})") from error
-        letters = sorted({name for _, block in blocks for name in block}, key=lambda name: (len(name), name))
+        letters = sorted({name for _, block in blocks for name in block}, key=_column_order)
         numbers = [number for block_numbers, _ in blocks for number in block_numbers]
         check_limit(place, "rows", len(numbers), MOST_ROWS)
         check_limit(place, "columns", len(letters), MOST_COLUMNS)
@@ -66,8 +75,7 @@ class Workbook:
         filled = (at for at, row in enumerate(rows) if row[0] or not all(map(is_empty, row)))
         order = sorted(filled, key=numbers.__getitem__)
         grid = Grid(place, [rows[at] for at in order], [numbers[at] for at in order])
-        _fill_merged(grid, letters, merged)
-        return grid
+        return _with_merged(grid, letters, merged)
 
     def _blocks(self, part: str, place: str) -> tuple[list[Block], list[str]]:
         """The rows of a sheet in blocks of no particular order, and its merged ranges."""
@@ -98,16 +106,23 @@ class Workbook:
             letters = cell.get("r", "").rstrip(_DIGITS) or _next_column(letters)
             kind = cell.get("t", "n")
             text = _runs(cell[-1], space) if kind == "inlineStr" and len(cell) else cell.findtext(space + "v")
+            if cell.find(space + "f") is not None and self._lacks_result(text, kind):
+                raise InputError(
+                    f"{place}, column {letters}: a formula that was never calculated; open the workbook in a "
+                    "spreadsheet program, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in "
+                    "LibreOffice) and save it"
+                )
             if text:
                 [value] = self._values([text], kind, cell.get("s", "0"))
                 if value != "":
                     row[letters] = value
-            elif kind != "str" and cell.find(space + "f") is not None:
-                raise InputError(
-                    f"{place}, column {letters}: a formula that was never calculated; "
-                    "open the workbook in a spreadsheet program and save it"
-                )
         return row
+
+    def _lacks_result(self, text: str | None, kind: str) -> bool:
+        """Whether what is stored for a formula is no result. The empty text is one, if stored as text."""
+        if self._uncalculated and (text or "").strip() in ("0", "0.0"):
+            return True
+        return text is None or (not text and kind != "str")
 
     def _values(self, texts: list[str], kind: str, style: str) -> list[Any]:
         """What the stored texts of cells of one kind and style stand for."""
@@ -121,9 +136,9 @@ class Workbook:
         return list(map(self._shown_as[style], numbers)) if style in self._shown_as else numbers
 
     def _chunks(self, part: str) -> Iterator[bytes]:
-        if part not in self._archive.NameToInfo:
+        if _part_key(part) not in self._members:
             raise InputError(f"{self._name}: the workbook is damaged; it lacks the part {part!r}")
-        return zip_chunks(self._archive, part, self._name)
+        return zip_chunks(self._archive, self._members[_part_key(part)], self._name)
 
     def _parse(self, part: str) -> Element:
         return parse_xml(b"".join(self._chunks(part)), f"{self._name}, {part}")
@@ -175,6 +190,15 @@ class Workbook:
         return shown_as
 
 
+def is_workbook(archive: ZipFile) -> bool:
+    return "_rels/.rels" in map(_part_key, archive.namelist())
+
+
+def _part_key(name: str) -> str:
+    """The names of parts are the same in any case."""
+    return unquote(name).replace("\\", "/").lstrip("/").casefold()
+
+
 def _runs(item: Element, space: str) -> str:
     """The text of a string, which may come in runs of several fonts. Phonetic guides are left out."""
     return "".join(run.findtext(space + "t", "") for run in (item, *item.findall(space + "r")))
@@ -200,14 +224,33 @@ def _next_column(letters: str) -> str:
     return (stem[:-1] + chr(ord(stem[-1]) + 1) if stem else "A") + "A" * (len(letters) - len(stem))
 
 
-def _fill_merged(grid: Grid, letters: list[str], merged: list[str]) -> None:
-    """A cell merged down a column stands for each of its rows, but only the first holds the value."""
-    spans = (re.fullmatch(r"([A-Z]+)(\d{1,9}):\1(\d{1,9})", cells) for cells in merged)
-    position = {name: at for at, name in enumerate(letters)}
-    done = dict.fromkeys(letters, 0)  # the last row filled, so that ranges which overlap cost nothing
-    for name, first, last in sorted((span[1], int(span[2]), int(span[3])) for span in spans if span):
-        if name in done and first > done[name]:
-            done[name] = last
-            covered = grid.rows[bisect_left(grid.row_numbers, first) : bisect_right(grid.row_numbers, last)]
-            for row in covered[1:]:
-                row[position[name]] = covered[0][position[name]]
+def _column_order(letters: str) -> tuple[int, str]:
+    return len(letters), letters
+
+
+def _with_merged(grid: Grid, letters: list[str], merged: list[str]) -> Grid:
+    """A merged cell stands for all that it covers, but only its first holds the value.
+
+    It is copied down at once. Copying it across waits until the header is known, since titles are merged too.
+    """
+    columns = list(map(_column_order, letters))
+    across, uncovered = [], len(grid.rows) * len(letters)
+    for span in filter(None, map(_RANGE.fullmatch, merged)):
+        left = bisect_left(columns, _column_order(span[1]))
+        right = bisect_right(columns, _column_order(span[3])) - 1
+        top, bottom = (
+            bisect_left(grid.row_numbers, int(span[2])),
+            bisect_right(grid.row_numbers, int(span[4])),
+        )
+        if left > right or top >= bottom:
+            continue
+        uncovered -= (right + 1 - left) * (bottom - top)
+        if uncovered < 0:
+            raise InputError(f"{grid.place}: the sheet is damaged; its merged cells overlap")
+        holds_value = letters[left] == span[1] and grid.row_numbers[top] == int(span[2])
+        value = grid.rows[top][left] if holds_value else None
+        for at in range(top, bottom):
+            grid.rows[at][left : right + 1] = [value, *[None] * (right - left)]
+            if left < right:
+                across.append((grid.row_numbers[at], left, right))
+    return replace(grid, merged_across=tuple(across))

@@ -1,12 +1,13 @@
 """OR-Library's capacitated minimum spanning tree files, `capmst1.txt` and `capmst2.txt`.
 
-A file is a series of named blocks. An instance's block is a size and a full cost matrix, with the root last;
-a block named `priz...` holds the demands of all instances of its size. Users are named u1, u2, ... in the
-file's order, and the root is the port `root`.
+A file is a series of named blocks, or one block without a name. An instance's block is a size and a full
+cost matrix, with the root last; a block named `priz...` holds the demands of all instances of its size.
+Users are named u1, u2, ... in the file's order, and the root is the port `root`.
 """
 
 import math
 import re
+from pathlib import PurePath
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from netdesign.io.layouts.numbers import Numbers
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError, unknown
+from netdesign_models.core.faults import warn
 
 _HEADING = re.compile(r"^[ \t]*([A-Za-z][\w-]*)\.(?:txt|dat)[ \t]*$", re.MULTILINE)
 _RULE = re.compile(r"^[ \t]*-{3,}[ \t]*$", re.MULTILINE)
@@ -31,7 +33,10 @@ def read(
     blocks = _blocks(text, name)
     choices = [block for block in blocks if not block.startswith(_DEMANDS)]
     if not choices:
-        raise InputError(f"{name}: no instance found; each begins with a line such as 'tc40-1.txt'")
+        raise InputError(
+            f"{name}: no instance found; each begins with a line such as 'tc40-1.txt', "
+            "unless the file is only a size and a full matrix of costs"
+        )
     if instance is None and len(choices) > 1:
         raise InputError(f"{name} holds several instances; choose one with --instance: {', '.join(choices)}")
     chosen = choices[0] if instance is None else re.sub(r"\.(txt|dat)$", "", instance)
@@ -44,7 +49,10 @@ def read(
 
     cost, counts_root = _matrix(Numbers(blocks[chosen], name), chosen)
     users = len(cost) - 1
-    demand = _demands(blocks, name, users) if counts_root else np.ones(users)
+    has_demands = counts_root and _HEADING.search(text.replace("\r", "\n")) is not None
+    demand = _demands(blocks, name, users) if has_demands else np.ones(users)
+    if counts_root and not has_demands:
+        warn(f"{name}: the file has no block of demands, so each user's is 1")
     nodes = np.array([*(f"u{user + 1}" for user in range(users)), "root"])
     source, target = np.triu_indices(users + 1, k=1)
     line = {"id": "line", "cost_per_length": 1} | ({"capacity": capacity} if math.isfinite(capacity) else {})
@@ -68,7 +76,9 @@ def _blocks(text: str, name: str) -> dict[str, str]:
     """Each block's numbers, after as many empty lines as keep line numbers true in messages."""
     text = _RULE.sub("", text.replace("\r\n", "\n").replace("\r", "\n"))
     before, *parts = _HEADING.split(text)
-    if parts and before.strip():
+    if not parts:
+        return {PurePath(name).name.partition(".")[0] or "tree": before} if _is_one_matrix(before) else {}
+    if before.strip():
         raise Numbers(before, name).error("expected the name of a block, such as 'tc40-1.txt'")
     blocks, lines = {}, before.count("\n")
     for heading, body in zip(parts[::2], parts[1::2], strict=True):
@@ -77,6 +87,13 @@ def _blocks(text: str, name: str) -> dict[str, str]:
         blocks[heading] = "\n" * lines + body
         lines += body.count("\n")
     return blocks
+
+
+def _is_one_matrix(text: str) -> bool:
+    """A size and then at least as many costs as it asks for. `_matrix` says what is wrong with more."""
+    numbers = Numbers(text, "")
+    size = numbers.peek() or ""
+    return re.fullmatch("[0-9]{1,8}", size) is not None and numbers.remaining() > max(int(size), 2) ** 2
 
 
 def _matrix(numbers: Numbers, block: str) -> tuple[Floats, bool]:

@@ -4,7 +4,6 @@ All four are two sizes and then bare numbers, often equally many, so a wrong gue
 Terminals are named t1, t2, ... and sites s1, s2, ... in the file's order.
 """
 
-import math
 import re
 import warnings
 from itertools import accumulate
@@ -24,7 +23,7 @@ _SIZES = re.compile(r"\s*([0-9]{1,8})\s+([0-9]{1,8})\s+(\S+)")
 def read_orlib(text: str, name: str, *, capacity: float | None = None) -> ConcentratorInstance:
     """Sites, terminals; capacity and fixed cost for each site; demand and link costs for each terminal.
 
-    `capacity` is that of every site. Files with the word "capacity" in place of a number need it.
+    `capacity` is that of every site, maybe infinite. Files with the word "capacity" for a number need it.
     """
     numbers = Numbers(text, name)
     sites, terminals = _sizes(numbers, "sites", "terminals")
@@ -88,7 +87,7 @@ def _instance(
 ) -> ConcentratorInstance:
     name = PurePath(name).stem
     if capacity is not None:
-        if not 0 < capacity < math.inf:
+        if not capacity > 0:
             raise InputError(f"the capacity must be a number above 0, not {capacity:g}")
         capacities, name = np.full(len(capacities), float(capacity)), f"{name}-{capacity:g}"
     terminals = [f"t{row + 1}" for row in range(len(demand))]

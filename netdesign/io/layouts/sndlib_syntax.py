@@ -35,8 +35,7 @@ class Demand(NamedTuple):
     place: str
     source: str
     target: str
-    routing_unit: float
-    value: float
+    traffic: float  # its value times its routing unit
     max_hops: float  # infinite if unlimited
 
 
@@ -105,16 +104,13 @@ def _parse_native(text: str, name: str) -> SndlibFile:
         raise InputError(f"{name}: this is an SNDlib {kind[1]} file, not a network")
     network = SndlibFile()
     for section, place, words in _entries(text, name):
+        while section == "NODES" and words[-2:] == ["(", ")"]:  # no position, hardware or options
+            words = words[:-2]
         match section, words:
             case "DEMANDS", [_, "(", source, target, ")", unit, value, hops]:
-                routing_unit, amount = (
-                    _number(unit, place, "the routing unit"),
-                    _number(value, place, "the demand"),
-                )
-                network.demands.append(
-                    Demand(place, source, target, routing_unit, amount, _hop_limit(hops, place))
-                )
-            case "NODES", [node] | [node, "(", ")"]:
+                traffic = _number(unit, place, "the routing unit") * _number(value, place, "the demand")
+                network.demands.append(Demand(place, source, target, traffic, _hop_limit(hops, place)))
+            case "NODES", [node]:
                 network.nodes.append(Node(place, node, None))
             case "NODES", [node, "(", x, y, ")"]:
                 network.nodes.append(Node(place, node, _position(x, y, place)))
@@ -254,8 +250,8 @@ def _xml_demand(demand: Element, place: str) -> Demand:
         place,
         _text(demand, "source", place),
         _text(demand, "target", place),
-        _number(_text(demand, "routingUnit", place, "1"), place, "the routing unit"),
-        _number(_text(demand, "demandValue", place), place, "the demand"),
+        _number(_text(demand, "routingUnit", place, "1"), place, "the routing unit")
+        * _number(_text(demand, "demandValue", place), place, "the demand"),
         _hop_limit(_text(demand, "maxPathLength", place, "UNLIMITED"), place),
     )
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from netdesign_models.backbone.generator import random_demands
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.faults import warn
+from netdesign_models.core.spelling.names import distinct_names
 
 PERIODS = 4
 MEAN_DEMAND = 300.0  # Mbit/s, where the network comes with no demands
@@ -30,6 +31,7 @@ def read_topohub(
     periods: int | None = None,
     traffic_seed: int | None = None,
     traffic: Any = None,
+    link_model: Literal["undirected", "bidirected"] = "undirected",
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> BackboneInstance:
@@ -46,8 +48,16 @@ def read_topohub(
     on_globe = any("lon" in node for node in nodes)  # elsewhere topohub's distances mean nothing
     if traffic is None:
         demands = _seeded_periods(graph, ids, PERIODS if periods is None else periods, seed, name)
+        if link_model == "bidirected":  # half goes each way
+            demands = {way: both / 2 for (u, v), both in demands.items() for way in ((u, v), (v, u))}
     else:
-        demands = read_traffic(traffic, list(ids.values()), encoding=encoding, decimal=decimal)
+        demands = read_traffic(
+            traffic,
+            list(ids.values()),
+            one_way=link_model == "bidirected",
+            encoding=encoding,
+            decimal=decimal,
+        )
     edges = [edge for edge in graph["edges"] if edge["source"] != edge["target"]]
     links = [
         {
@@ -61,6 +71,7 @@ def read_topohub(
     return BackboneInstance.from_dict(
         {
             "name": key.replace("/", "-"),
+            "link_model": link_model,
             "nodes": nodes,
             "links": links,
             **equipment(),
@@ -87,13 +98,9 @@ def _load(key: str, name: str) -> dict[str, Any]:
 
 
 def _node_ids(nodes: list[dict[str, Any]]) -> dict[str, str]:
-    """Our id for each of topohub's: the node's name, with its number where that is missing or shared."""
-    names = {str(node["id"]): " ".join(str(node.get("name") or "").split()) for node in nodes}
-    uses = Counter(names.values())
-    return {
-        number: name if name and uses[name] == 1 else f"{name or 'node'}-{number}"
-        for number, name in names.items()
-    }
+    """Our id for each of topohub's."""
+    names = distinct_names({node["id"]: node.get("name") for node in nodes})
+    return {str(number): name for number, name in names.items()}
 
 
 def _seeded_periods(

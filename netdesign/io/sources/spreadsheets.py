@@ -1,6 +1,7 @@
-"""An instance as named sheets: the CSV files of a folder or a zip file, or the sheets of a workbook."""
+"""An instance as named sheets: the files of a folder or a zip file, or the sheets of a workbook."""
 
-from collections.abc import Callable, Iterable
+import shlex
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -8,26 +9,32 @@ from typing import Any, Protocol
 
 from netdesign.io.decoding.archives import is_hidden, open_zip, zip_chunks
 from netdesign.io.decoding.code_pages import guess_code_page
+from netdesign.io.decoding.other_formats import advice_on_format
 from netdesign.io.decoding.text import decode, is_legacy, read_bytes, reading
 from netdesign.io.files import CSV_ENDINGS
 from netdesign.io.grids.csv_files import csv_grid
 from netdesign.io.grids.grid import Grid, as_columns, as_table, find_header
-from netdesign.io.grids.workbooks import Workbook
-from netdesign.io.sources.assembling import ReadOptions, named_schema, with_overrides
+from netdesign.io.grids.workbooks import Workbook, is_workbook
+from netdesign.io.sources.assembling import named_schema, with_overrides
+from netdesign.io.sources.options import ReadOptions, named_table
+from netdesign.io.sources.table_files import check_ending, table_at_path, table_in_text
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.faults import Faults, listed, shown, warn
 from netdesign_models.core.limits import MOST_FILE_BYTES, MOST_MEMBERS, check_limit
-from netdesign_models.core.raw_tables import Origin, is_empty
+from netdesign_models.core.raw_tables import Origin, RawMatrix, RawTable, is_empty
 from netdesign_models.core.schema import Column, Kind, Schema, TableSchema
+from netdesign_models.core.spelling.headings import row_words
 from netdesign_models.core.spelling.names import (
     canonical,
     find_column,
+    find_cost_source,
     find_table,
     is_remark,
     misspells,
     paraphrases,
 )
 
+_TEXT_ENDINGS = (*CSV_ENDINGS, ".geojson")
 SETTINGS = TableSchema(
     "settings",
     (
@@ -47,8 +54,10 @@ class Sheets(Protocol):
 
     def grid(self, name: str, schema: TableSchema) -> Grid: ...
 
+    def table(self, name: str, schema: TableSchema) -> RawTable | RawMatrix: ...
 
-class _CsvFiles:
+
+class _Files:
     def __init__(
         self, path: Path, files: dict[str, tuple[int, Callable[[], bytes]]], encoding: str | None
     ) -> None:
@@ -64,19 +73,26 @@ class _CsvFiles:
 
     def prepare(self, names: Iterable[str]) -> None:
         """The files share one code page, so that an id is the same in all."""
-        names = list(names)
+        names = set(names)
         check_limit(str(self._path), "bytes", sum(self._files[name][0] for name in names), MOST_FILE_BYTES)
-        self._contents = {name: self._files[name][1]() for name in names}
-        legacy = {self.place(name): content for name, content in self._contents.items() if is_legacy(content)}
+        self._contents = {name: self._files[name][1]() for name in sorted(names)}
+        texts = {
+            name: content for name, content in self._contents.items() if name.lower().endswith(_TEXT_ENDINGS)
+        }
+        legacy = {self.place(name): content for name, content in texts.items() if is_legacy(content)}
         self._code_page = self._encoding or (guess_code_page(legacy) if legacy else None)
 
     def grid(self, name: str, schema: TableSchema) -> Grid:
-        place = f"{self.place(name)}, table {schema.name}"
-        if not name.lower().endswith(CSV_ENDINGS):
-            raise InputError(f"{place}: the tables of a folder must be CSV files")
-        content = self._contents.pop(name)
+        return csv_grid(self._text(name, schema), f"{self.place(name)}, table {schema.name}", schema)
+
+    def table(self, name: str, schema: TableSchema) -> RawTable | RawMatrix:
+        return table_in_text(self._text(name, schema), self.place(name), schema)
+
+    def _text(self, name: str, schema: TableSchema) -> str:
+        check_ending(self.place(name), schema)
+        content = self._contents.pop(name, None) or self._files[name][1]()  # it may give two tables
         encoding = self._code_page if is_legacy(content) else None  # a folder may be converted in part
-        return csv_grid(decode(content, self.place(name), encoding), place, schema)
+        return decode(content, self.place(name), encoding)
 
 
 class _WorkbookSheets:
@@ -94,22 +110,45 @@ class _WorkbookSheets:
     def grid(self, name: str, schema: TableSchema) -> Grid:
         return self._workbook.grid(name, self.place(name))
 
+    def table(self, name: str, schema: TableSchema) -> RawTable | RawMatrix:
+        return as_table(self.grid(name, schema), schema)
 
-def read_spreadsheet(path: Path, content: bytes | None, asked: ReadOptions) -> tuple[dict[str, Any], Origin]:
-    """Settings and raw tables for `validate`. `content` is None for a folder."""
+
+def read_spreadsheet(
+    path: Path, content: bytes | None, asked: ReadOptions
+) -> tuple[Schema, dict[str, Any], Origin]:
+    """Settings and raw tables. `content` is None for a folder."""
     sheets = _open(path, content, asked.encoding)
-    raw, origin = with_overrides(*_read_settings(sheets, path, asked), asked)
-    schema = named_schema(raw, origin)
-    chosen = _choose(sheets, schema)
-    sheets.prepare(chosen.values())
-    for table, name in chosen.items():
-        if table in raw:
-            raise InputError(f"{origin.setting_places[table]}: {table} is a table, not a setting")
+    settings, origin = _read_settings(sheets, path, asked)
+    raw, origin = with_overrides(settings, replace(origin, decimal=asked.decimal), asked.settings)
+    schema = named_schema(raw, origin, asked.columns)
+    chosen, spare = _choose(sheets, schema, asked.tables)
+    sheets.prepare(name for name in chosen.values() if name in sheets.titles)
+    for table in schema.tables:
+        name = chosen.get(table.name)
+        if name is None:
+            if table.required:
+                guess = _likeliest_sheet(table.name, spare) or (
+                    next(iter(spare)) if len(spare) == 1 else "FILE"
+                )
+                raw[table.name] = InputError(
+                    f"{path}, table {table.name}: missing. Name it, as in {_table_flag(table.name, guess)}"
+                )
+            continue
+        title = sheets.titles.get(name, Path(name).stem)
+        key = title if table.priced and find_cost_source(title, schema) else table.name
+        if key in raw:
+            raise InputError(f"{origin.setting_places[key]}: {key} is a table, not a setting")
         try:
-            raw[table] = as_table(sheets.grid(name, schema.table(table)), schema.table(table))
+            inside = name in sheets.titles
+            raw[key] = (
+                sheets.table(name, table)
+                if inside
+                else table_at_path(name, table, asked.encoding, list(spare))
+            )
         except InputError as error:
-            raw[table] = error  # reported together with the faults of the other tables
-    return raw, origin
+            raw[key] = error  # reported together with the faults of the other tables
+    return schema, raw, origin
 
 
 def _open(path: Path, content: bytes | None, encoding: str | None) -> Sheets:
@@ -124,11 +163,11 @@ def _open(path: Path, content: bytes | None, encoding: str | None) -> Sheets:
                 file.name: (file.stat().st_size if file.exists() else 0, partial(read_bytes, file))
                 for file in entries
             }
-        return _CsvFiles(path, files, encoding)
+        return _Files(path, files, encoding)
     archive = open_zip(content, str(path))
     if {"content.xml", "xl/workbook.bin"} & set(archive.namelist()):
         raise InputError(f"{path}: this kind of workbook is not read; save it as .xlsx")
-    if "_rels/.rels" in archive.namelist():
+    if is_workbook(archive):
         return _WorkbookSheets(path, Workbook(archive, str(path)))
 
     def unzip(member: str) -> bytes:
@@ -139,7 +178,7 @@ def _open(path: Path, content: bytes | None, encoding: str | None) -> Sheets:
         for entry in archive.infolist()
         if not entry.filename.endswith("/") and not is_hidden(entry.filename)
     }
-    return _CsvFiles(path, files, encoding)
+    return _Files(path, files, encoding)
 
 
 def _read_settings(sheets: Sheets, path: Path, asked: ReadOptions) -> tuple[dict[str, Any], Origin]:
@@ -149,6 +188,9 @@ def _read_settings(sheets: Sheets, path: Path, asked: ReadOptions) -> tuple[dict
     if not names:
         if any(canonical(key) == "problem" for key in asked.settings):
             return {}, Origin(str(path))
+        advice = next(filter(None, map(advice_on_format, sheets.titles)), None)
+        if advice and not any(name.lower().endswith(CSV_ENDINGS) for name in sheets.titles):
+            raise InputError(f"{path}: {advice}")
         raise InputError(
             f"{path}: no table settings among {listed(sheets.titles) or 'its files'}; "
             "add one with the row problem,NAME, or give --set problem=NAME"
@@ -196,35 +238,75 @@ def _setting_rows(grid: Grid) -> list[tuple[Any, Any, str]]:
 
 def _readable_first(sheets: Sheets, names: list[str]) -> list[str]:
     """`sites.csv` is the table, and a `sites.xlsx` beside it is only where it came from."""
-    return [
-        name for name in names if name == sheets.titles[name] or name.lower().endswith(CSV_ENDINGS)
-    ] or names
+    for endings in (CSV_ENDINGS, _TEXT_ENDINGS):
+        if readable := [
+            name for name in names if name == sheets.titles[name] or name.lower().endswith(endings)
+        ]:
+            return readable
+    return names
 
 
-def _choose(sheets: Sheets, schema: Schema) -> dict[str, str]:
-    """The sheet of each table. One that looks meant for a missing table is a fault, not a sheet of notes."""
-    found = {name: find_table(title, schema) for name, title in sheets.titles.items()}
+def _choose(sheets: Sheets, schema: Schema, own: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
+    """The sheet or path of each table, and the titles of the sheets that are left over.
+
+    One that looks meant for a missing table is a fault, not a sheet of notes.
+    """
+    chosen = {named_table("--table", table, schema).name: _named(sheets, name) for table, name in own.items()}
+    titles = {name: title for name, title in sheets.titles.items() if name not in chosen.values()}
     faults = Faults()
-    chosen = {}
-    for table in schema.tables:
-        names = _readable_first(sheets, [name for name in found if found[name] is table])
-        if len(names) > 1:
-            faults.add(f"{sheets.place(names[0])}: the table {table.name} is given again in {names[1]}")
-        if names:
-            chosen[table.name] = names[0]
+    for finder in (find_table, find_cost_source):
+        found = {name: table.name for name, title in titles.items() if (table := finder(title, schema))}
+        for table_name in dict.fromkeys(found.values()):
+            if table_name not in chosen:
+                first, *others = _readable_first(
+                    sheets, [name for name in found if found[name] == table_name]
+                )
+                chosen[table_name] = first
+                if others:
+                    faults.add(f"{sheets.place(first)}: the table {table_name} is given again in {others[0]}")
+    spare = {
+        name: title
+        for name, title in titles.items()
+        if not (
+            name in chosen.values() or find_table(title, schema) or is_remark(title) or _is_settings(title)
+        )
+        if name == title or name.lower().endswith((".csv", ".tsv", ".geojson"))
+    }
     missing = [table.name for table in schema.tables if table.name not in chosen]
-    for name, title in sheets.titles.items():
-        if found[name] or is_remark(title) or _is_settings(title):
-            continue
-        if name != title and not name.lower().endswith((".csv", ".tsv")):
-            continue
+    for name, title in spare.items():
         meant = [table for table in missing if misspells(title, table)]
-        if meant := meant or [table for table in missing if paraphrases(title, table)]:
+        meant = meant or [table for table in missing if paraphrases(title, table)]
+        if meant and not name.lower().endswith(".geojson"):  # a map may be a design that we exported
             faults.add(
                 f"{sheets.place(name)}: unknown table {shown(title)}; did you mean {meant[0]!r}? "
-                "If it is only a note, begin its name with #"
+                f"Then give {_table_flag(meant[0], name)}. If it is only a note, begin its name with #"
             )
         else:
-            warn(f"{sheets.place(name)}: not a table of the {schema.problem} problem, so it is not read")
+            likely = meant or [table for table in missing if _likeliest_sheet(table, {name: title})]
+            hint = f"; {_table_flag(likely[0], name)} reads it" if likely else ""
+            warn(
+                f"{sheets.place(name)}: not a table of the {schema.problem} problem, so it is not read{hint}"
+            )
     faults.raise_any()
-    return chosen
+    return chosen, spare
+
+
+def _named(sheets: Sheets, given: str) -> str:
+    """The sheet that the user names, in any case and with or without its ending. Else `given` is a path."""
+    alike = [
+        name
+        for name, title in sheets.titles.items()
+        if given.casefold() in (title.casefold(), PurePosixPath(name).name.casefold())
+    ]
+    return given if given in sheets.titles or not alike else _readable_first(sheets, alike)[0]
+
+
+def _likeliest_sheet(table: str, titles: Mapping[str, str]) -> str | None:
+    """One whose title ends in a word for the table's rows, as `eu_warehouses` does."""
+    words = [*row_words(table), *(("cost", "distance") if table == "links" else ())]
+    endings = tuple(f"_{form}" for word in words for form in (word, f"{word}s", f"{word[:-1]}ies"))
+    return next((name for name, title in titles.items() if f"_{canonical(title)}".endswith(endings)), None)
+
+
+def _table_flag(table: str, name: str) -> str:
+    return f"--table {shlex.quote(f'{table}={name}')}"

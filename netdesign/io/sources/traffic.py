@@ -1,8 +1,9 @@
 """Traffic by period, from SNDlib demand files, a CSV file or a DataFrame."""
 
+import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -11,27 +12,28 @@ import numpy as np
 
 from netdesign.io.decoding.archives import members
 from netdesign.io.decoding.text import decode, read_bytes
+from netdesign.io.discovery import instance_type
 from netdesign.io.grids.csv_files import read_csv_table
 from netdesign.io.layouts.sndlib_syntax import Demand, is_native, is_xml, parse_network
 from netdesign.io.sources.frames import raw_table
-from netdesign_models.backbone.instance import BackboneInstance
+from netdesign.io.sources.options import ReadOptions
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.faults import Faults, listed, shown, warn
-from netdesign_models.core.instance import Instance
 from netdesign_models.core.limits import MOST_CELLS, check_limit
 from netdesign_models.core.raw_tables import RawTable, as_list, is_empty
-from netdesign_models.core.schema import Column, Kind, TableSchema, ends
-from netdesign_models.core.spelling.names import canonical, find_column, is_remark
-from netdesign_models.core.spelling.numerals import Evidence, Notation
-from netdesign_models.core.validation.number_columns import read_numbers
+from netdesign_models.core.schema import Column, Schema, TableSchema, ends
+from netdesign_models.core.spelling.headings import match_headings
+from netdesign_models.core.spelling.names import canonical, find_column, find_table, is_remark
+from netdesign_models.core.tables import Tables
+from netdesign_models.core.validation import validate_amounts, validate_table
 
 Pair = tuple[str, str]
 Traffic = dict[Pair, Floats]
-"""Each pair's traffic in every period, both directions together. A pair is in the order of the nodes."""
+"""Each pair's traffic in every period. Unless demands are one-way, both directions are together."""
 
 _TABLE = TableSchema("traffic", ends(("nodes",)))
-_VALUE = Column("value", Kind.AMOUNT, default=0.0)
+_RULES = ("diversification", "max_hops")  # what a pair keeps when its traffic is replaced
 _NOT_PERIODS = {
     "",
     "id",
@@ -50,9 +52,10 @@ _ARCHIVE_ENDINGS = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 
 
 class Pairs:
-    """Puts the two ends of a demand in one order, so that opposite directions add up."""
+    """Puts a demand's ends in one order, so that opposite directions add up, unless it is `one_way`."""
 
-    def __init__(self, nodes: Sequence[str]) -> None:
+    def __init__(self, nodes: Sequence[str], one_way: bool = False) -> None:
+        self._one_way = one_way
         self._position = {node: position for position, node in enumerate(nodes)}
         self._faults = Faults()
         self._first_loop: str | None = None
@@ -69,13 +72,14 @@ class Pairs:
             self._first_loop = self._first_loop or place
         if source == target or not carries:
             return None
-        return (source, target) if self._position[source] < self._position[target] else (target, source)
+        in_order = self._one_way or self._position[source] < self._position[target]
+        return (source, target) if in_order else (target, source)
 
     def matrix(self, demands: Iterable[Demand]) -> dict[Pair, float]:
         matrix: dict[Pair, float] = {}
         for demand in demands:
-            if pair := self.of(demand.source, demand.target, demand.place, demand.value > 0):
-                matrix[pair] = matrix.get(pair, 0.0) + demand.value
+            if pair := self.of(demand.source, demand.target, demand.place, demand.traffic > 0):
+                matrix[pair] = matrix.get(pair, 0.0) + demand.traffic
         return matrix
 
     def finish(self) -> None:
@@ -88,12 +92,13 @@ def read_traffic(
     source: Any,
     nodes: Sequence[str],
     *,
+    one_way: bool = False,
     unit: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Traffic:
     """The traffic between `nodes`, leaving out pairs that never have any. `unit` is the network's."""
-    pairs = Pairs(nodes)
+    pairs = Pairs(nodes, one_way)
     if isinstance(source, str | os.PathLike):
         name = str(source)
         path = Path(os.path.expanduser(source))  # noqa: PTH111 (that of Path raises on an unknown user)
@@ -123,24 +128,51 @@ def demand_rows(traffic: Traffic) -> list[dict[str, Any]]:
     ]
 
 
-def with_traffic(instance: Instance, source: Any, *, encoding: str | None, decimal: str | None) -> Instance:
-    """A backbone with this traffic in the place of its demands. A pair keeps the rules that it had."""
-    if not isinstance(instance, BackboneInstance):
-        raise InputError(
-            f"--traffic is for backbones, and {instance.name!r} is of the problem {instance.problem}"
-        )
-    raw = instance.to_dict()
-    rules: dict[frozenset[str], dict[str, Any]] = {}
-    for row in raw["demands"]:
-        own = {rule: row[rule] for rule in ("diversification", "max_hops") if rule in row}
-        if rules.setdefault(frozenset((row["source"], row["target"])), own) != own:
+def without_missing_demands(raw: Mapping[str, Any], schema: Schema) -> dict[str, Any]:
+    """With traffic from elsewhere, an instance needs no table `demands` of its own."""
+    demands = find_table("demands", schema)
+    if demands is None:
+        raise InputError(f"--traffic is for backbones and syntheses, not for the problem {schema.problem}")
+    kept = {
+        key: value for key, value in raw.items() if not (key == "demands" and isinstance(value, InputError))
+    }
+    return kept if any(find_table(key, schema) == demands for key in kept) else kept | {"demands": []}
+
+
+def with_traffic(data: Tables, asked: ReadOptions) -> Tables:
+    """The tables with `asked.traffic` in the place of their demands. A pair keeps the rules that it had."""
+    schema = instance_type(data.problem).schema.table("demands").under(data.settings)
+    traffic = read_traffic(
+        asked.traffic,
+        data["nodes"]["id"],
+        one_way=schema.directed,
+        encoding=asked.encoding,
+        decimal=asked.decimal,
+    )
+    rows = demand_rows(traffic)
+    if schema.matrix != "values":
+        if (periods := len(rows[0]["values"])) > 1:
             raise InputError(
-                f"{instance.name}: the demands between {row['source']} and {row['target']} have different "
-                "rules, and --traffic does not say how they share their traffic"
+                f"--traffic has {periods:,} periods, but the problem {data.problem} has only one"
             )
-    rows = demand_rows(read_traffic(source, instance.nodes, encoding=encoding, decimal=decimal))
-    raw["demands"] = [row | rules.get(frozenset((row["source"], row["target"])), {}) for row in rows]
-    return instance.from_dict(raw)
+        rows = [{"value": row.pop("values")[0], **row} for row in rows]
+
+    key: Any = tuple if schema.directed else frozenset
+    old = data["demands"]
+    rules: dict[Any, dict[str, float]] = {}
+    for row, pair in enumerate(zip(old["source"], old["target"], strict=True)):
+        own = {
+            rule: float(old[rule][row])
+            for rule in _RULES
+            if rule in old.columns and np.isfinite(old[rule][row])
+        }
+        if rules.setdefault(key(pair), own) != own:
+            raise InputError(
+                f"{data.name}: the demands between {pair[0]} and {pair[1]} have different rules, "
+                "and --traffic does not say how they share their traffic"
+            )
+    rows = [row | rules.get(key((row["source"], row["target"])), {}) for row in rows]
+    return replace(data, tables={**data.tables, "demands": validate_table(schema, rows)})
 
 
 def _from_demand_files(
@@ -197,22 +229,7 @@ def _from_table(table: RawTable, pairs: Pairs, decimal: str | None) -> Traffic:
     """Every column but the two ends is a period, in the table's order. An empty cell is 0."""
     source_at, target_at = (_end_column(table, end) for end in _TABLE.columns)
     periods = _period_columns(table, {source_at, target_at})
-    texts = (cell for at in periods for cell in table.columns[at] if isinstance(cell, str))
-    notation = Notation(decimal, table.semicolons, lambda: Evidence.of("\n".join(texts)))
-    faults = Faults()
-
-    def numbers(at: int) -> Floats:
-        return read_numbers(
-            _VALUE,
-            table.columns[at],
-            notation,
-            lambda rows, say: faults.add_each(
-                rows, lambda row: f"{table.where(row, table.header[at])}: {say(row)}"
-            ),
-        )
-
-    values = np.column_stack([numbers(at) for at in periods])
-    faults.raise_any()
+    values = validate_amounts(table, periods, decimal)
     traffic: Traffic = {}
     directed = list(zip(*(map(_node_id, table.columns[at]) for at in (source_at, target_at)), strict=True))
     if repeats := len(directed) - len(set(directed)):
@@ -226,11 +243,14 @@ def _from_table(table: RawTable, pairs: Pairs, decimal: str | None) -> Traffic:
 
 
 def _node_id(cell: Any) -> str:
-    return "" if is_empty(cell) else str(cell).strip()
+    number = float(cell) if isinstance(cell, float | np.floating) else math.nan
+    return "" if is_empty(cell) else str(int(number) if number.is_integer() else cell).strip()
 
 
 def _end_column(table: RawTable, end: Column) -> int:
     found = [at for at, heading in enumerate(table.header) if find_column(heading, [end])]
+    if not found and end.name in (usual := match_headings(table.header, _TABLE)):
+        return usual[end.name]
     if len(found) != 1:
         raise InputError(
             f"{table.place}: expected one column {end.name}; traffic has the columns source and target, "

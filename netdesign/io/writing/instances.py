@@ -16,7 +16,7 @@ from netdesign.io.files import (
 from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.plain import sheets
-from netdesign_models.core.spelling.names import find_table
+from netdesign_models.core.spelling.names import find_cost_source, find_table
 
 _FORMATS = {".json": "json", ".xlsx": "xlsx", "": "csv"}
 
@@ -69,7 +69,10 @@ def to_json(instance: Instance) -> str:
 
 def _stale_tables(folder: Path, instance: Instance, files: dict[str, str]) -> list[str]:
     """Tables of an earlier instance in the folder, which would be read as part of this one."""
-    texts = (file for file in folder.glob("*") if file.suffix.lower() in CSV_ENDINGS)
+    texts = [file for file in folder.glob("*") if file.suffix.lower() in CSV_ENDINGS]
+    pricing = [file.name for file in texts if find_cost_source(file.stem, instance.schema)]
+    if pricing and "links.csv" not in files:
+        raise InputError(f"cannot write {folder}: its {pricing[0]} would be read as a table of this instance")
     tables = [file.name for file in texts if find_table(file.stem, instance.schema)]
     stale = [name for name in tables if name not in files]
     if (

@@ -5,9 +5,8 @@ import math
 from typing import Any
 
 from netdesign.io.discovery import instance_type, problem_names
-from netdesign_models.core.schema import FORMAT, Column, Kind, Schema, TableSchema
+from netdesign_models.core.schema import FORMAT, NAME, Column, Kind, Schema, TableSchema
 from netdesign_models.core.spelling.names import REMARKS
-from netdesign_models.core.validation.settings import NAME
 
 _TEXT = {"type": ["string", "number"], "minLength": 1}
 _AMOUNT = {"type": "number", "minimum": 0}

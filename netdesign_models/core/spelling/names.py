@@ -2,11 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from difflib import SequenceMatcher
 from functools import lru_cache
 
-from netdesign_models.core.schema import Column, Kind, Schema, TableSchema
+from netdesign_models.core.schema import Column, Schema, TableSchema
 
 REMARKS = {
     "name",
@@ -23,6 +25,7 @@ REMARKS = {
 }
 _TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt", "somme", "totale", "suma", "totaal"}
 _UNIT = re.compile(r"(?<=\S)\s*(\([^()]*[^\d()][^()]*\)|\[[^\[\]]*[^\d\[\]][^\[\]]*\])\s*$")
+_ERROR_VALUE = re.compile(r"#[A-Z/0]{3,}[!?]|#N/[AD]|#NV|Err:5[0-9]{2}")  # in any language of Excel
 _PERIOD = re.compile(r"(?:values?|periods?|demand|traffic|hour|[tph])?_?([0-9]{1,9})")
 
 
@@ -42,9 +45,18 @@ def _key(name: object) -> str:
     return canonical(name).replace("_", "")
 
 
+def is_error_value(cell: object) -> bool:
+    """Whether a cell is what a spreadsheet shows for a formula that failed, such as `#REF!`."""
+    return isinstance(cell, str) and _ERROR_VALUE.fullmatch(cell.strip()) is not None
+
+
+def is_marked_as_note(name: object) -> bool:
+    return str(name).lstrip().startswith(("#", "_")) and not is_error_value(name)
+
+
 def is_remark(name: object) -> bool:
     """Whether a column, key or sheet is plainly meant for people, so that nothing is said of it."""
-    return str(name).lstrip().startswith(("#", "_")) or canonical(name) in REMARKS
+    return is_marked_as_note(name) or canonical(name) in REMARKS
 
 
 def is_total(label: object) -> bool:
@@ -53,7 +65,7 @@ def is_total(label: object) -> bool:
 
 def find_column(name: object, columns: Iterable[Column]) -> Column | None:
     """The column or setting that `name` spells."""
-    if str(name).lstrip().startswith(("#", "_")):
+    if is_marked_as_note(name):
         return None
     key = _key(name)
     for column in columns:
@@ -76,6 +88,19 @@ def find_table(name: object, schema: Schema) -> TableSchema | None:
     return None
 
 
+def find_cost_source(name: object, schema: Schema) -> TableSchema | None:
+    """The links, if `name` is that of a matrix which prices them: `distances`, `unit_costs`.
+
+    In the table that comes back, a matrix gives that column.
+    """
+    key = "" if is_remark(name) else _key(name).removesuffix("matrix").removesuffix("s")
+    for table in schema.tables:
+        for source in set(table.cost_sources) - {"fixed_cost"}:
+            if key in _words_for(table.column(source)):
+                return replace(table, matrix=source)
+    return None
+
+
 def _words_for(column: Column) -> list[str]:
     synonyms = {"length": ["distance"], "value": ["traffic"], "values": ["traffic"]}.get(column.name, [])
     return [_key(word).removesuffix("s") for word in (column.name, *column.aliases, *synonyms)]
@@ -87,12 +112,24 @@ def period_number(name: object) -> int | None:
     return int(match[1]) if match else None
 
 
-def is_heading(name: object, table: TableSchema) -> bool:
-    """Whether `name` may head a column of the table."""
-    if find_column(name, table.columns):
-        return True
-    periodic = any(column.kind is Kind.PERIODS for column in table.columns)
-    return periodic and canonical(name).startswith(("value", "period")) and period_number(name) is not None
+def distinct_names(labels: Mapping[Hashable, object]) -> dict[Hashable, str]:
+    """An id for each numbered node: its label, with its number where the label is missing or shared."""
+    names = {node: " ".join(str("" if label is None else label).split()) for node, label in labels.items()}
+    uses = Counter(names.values())
+    return {
+        node: name if name and uses[name] == 1 else f"{name or 'node'}-{node}" for node, name in names.items()
+    }
+
+
+def link_names(sources: Iterable[object], targets: Iterable[object]) -> list[str]:
+    """Ids for links that have none: `a-b`, and `a-b-2` for one in parallel."""
+    uses: Counter[str] = Counter()
+    names = []
+    for source, target in zip(sources, targets, strict=True):
+        name = f"{source}-{target}"
+        uses[name] += 1
+        names.append(name if uses[name] == 1 else f"{name}-{uses[name]}")
+    return names
 
 
 def misspells(name: object, known: str) -> bool:

@@ -16,6 +16,12 @@ _CURRENCY = re.compile(rf"(?:^|(?<=^[-(]))[{CURRENCIES}] ?| ?[{CURRENCIES}]$")
 _UNLIMITED = {"inf", "infinity", "unlimited", "∞"}
 
 
+def starts_as_number(cell: object) -> bool:
+    if isinstance(cell, str):
+        return cell.strip().lstrip(f"{CURRENCIES} ")[:1].isdigit()
+    return isinstance(cell, int | float)
+
+
 def _grouped(mark: str) -> str:
     return rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+"
 

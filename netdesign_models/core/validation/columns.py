@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from netdesign_models.core.faults import shown
 from netdesign_models.core.limits import LARGEST_NUMBER
 from netdesign_models.core.raw_tables import Cells, Complain, as_list, is_empty
 from netdesign_models.core.schema import Column, Kind
-from netdesign_models.core.spelling.names import canonical
+from netdesign_models.core.spelling.names import canonical, is_error_value
 from netdesign_models.core.spelling.numerals import Notation
 from netdesign_models.core.validation.number_columns import read_numbers
 
@@ -28,7 +29,6 @@ _TRUE = ("true", "yes", "y", "t", "1", "1.0", "x", "wahr", "ja", "vrai", "oui", 
 _FALSE = ("false", "no", "n", "f", "0", "0.0", "falsch", "nein", "faux", "non", "falso")
 _FLAGS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
 UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
-_SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
 
 
 def read_column(column: Column, cells: Cells, notation: Notation, complain: Complain) -> Any:
@@ -46,6 +46,8 @@ def read_column(column: Column, cells: Cells, notation: Notation, complain: Comp
             raise ValueError("empty, but a value is needed")
         return column.default if value is None else value
 
+    if isinstance(cells, np.ndarray) and cells.dtype == np.float32:
+        cells = list(cells)  # as a Python float, the id 101.01 would gain digits
     values = _read_each(as_list(cells), read_cell, complain)
     return np.array(values, dtype=bool) if column.kind is Kind.FLAG else values
 
@@ -87,11 +89,13 @@ def text(cell: Any) -> str | None:
         cleaned = cleaned.replace("\r\n", "\n").replace("\xa0", " ")
         if UNPRINTABLE.search(cleaned):
             raise ValueError(f"{shown(cell)} holds a control character")
-        if cleaned in _SPREADSHEET_ERRORS:
+        if is_error_value(cleaned):
             raise ValueError(f"{cleaned} is a spreadsheet's error value")
         return cleaned or None
     if isinstance(cell, tuple):  # as the nodes of NetworkX's grids are
         return str(cell)
+    if isinstance(cell, Decimal | np.float32):
+        cell = float(str(cell))
     number = cell.item() if isinstance(cell, np.generic) else cell
     if isinstance(number, bool) or not isinstance(number, int | float) or not abs(number) < 1e30:
         raise ValueError(f"expected text, found {shown(cell)}")

@@ -12,23 +12,27 @@ import numpy as np
 from netdesign_models.core.faults import listed, warn
 from netdesign_models.core.raw_tables import RawTable, as_list, is_empty
 from netdesign_models.core.schema import TableSchema
-from netdesign_models.core.spelling.names import is_remark
-from netdesign_models.core.spelling.numerals import Notation
+from netdesign_models.core.spelling.names import canonical, find_column, is_remark
+from netdesign_models.core.spelling.numerals import Notation, starts_as_number
 from netdesign_models.core.validation.columns import UNPRINTABLE
-from netdesign_models.core.validation.headers import Header, starts_as_number
+from netdesign_models.core.validation.headers import Header
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]+)?(e[-+][0-9]{2})?")
 
 
-def read_extras(table: RawTable, positions: list[int], notation: Notation) -> dict[str, list[Any]]:
+def read_extras(
+    table: RawTable, schema: TableSchema, header: Header, notation: Notation
+) -> dict[str, list[Any]]:
     """Columns that the model does not use. They are kept, for edits and so that converting loses nothing."""
     extras: dict[str, list[Any]] = {}
-    for position in positions:
+    for position in header.others:
         cells = list(map(kept, as_list(table.columns[position])))
         if any(cell is not None for cell in cells):
             if table.separator and not is_remark(table.header[position]):
                 cells = _typed(cells, notation)
             name = kept(table.header[position]) or "unnamed"
+            if (column := find_column(name, schema.columns)) and column.name in header.known:
+                name = f"#{name}"  # the user chose another heading for that column
             extras[name if name not in extras else f"{name} ({position + 1})"] = cells
     return extras
 
@@ -58,6 +62,8 @@ def warn_of_unused(schema: TableSchema, place: str, header: Header, extras: Mapp
         message += "".join(
             f"; {name} is absent, so unlimited" for name in unlimited if name not in header.known
         )
+    if "unit_cost" in schema.cost_sources and "unit_cost" in map(canonical, unused):
+        message += "; cost is the whole cost of a link, so call it fixed_cost if the two should add up"
     warn(message)
 
 

@@ -11,6 +11,7 @@ from netdesign_models.core.errors import InputError
 from netdesign_models.core.faults import Faults, listed, shown, warn
 from netdesign_models.core.raw_tables import RawMatrix, RawTable, as_list
 from netdesign_models.core.schema import Column, Kind, TableSchema
+from netdesign_models.core.spelling.headings import column_flag
 from netdesign_models.core.spelling.names import is_remark, is_total
 from netdesign_models.core.spelling.numerals import Notation
 from netdesign_models.core.validation.columns import read_column
@@ -34,20 +35,19 @@ def unfold(
     if len(faults) > faults_before:
         return RawTable(matrix.place, [], [], [])
 
-    named = any(column.kind is Kind.ID for column in schema.columns)
-    adds_up = schema.repeats and not named
+    adds_up = schema.repeats and not any(column.kind is Kind.ID for column in schema.columns)
     if transposed:
         rows, columns, amounts = columns, rows, amounts.T
     if not schema.directed:
         amounts = _one_direction(matrix, amounts, rows, columns, adds_up, faults)
+    elif not schema.two_kinds:
+        amounts[np.equal.outer(np.array(rows, dtype=object), np.array(columns, dtype=object))] = np.nan
     at_row, at_column = np.nonzero(amounts > 0 if adds_up else amounts >= 0)
     table = {
         "source": np.array(rows, dtype=object)[at_row].tolist(),
         "target": np.array(columns, dtype=object)[at_column].tolist(),
         schema.matrix: amounts[at_row, at_column],
     }
-    if named:
-        table["id"] = [f"{u}-{v}" for u, v in zip(table["source"], table["target"], strict=True)]
     row_numbers = np.asarray(matrix.row_numbers, dtype=np.int64)[at_column if transposed else at_row]
     return RawTable(matrix.place, list(table), list(table.values()), row_numbers.tolist())
 
@@ -106,9 +106,12 @@ def _labels(
         for labels, cells, ids in zip(names, given, known, strict=True)
     )
     if not set(columns) & set(known[1]):
+        headings = [label for label in (matrix.corner, *given[1]) if isinstance(label, str) and label.strip()]
+        flags = map(column_flag, [schema.name] * 2, ("source", "target"), [*headings, "HEADING", "HEADING"])
         raise InputError(
             f"{matrix.place}: expected the columns source and target, or a matrix headed by ids of "
-            f"{' or '.join(ends[1].refers)}; the header has {listed(given[1]) or 'one column'}"
+            f"{' or '.join(ends[1].refers)}; the header has {listed(given[1]) or 'one column'}. "
+            f"Name the columns, as in {' '.join(flags)}"
         )
     _check_labels(rows, ends[0], known[0], lambda at: f"{matrix.place}, row {matrix.row_numbers[at]}", faults)
     _check_labels(columns, ends[1], known[1], lambda at: f"{matrix.place}, header, column {at + 2}", faults)

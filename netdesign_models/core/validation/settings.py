@@ -7,14 +7,9 @@ from typing import Any
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.faults import Faults
 from netdesign_models.core.raw_tables import is_empty
-from netdesign_models.core.schema import FORMAT, Column, Kind
+from netdesign_models.core.schema import FORMAT, VERSION, Column, Kind
 from netdesign_models.core.spelling.numerals import Notation
 from netdesign_models.core.validation.columns import NUMERIC, read_column
-
-VERSION = Column("format", Kind.COUNT, "the version of the file format", default=FORMAT, positive=True)
-PROBLEM = Column("problem", Kind.TEXT, "which problem this is a case of")
-NAME = Column("name", Kind.TEXT, "shown in results; by default the file's name")
-COMMON = (VERSION, PROBLEM, NAME)
 
 
 def read_setting(column: Column, cell: Any, place: str, notation: Notation, faults: Faults) -> Any:
