@@ -159,7 +159,7 @@ def _warn_of_empty_cells(draft: Draft, settled: Mapping[str, Bools] | None) -> N
         empty = ~filled if settled is None else ~filled & ~settled[column.name]
         if "installed" in draft.columns and column.name == "installed_cost":
             empty &= draft.columns["installed"] > 0
-        if empty.any() and filled.any():
+        if empty.any():
             warn(_empty_cells_in_words(draft, column.name, empty, column.default))
 
 
