@@ -67,9 +67,7 @@ def settle_costs(drafts: Mapping[str, Draft], settings: Mapping[str, Any]) -> No
     for draft in () if stated else drafts.values():
         names = [column.name for column in _costs(draft.schema)]
         if "cost_per_length" in names and draft.raw.row_numbers:  # the catalogue that prices all links
-            warn(
-                f"{draft.raw.place}: no column {' or '.join(names)}, nor any other cost, so every design costs 0"
-            )
+            warn(f"{draft.raw.place}: no column {' or '.join(names)}, nor any other cost, so all is free")
 
 
 def _costs(schema: TableSchema) -> list[Column]:
