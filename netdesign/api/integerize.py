@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from netdesign.api.result import Result
-from netdesign.io.programs.read import NamedProgram, read_program
+from netdesign.io.programs.program import NamedProgram
+from netdesign.io.programs.read import read_program
 from netdesign.pipeline.request import Method, Request
 from netdesign.pipeline.run import versions
 from netdesign.pipeline.supervisor import supervise
@@ -16,6 +17,7 @@ from netdesign.results.record import Status, StopReason
 from netdesign_heuristics import integerizing
 from netdesign_heuristics.core.ledger import Ledger
 from netdesign_models.core.arrays import Floats
+from netdesign_models.core.errors import InputError
 from netdesign_models.core.tolerances import OPTIMAL_GAP
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.modelling.compiled import CompiledModel
@@ -39,6 +41,7 @@ def integerize(
     iterations: int | None = None,
     fallback: bool = True,
     record: bool = False,
+    maximize: bool | None = None,
 ) -> IntegerizeResult:
     """Find a good integer point by Bu'ulolo and Mawengkang's method, and check it against every row.
 
@@ -51,6 +54,7 @@ def integerize(
         iterations: How many wide neighbourhoods to search at the end. At 0 the method is the paper's alone.
         fallback: Whether to dive and pump where pivoting finds no point.
         record: Keep each step in `records`, pivot by pivot.
+        maximize: The sense of a file's objective, whatever the file says. Many MPS files do not say.
 
     Raises:
         InputError: For a file that cannot be read or a model that is not linear. Infeasibility is a result.
@@ -66,7 +70,10 @@ def integerize(
         record=record,
     )
     if isinstance(model, str | Path):
-        work = _Work(Path(Path(model).name.removesuffix(".gz")).stem, read_program(model), request, fallback)
+        name = Path(Path(model).name.removesuffix(".gz")).stem
+        work = _Work(name, read_program(model, maximize), request, fallback)
+    elif maximize is not None:
+        raise InputError("maximize is for files; a Pyomo model's objective has its own sense")
     else:
         work = _Work(str(getattr(model, "name", "")), model, request, fallback)
     interrupted = supervise(work, work.deadline, lambda: None)

@@ -28,6 +28,9 @@ def command(
     iterations: Annotated[
         int | None, Option(metavar="N", help="Wide neighbourhoods to search; 0 is the paper's method alone.")
     ] = None,
+    maximize: Annotated[
+        bool | None, Option("--maximize/--minimize", help="The objective's sense, whatever the file says.")
+    ] = None,
     fallback: Annotated[bool, Option(help="Dive and pump where pivoting finds no point.")] = True,
     record: Annotated[bool, Option("--record", help="Show each step, pivot by pivot.")] = False,
     output: Annotated[Path | None, Option(metavar="FILE.json", help="Save the result.")] = None,
@@ -42,7 +45,13 @@ def command(
         check_writable(output)
         options.refuse_overwriting(output, file)
     result = integerize(
-        file, time_limit=time_limit, seed=seed, iterations=iterations, fallback=fallback, record=record
+        file,
+        time_limit=time_limit,
+        seed=seed,
+        iterations=iterations,
+        fallback=fallback,
+        record=record,
+        maximize=maximize,
     )
     try:  # the answer reaches the screen even if the file cannot be written
         if output:
