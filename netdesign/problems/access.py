@@ -11,10 +11,10 @@ from netdesign_heuristics.access.methods import heuristic
 from netdesign_heuristics.access.search.construction import esau_williams, kruskal
 from netdesign_heuristics.access.search.neighbours import neighbours
 from netdesign_heuristics.access.search.tabu import tabu, tabu_diversified, tabu_simple
-from netdesign_models.access.checker import check
+from netdesign_models.access.checker import check, misstatements
 from netdesign_models.access.description import DRAWING, describe
 from netdesign_models.access.diagnosis import diagnose
-from netdesign_models.access.formulations import FLOW, LOAD, STRONG, default_formulation
+from netdesign_models.access.formulations import FLOW, LOAD, STRONG, default_formulation, stated, tidy
 from netdesign_models.access.generator import generate
 from netdesign_models.access.instance import AccessInstance
 
@@ -31,6 +31,9 @@ PROBLEM = Problem(
     summary="hang users from switch ports in trees, on the cheapest mix of channels",
     instance_type=AccessInstance,
     check=check,
+    misstatements=misstatements,
+    tidy=tidy,
+    stated=stated,
     diagnose=diagnose,
     describe=describe,
     drawing=DRAWING,

@@ -5,7 +5,8 @@ from collections import Counter
 
 import networkx as nx
 
-from netdesign_models.access.checker import equip
+from netdesign_models.access.channels import Catalogue
+from netdesign_models.access.checker import equipped
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.drawing import Drawing
 from netdesign_models.core.places import place
@@ -32,19 +33,22 @@ def describe(instance: AccessInstance, design: Design) -> Description:
         {"id": user, "kind": "user", **place(instance.data["users"], row), "demand": demand}
         for row, (user, demand) in enumerate(zip(instance.users, instance.demand.tolist(), strict=True))
     ] + [
-        {"id": port, "kind": "port" if served[port] else "unused port", **place(instance.port_places, row)}
+        {
+            "id": port,
+            "kind": "port" if served[port] or loads[port] else "unused port",
+            **place(instance.port_places, row),
+        }
         for row, port in enumerate(instance.ports)
     ]
     links = []
-    for user, node in parent.items():
-        cost, channels = equip(instance, user, node, loads[user])
+    for user, node, load, channels, cost in equipped(Catalogue(instance), design):
         links.append(
             {
                 "source": user,
                 "target": node,
-                "port": port_of.get(user),
+                "port": port_of.get(node, node if node in instance.ports else None),
                 "length": float(instance.length[instance.node_index[user], instance.node_index[node]]),
-                "load": loads[user],
+                "load": load,
                 "channels": " + ".join(
                     name if count == 1 else f"{count} x {name}" for name, count in channels.items()
                 ),

@@ -6,6 +6,7 @@ they pay for the flow.
 
 import math
 from functools import partial
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ import pyomo.environ as pyo
 from netdesign_models.access.cost_steps import Steps, arc_starts, steps_in_use
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.formulation import Formulation, Model, Values, require
+from netdesign_models.core.tolerances import FLOW_TOLERANCE
 from netdesign_models.core.verdict import Design
 
 #: A demand below this share of the heaviest load could vanish in the solver's tolerances.
@@ -212,11 +214,10 @@ def _encode_tree(instance: AccessInstance, design: Design) -> dict[str, dict[Any
 
 def encode_channels(instance: AccessInstance, design: Design) -> Values:
     """The variables of a checked design in `flow`."""
-    channels = {
-        (user, design["parent"][user], kind): count
-        for user, mix in design["channels"].items()
-        for kind, count in mix.items()
-    }
+    mixes = {(user, design["parent"][user]): mix for user, mix in design["channels"].items()}
+    for user, by_node in design.get("installed", {}).items():
+        mixes.update({(user, node): mix for node, mix in by_node.items()})
+    channels = {(*arc, kind): count for arc, mix in mixes.items() for kind, count in mix.items()}
     return {**_encode_tree(instance, design), "channels": channels}
 
 
@@ -229,8 +230,43 @@ def encode_steps(instance: AccessInstance, design: Design, *, by_load: bool = Fa
 
 
 def decode(instance: AccessInstance, values: Values) -> Design:
-    """The design of a point."""
-    return {"parent": dict(arc for arc, share in values["connect"].items() if share > 0.5)}
+    """The design of a point, as it stands: after an edit, a user may have several parents."""
+    flows: dict[str, dict[str, float]] = {}
+    noise = FLOW_TOLERANCE * float(instance.demand.max())
+    for user, node in [*values["connect"], *(arc for arc, flow in values["flow"].items() if flow > noise)]:
+        flows.setdefault(user, {})[node] = max(0.0, values["flow"].get((user, node), 0.0))
+    design: Design = {"parent": {}}
+    for user, by_node in flows.items():
+        parent = max(by_node, key=lambda node: (values["connect"].get((user, node), 0.0), by_node[node]))
+        design["parent"][user], sent = parent, sum(by_node.values())
+        if len(by_node) > 1:
+            shares = {node: flow / sent if sent else float(node == parent) for node, flow in by_node.items()}
+            design.setdefault("shares", {})[user] = shares
+    for (user, node, kind), count in values.get("channels", {}).items():
+        installed = design.setdefault("installed", {}).setdefault(user, {})
+        installed.setdefault(node, {})[kind] = math.ceil(count - FLOW_TOLERANCE)
+    return design
+
+
+def tidy(design: Design) -> Design:
+    """The design with the cheapest channels, and without links that carry nothing."""
+    busy = {
+        user: {node: share for node, share in shares.items() if share > FLOW_TOLERANCE}
+        for user, shares in design.get("shares", {}).items()
+    }
+    split = {user: shares for user, shares in busy.items() if list(shares) != [design["parent"][user]]}
+    return {
+        "parent": design["parent"],
+        **({"shares": {user: design["shares"][user] for user in split}} if split else {}),
+    }
+
+
+def stated(instance: AccessInstance, design: Design) -> dict[str, list[tuple[str, str]]] | None:
+    """The links of a design that gives only some users a parent."""
+    parent = design.get("parent")
+    if isinstance(parent, dict) and len(parent) < len(instance.users):
+        return {"connect": list(parent.items())} if all(starmap(instance.has_link, parent.items())) else None
+    return None
 
 
 def different_loads(instance: AccessInstance) -> float:

@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from netdesign_models.access.arrays import AccessArrays, make_arrays, usable_arcs
+from netdesign_models.access.arrays import MOST, AccessArrays, make_arrays, usable_arcs
 from netdesign_models.access.cost_steps import Steps, arc_starts, cost_steps, load_steps, load_unit
-from netdesign_models.access.tariff import Mix, build_tariff
+from netdesign_models.access.tariff import build_tariff
 from netdesign_models.core.arrays import Bools, Floats, Ints, all_whole
 from netdesign_models.core.errors import InputError, InputWarning
 from netdesign_models.core.instance import Instance
@@ -94,14 +94,11 @@ class AccessInstance(Instance):
     @cached_property
     def arrays(self) -> AccessArrays:
         """The instance as arrays, with its tariff."""
-        columns = (self.channels[name].tolist() for name in ("capacity", "fixed_cost", "cost_per_length"))
-        between_users = [
-            Mix(size, fixed, rate, channels=1) for size, fixed, rate in zip(*columns, strict=True)
-        ]
-        at_ports = [
-            channel._replace(fixed_cost=channel.fixed_cost + port_cost)
-            for channel, port_cost in zip(between_users, self.channels["port_cost"].tolist(), strict=True)
-        ]
+        table = self.channels
+        between_users, at_ports = (
+            np.column_stack([table["capacity"], fixed_cost, table["cost_per_length"]])
+            for fixed_cost in (table["fixed_cost"], table["fixed_cost"] + table["port_cost"])
+        )
         heaviest = min(self.demand.sum(), self.port_capacity.max())
         # Where no load above 0 can occur, the tariff still needs one level.
         tariff = build_tariff(
@@ -126,20 +123,38 @@ class AccessInstance(Instance):
     @cached_property
     def steps(self) -> Steps:
         """The steps of each arc's cost."""
-        return cost_steps(self.arrays, self.unit)
+        return cost_steps(self.arrays, self.unit, *np.nonzero(usable_arcs(self.arrays)))
 
     @cached_property
     def loads(self) -> Steps:
         """The same steps, split into single loads. It needs a `unit`."""
         return load_steps(self.steps, self.unit)
 
-    def with_steps(self, keep: Bools) -> Self:
-        """A copy whose formulations offer only these of its `steps`."""
+    def with_steps(self, steps: Steps) -> Self:
+        """A copy whose formulations offer only these steps."""
         reduced = copy.copy(self)
-        reduced.steps = self.steps.only(keep)
+        reduced.steps = steps
         reduced.arcs = len(arc_starts(reduced.steps)) - 1
         vars(reduced).pop("loads", None)
         return reduced
+
+    def with_unlimited(self, ports: Bools) -> Self:
+        """A copy in which these ports take any load. A link into one still carries no more than before."""
+        relaxed, arrays, users = copy.copy(self), self.arrays, len(self.users)
+        relaxed.port_capacity = np.where(ports, np.inf, self.port_capacity)
+        limits = np.zeros((*self.length.shape, 2))
+        limits[:, :users, MOST], limits[:, users:, MOST] = (
+            np.inf,
+            np.minimum(arrays.capacity[users:], arrays.levels[-1]),
+        )
+        capacity = np.where(np.append(np.zeros(users, np.bool_), ports), np.inf, arrays.capacity)
+        relaxed.arrays = arrays._replace(capacity=capacity, limits=limits)
+        return relaxed
+
+    def has_link(self, user: object, node: object) -> bool:
+        """Whether these name a user and a node, with a link between them."""
+        row, column = (self.node_index.get(end, -1) if isinstance(end, str) else -1 for end in (user, node))
+        return 0 <= row < len(self.users) and column >= 0 and self.length.item(row, column) < math.inf
 
     def design(self, parent: Ints) -> Design:
         """The design in which each user has the parent at that position."""

@@ -2,39 +2,23 @@
 
 The cost of a link is a staircase in its load. Which mix is cheapest on a step depends on the
 link's length, so a tariff keeps, for each level of capacity, every mix that can win at some length.
+Mixes are the rows of an array: capacity, fixed cost, and cost per length.
 """
 
-from __future__ import annotations
-
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
-from netdesign_models.core.arrays import Floats
+from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.errors import InputError
 
 MOST_MIXES = 50_000
-
-
-class Mix(NamedTuple):
-    """Some channels side by side on one link, with their totals."""
-
-    capacity: float
-    fixed_cost: float
-    cost_per_length: float
-    channels: int
-
-    def plus(self, other: Mix, times: int) -> Mix:
-        """This mix with `times` copies of another beside it."""
-        return Mix(
-            self.capacity + times * other.capacity,
-            self.fixed_cost + times * other.fixed_cost,
-            self.cost_per_length + times * other.cost_per_length,
-            self.channels + times * other.channels,
-        )
+CAPACITY, FIXED_COST, COST_PER_LENGTH = range(3)
+#: Lengths, as shares of the longest, between which mixes are compared. More of them would only drop more.
+LENGTHS = (0.0, 1 / 64, 1 / 16, 1 / 4, 1.0)
+#: Two sums of the same prices may differ by this share.
+ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -51,81 +35,76 @@ class Tariff:
 
 
 def build_tariff(
-    between_users: Sequence[Mix],
-    at_ports: Sequence[Mix],
-    *,
-    heaviest: float,
-    longest: float,
-    max_channels: float,
+    between_users: Floats, at_ports: Floats, *, heaviest: float, longest: float, max_channels: float
 ) -> Tariff:
     """Tabulate loads up to `heaviest` and lengths up to `longest`, from the single channels."""
     mixes = [
         _useful_mixes(channels, heaviest, longest, max_channels) for channels in (between_users, at_ports)
     ]
-    levels = sorted({mix.capacity for kind in mixes for mix in kind})
+    levels = np.unique(np.concatenate(mixes)[:, CAPACITY])
     offers = [_offers_by_level(kind, levels, longest) for kind in mixes]
-    width = max(len(offer) for kind in offers for offer in kind)
-    table = np.array([[offer + offer[:1] * (width - len(offer)) for offer in kind] for kind in offers])
-    return Tariff(np.array(levels), table[..., 1].copy(), table[..., 2].copy())
+    width = np.arange(max(kind.shape[1] for kind in offers))
+    table = np.array([kind[:, width % kind.shape[1]] for kind in offers])
+    return Tariff(levels, table[..., FIXED_COST].copy(), table[..., COST_PER_LENGTH].copy())
 
 
-def _useful_mixes(channels: Sequence[Mix], heaviest: float, longest: float, max_channels: float) -> list[Mix]:
-    """Every mix that no other beats, largest first.
+def _useful_mixes(channels: Floats, heaviest: float, longest: float, max_channels: float) -> Floats:
+    """The mixes that may be the cheapest for some load and length, largest first."""
+    channels = np.minimum(channels, [heaviest, np.inf, np.inf])
 
-    Each type is offered in lots of 1, 2, 4, ... channels, which add up to any count.
-    """
-    mixes: list[Mix] = []
-    nothing = Mix(0.0, 0.0, 0.0, 0)
-    for channel in sorted(channels, reverse=True):
-        channel = channel._replace(capacity=min(channel.capacity, heaviest))
-        lot = 1
-        while lot <= max_channels and (lot == 1 or (lot - 1) * channel.capacity < heaviest):
-            grown = [mix.plus(channel, lot) for mix in [nothing, *mixes]]
-            mixes += [
-                mix._replace(capacity=min(mix.capacity, heaviest))
-                for mix in grown
-                if mix.channels <= max_channels
-            ]
-            mixes = _undominated(mixes, longest, count_matters=max_channels < math.inf)
-            if len(mixes) > MOST_MIXES:
-                raise InputError(
-                    f"channels: more than {MOST_MIXES:,} mixes can be the cheapest for loads up to "
-                    f"{heaviest:g}; set max_channels, or leave out the smallest channel type"
-                )
+    def joined(mixes: Floats, more: Floats) -> tuple[Floats, Bools]:
+        """The useful ones of both, and which of them are new."""
+        both = np.concatenate([mixes, np.minimum(more, [heaviest, np.inf, np.inf])])
+        useful = _undominated(both, longest)
+        if len(useful) > MOST_MIXES:
+            raise InputError(
+                f"channels: more than {MOST_MIXES:,} mixes can be the cheapest for loads up to "
+                f"{heaviest:g}; set max_channels, or leave out the smallest channel type"
+            )
+        return both[useful], useful >= len(mixes)
+
+    mixes, new = joined(channels[:0], channels)
+    if max_channels * channels[:, CAPACITY].min() < heaviest:
+        count = 1  # each round allows one more channel on a link
+        while count < max_channels and new.any():
+            mixes, new = joined(mixes, (mixes[new, None] + channels).reshape(-1, 3))
+            count += 1
+        return mixes
+    for channel in channels[np.argsort(-channels[:, CAPACITY])]:
+        lot = 1  # lots of 1, 2, 4, ... channels add up to any count
+        while (lot - 1) * channel[CAPACITY] < heaviest:
+            mixes, _ = joined(mixes, np.vstack([mixes, np.zeros(3)]) + lot * channel)
             lot *= 2
     return mixes
 
 
-def _undominated(mixes: list[Mix], longest: float, *, count_matters: bool) -> list[Mix]:
-    """Drop each mix that a larger one undercuts on the shortest and on the longest link."""
-    kept: list[Mix] = []
-    front: list[Mix] = []
-    for mix in sorted(mixes, key=lambda mix: (-mix.capacity, *mix[1:])):
-        if not any(_undercuts(rival, mix, longest, count_matters) for rival in front):
-            front = [old for old in front if not _undercuts(mix, old, longest, count_matters)]
-            front.append(mix)
-            kept.append(mix)
-    return kept
+def _undominated(mixes: Floats, longest: float) -> Ints:
+    """The positions of the mixes, largest first, that no larger one undercuts on some range of lengths."""
+    order = np.argsort(-mixes[:, CAPACITY], kind="stable")
+    capacity, fixed_cost, cost_per_length = mixes[order].T
+    lengths = longest * np.array(LENGTHS) if cost_per_length.any() and fixed_cost.any() else [longest]
+    costs = [fixed_cost + cost_per_length * length for length in lengths]
+    own, last_as_large = np.arange(len(order)), np.searchsorted(-capacity, -capacity, side="right") - 1
+    useful = np.zeros(len(order), np.bool_)
+    for near, far in pairwise(costs if len(costs) > 1 else 2 * costs):
+        beaten = np.zeros(len(order), np.bool_)
+        for cost in (near + far / 1000, far + near / 1000):  # the other end only breaks ties
+            record = cost < np.minimum.accumulate(np.append(np.inf, cost[:-1])) * (1 - ROUNDING)
+            rival = np.maximum.accumulate(own * record)[last_as_large]
+            no_dearer = (near[rival] <= near * (1 + ROUNDING)) & (far[rival] <= far * (1 + ROUNDING))
+            beaten |= no_dearer & (rival != own) & ~beaten[rival]
+        useful |= ~beaten
+    return order[useful]
 
 
-def _undercuts(mix: Mix, other: Mix, longest: float, count_matters: bool = False) -> bool:
-    saving = other.fixed_cost - mix.fixed_cost
-    return (
-        saving >= 0
-        and saving + (other.cost_per_length - mix.cost_per_length) * longest >= 0
-        and (not count_matters or mix.channels <= other.channels)
-    )
-
-
-def _offers_by_level(mixes: list[Mix], levels: list[float], longest: float) -> list[list[Mix]]:
-    """For each level, the mixes at least that large of which one is the cheapest."""
-    waiting = mixes[::-1]
-    front: list[Mix] = []
-    offers = []
-    for level in reversed(levels):
-        while waiting and waiting[-1].capacity >= level:
-            mix = waiting.pop()
-            if not any(_undercuts(rival, mix, longest) for rival in front):
-                front = [old for old in front if not _undercuts(mix, old, longest)] + [mix]
-        offers.append(front)
-    return offers[::-1]
+def _offers_by_level(mixes: Floats, levels: Floats, longest: float) -> Floats:
+    """Level by offer: the mixes at least that large of which one is the cheapest."""
+    shortest = mixes[:, FIXED_COST].tolist()
+    farthest = (mixes[:, FIXED_COST] + mixes[:, COST_PER_LENGTH] * longest).tolist()
+    fronts: list[list[int]] = [[0]]  # of the first so many mixes
+    for mix, (near, far) in enumerate(zip(shortest[1:], farthest[1:], strict=True), start=1):
+        fronts.append([old for old in fronts[-1] if shortest[old] < near or farthest[old] < far] + [mix])
+    width = max(map(len, fronts))
+    padded = np.array([front + front[:1] * (width - len(front)) for front in fronts])
+    last_as_large = np.searchsorted(-mixes[:, CAPACITY], -levels * (1 - ROUNDING), side="right") - 1
+    return np.asarray(mixes[padded[last_as_large]])

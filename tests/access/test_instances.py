@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 
 import netdesign as nd
-from netdesign_models.access.arrays import link_costs
-from netdesign_models.access.checker import check, equip
+from netdesign_models.access.arrays import channel_costs
+from netdesign_models.access.channels import Catalogue
+from netdesign_models.access.checker import check, misstatements
 from netdesign_models.access.diagnosis import diagnose
 from netdesign_models.access.generator import SONET
 from netdesign_models.core.errors import InputError, InputWarning
@@ -38,10 +39,12 @@ def test_the_tariff_and_the_checker_both_find_the_cheapest_mix(seed):
     for node, users in product((1, len(demands)), range(len(demands) + 1)):
         load = sum(demands[:users])
         expected = mix_cost(raw, instance.length[0, node], node == len(demands), load)
-        cost, channels = equip(instance, "u0", instance.nodes[node], float(load))
+        catalogue, link = Catalogue(instance), ("u0", instance.nodes[node])
+        channels = catalogue.cheapest(*link, float(load))
+        cost = catalogue.cost(*link, channels)
         assert (cost if channels else math.inf) == pytest.approx(expected)
         if load <= arrays.levels[-1]:
-            assert link_costs(
+            assert channel_costs(
                 arrays, np.array([0]), np.array([node]), np.array([float(load)])
             ) == pytest.approx(expected)
         else:
@@ -98,6 +101,82 @@ def test_the_checker_accepts_exactly_the_feasible_trees_at_their_cost(seed):
 def test_the_checker_names_each_kind_of_fault(parent, changes, fault):
     (violation,) = check(chain([1000] * 3, **changes), {"parent": parent}).violations
     assert fault in violation
+
+
+def catalogue_of(rng):
+    """Sizes that do not divide each other, at prices near or at proportion to them."""
+    sizes = rng.choice([2, 3, 5, 7.5, 10, 15.52, 25, 40], rng.integers(1, 6), replace=False) * rng.choice(
+        [1, 0.1]
+    )
+    spread = rng.choice([0, 0.02, 0.5])
+    prices = (
+        sizes[:, None] * (1 + spread * rng.random((len(sizes), 3))) * (rng.random(3) < 0.8) * [0.7, 0.1, 0.3]
+    )
+    return [
+        {"id": f"c{size}", "capacity": size, "fixed_cost": fixed, "cost_per_length": rate, "port_cost": port}
+        for size, (fixed, rate, port) in zip(sizes.tolist(), prices.tolist(), strict=True)
+    ]
+
+
+@pytest.mark.parametrize("cases", [15, pytest.param(400, marks=pytest.mark.slow)])
+def test_the_tariff_and_the_checker_agree_on_awkward_catalogues(cases):
+    for rng in map(np.random.default_rng, range(cases)):
+        lengths = rng.random(3) ** 3 * 50
+        rows = [
+            {"source": a, "target": b, "length": n} for a, b, n in zip("pab", "abc", lengths, strict=True)
+        ]
+        limit = {"max_channels": int(rng.integers(1, 9))} if rng.random() < 0.4 else {}
+        instance = chain([20] * 3, channels=catalogue_of(rng), links=rows, **limit)
+        arrays, catalogue = instance.arrays, Catalogue(instance)
+        for (user, node), load in product([(0, 3), (1, 0), (2, 1)], rng.random(4) * arrays.levels[-1]):
+            link = instance.nodes[user], instance.nodes[node]
+            mix = catalogue.cheapest(*link, load)
+            assert catalogue.covers(mix, load)
+            expected = channel_costs(arrays, np.array(user), np.array(node), np.array(load))
+            assert catalogue.cost(*link, mix) == pytest.approx(expected, rel=1e-10)
+
+
+def test_prices_in_proportion_to_sizes_give_a_level_for_each_smallest_channel():
+    channels = [{"id": f"c{size}", "capacity": size, "fixed_cost": size} for size in (4, 40, 100, 1000, 4000)]
+    instance = chain([20_001, 20_002, 20_003], channels=channels)
+    assert len(instance.arrays.levels) == 15_002
+    assert check(instance, {"parent": {"a": "p", "b": "a", "c": "b"}}).cost == 60_008 + 40_008 + 20_004
+
+
+def test_stated_loads_and_channels_are_compared_with_the_true_ones():
+    twins = [{"id": name, "capacity": size, "fixed_cost": size} for name, size in (("one", 1), ("two", 2))]
+    instance = chain([1, 1], channels=twins)
+    design = check(instance, {"parent": {"a": "p", "b": "a"}}).design
+
+    def faults(key, **entries):
+        return misstatements(instance, design | {key: design[key] | entries})
+
+    assert faults("channels", a={"one": 2}) == faults("channels", a={"two": 1}) == []
+    for wrong in ({"one": 1}, {"two": 2}, {"three": 1}, {}, {"one": 4, "two": -1}, "two"):
+        assert "the channels from a to p" in faults("channels", a=wrong)[0]
+    assert faults("loads", p=3) == ["the load of p is 2, not 3"]
+    assert faults("loads", a=math.nan)
+    assert faults("loads", nobody=0)
+
+
+def test_second_parents_and_spare_channels_are_costed_as_they_stand():
+    instance = chain([100, 200], links=links("ap", "ab", "bp"))
+    tree = {"parent": {"a": "p", "b": "a"}}
+    split = check(instance, tree | {"shares": {"b": {"a": 0.25, "p": 0.75}}})
+    assert (split.cost, split.violations) == (310 + 210 + 310, ["user b has 2 parents: a, p"])
+    assert split.design["loads"] == {"a": 150, "b": 200, "p": 300}
+    spare = check(instance, tree | {"installed": {"b": {"a": {"OC-12": 1}, "p": {"OC-3": 1}}}})
+    assert (spare.cost, spare.feasible) == (620 + 522 + 310, True)
+    assert not check(instance, tree | {"installed": {"b": {"a": {"OC-3": 1}}}}).feasible
+    for junk in (
+        [],
+        {"b": 1},
+        {"b": {"b": 1}},
+        {"b": {"a": "all"}},
+        {"p": {"a": 1}},
+        {"b": {"a": {"OC-1": 1}}},
+    ):
+        assert not any(check(instance, tree | {key: junk}).feasible for key in ("shares", "installed"))
 
 
 def links(*pairs):

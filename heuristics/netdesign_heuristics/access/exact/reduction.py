@@ -60,7 +60,7 @@ def reduce(instance: AccessInstance, search: Search) -> AccessInstance:
 
     kept = np.zeros(len(instance.steps.cost), np.bool_)
     kept[steps] = kept[steps_in_use(instance.steps, *instance.links_of(search.design))] = True
-    return instance.with_steps(kept)
+    return instance.with_steps(instance.steps.only(kept))
 
 
 def _branch(instance: AccessInstance, search: Search, root: Ascent) -> Bools:

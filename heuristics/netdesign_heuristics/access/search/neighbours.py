@@ -6,7 +6,7 @@ import numpy as np
 
 from netdesign_heuristics.access.search.moves import cut, hang, list_tops, start_draft, undo
 from netdesign_heuristics.access.search.rooted_tree import grow_tree, price_path
-from netdesign_models.access.arrays import link_costs
+from netdesign_models.access.arrays import channel_costs
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.verdict import Design
 
@@ -30,7 +30,7 @@ def neighbours(instance: AccessInstance, design: Design) -> Iterator[Design]:
             path_cost, overload = price_path(arrays, draft.tree, parent, whole)
             if overload == 0:
                 linked = np.flatnonzero(np.isfinite(arrays.length[tops, parent]))
-                new_link = link_costs(arrays, tops[linked], np.array(parent), whole)
+                new_link = channel_costs(arrays, tops[linked], np.array(parent), whole)
                 changes = released + path_cost + draft.turning_cost[linked] + new_link
                 moves += [
                     (change, user, top, parent)
