@@ -87,6 +87,13 @@ def cost_steps(arrays: AccessArrays, unit: float, user: Ints, node: Ints) -> Ste
     return Steps(user[arc], node[arc], np.minimum(least, most), most, cost, first).only(possible)
 
 
+def greatest_loads(arrays: AccessArrays, unit: float) -> Floats:
+    """User by node: where the last step of a usable arc ends."""
+    user, node = np.indices(arrays.length.shape, sparse=True)
+    most = at_most(load_range(arrays, user, node)[1], unit)
+    return np.broadcast_to(_tidy(most) if unit else most, arrays.length.shape)
+
+
 def steps_at(arrays: AccessArrays, steps: Steps, user: Ints, node: Ints, level: Ints) -> Ints:
     """The position of each arc's step that spans a level; if there is none, that of a step next to it."""
     shape = (*arrays.length.shape, len(arrays.levels))

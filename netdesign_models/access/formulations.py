@@ -5,6 +5,7 @@ they pay for the flow.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from itertools import starmap
 from typing import Any
@@ -12,9 +13,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from netdesign_models.access.cost_steps import Steps, arc_starts, steps_in_use
+from netdesign_models.access.cost_steps import Steps, steps_in_use
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.formulation import Formulation, Model, Values, require
+from netdesign_models.core.lazy import Pairs, defer
 from netdesign_models.core.tolerances import FLOW_TOLERANCE
 from netdesign_models.core.verdict import Design
 
@@ -26,22 +28,15 @@ FEW_LOADS, MOST_LOADS = 12, 1000
 
 def data(model: Model, instance: AccessInstance) -> None:
     """The sets, and the instance's numbers under the user's ids. An arc points towards the port."""
-    steps, starts = instance.steps, arc_starts(instance.steps)
-    users, nodes = steps.user[starts[:-1]], steps.node[starts[:-1]]
-    arcs = [(instance.nodes[user], instance.nodes[node]) for user, node in zip(users, nodes, strict=True)]
+    arcs = Pairs(instance.users, instance.nodes, instance.offered)
     model.users = pyo.Set(initialize=instance.users)
     model.ports = pyo.Set(initialize=instance.ports)
     model.arcs = pyo.Set(initialize=arcs, dimen=2)
 
     model.demand = dict(zip(instance.users, instance.demand.tolist(), strict=True))
     model.capacity = dict(zip(instance.ports, instance.port_capacity.tolist(), strict=True))
-    model.length = dict(zip(arcs, instance.length[users, nodes].tolist(), strict=True))
-    model.room = dict(zip(arcs, steps.most[starts[1:] - 1].tolist(), strict=True))
-    model.parents_of = {user: [] for user in instance.users}
-    model.children_of = {node: [] for node in instance.nodes}
-    for user, node in arcs:
-        model.parents_of[user].append(node)
-        model.children_of[node].append(user)
+    defer(model, length=lambda: arcs.table(instance.length), room=lambda: arcs.table(instance.room))
+    defer(model, parents_of=arcs.by_row, children_of=arcs.by_column)
 
 
 def decisions(model: Model, instance: AccessInstance) -> None:
@@ -81,7 +76,7 @@ def no_idle_cycle(model: Model, instance: AccessInstance) -> None:
     model.idle_users = pyo.Set(initialize=list(idle))
     model.depth = pyo.Var(model.idle_users, bounds=(0, len(idle) - 1))
 
-    @model.Constraint([arc for arc in model.arcs if arc[0] in idle and arc[1] in idle])
+    @model.Constraint([(user, node) for user in idle for node in model.parents_of[user] if node in idle])
     def no_idle_cycle(model: Model, user: str, node: str) -> Any:
         return model.depth[user] >= model.depth[node] + 1 - len(idle) * (1 - model.connect[user, node])
 
@@ -117,8 +112,9 @@ def channel_counts(model: Model, instance: AccessInstance) -> None:
     def max_channels(model: Model, user: str, node: str) -> Any:
         return installed(user, node) <= instance.max_channels * model.connect[user, node]
 
-    model.total_cost = pyo.Objective(
-        expr=sum(
+    @model.Objective()
+    def total_cost(model: Model) -> Any:
+        return sum(
             count
             * (
                 fixed_cost[kind]
@@ -127,12 +123,12 @@ def channel_counts(model: Model, instance: AccessInstance) -> None:
             )
             for (user, node, kind), count in model.channels.items()
         )
-    )
 
 
 def cost_steps(model: Model, instance: AccessInstance) -> None:
     """Choose one step of the cost function for each link in use. A step is named by its greatest load."""
-    least = _choose_steps(model, instance, instance.steps)
+    _choose_steps(model, instance, lambda: instance.steps)
+    defer(model, least_load=lambda: dict(zip(model.steps, instance.steps.least.tolist(), strict=True)))
 
     @model.Constraint(model.arcs)
     def step_ceiling(model: Model, user: str, node: str) -> Any:
@@ -142,14 +138,15 @@ def cost_steps(model: Model, instance: AccessInstance) -> None:
     @model.Constraint(model.arcs)
     def step_floor(model: Model, user: str, node: str) -> Any:
         floor = sum(
-            least[user, node, most] * model.step[user, node, most] for most in model.steps_of[user, node]
+            model.least_load[user, node, most] * model.step[user, node, most]
+            for most in model.steps_of[user, node]
         )
         return model.flow[user, node] >= floor
 
 
 def single_loads(model: Model, instance: AccessInstance) -> None:
     """Choose the very load of each link in use: every load is a step of its own."""
-    _choose_steps(model, instance, instance.loads)
+    _choose_steps(model, instance, lambda: instance.loads)
 
     @model.Constraint(model.arcs)
     def step_load(model: Model, user: str, node: str) -> Any:
@@ -158,23 +155,28 @@ def single_loads(model: Model, instance: AccessInstance) -> None:
         )
 
 
-def _choose_steps(model: Model, instance: AccessInstance, steps: Steps) -> dict[Any, float]:
-    """Declare `step` with `one_step` and the objective, and return each step's least load."""
-    names = step_names(instance, steps)
-    model.steps = pyo.Set(initialize=names, dimen=3)
-    model.step_cost = dict(zip(names, steps.cost.tolist(), strict=True))
-    model.steps_of = {arc: [] for arc in model.arcs}
-    for user, node, most in names:
-        model.steps_of[user, node].append(most)
+def _choose_steps(model: Model, instance: AccessInstance, steps: Callable[[], Steps]) -> None:
+    """Declare `step` with `one_step` and the objective."""
+
+    def steps_of() -> dict[tuple[str, str], list[float]]:
+        of_arc: dict[tuple[str, str], list[float]] = {arc: [] for arc in model.arcs}
+        for user, node, most in model.steps:
+            of_arc[user, node].append(most)
+        return of_arc
+
+    model.steps = pyo.Set(initialize=lambda model: step_names(instance, steps()), dimen=3)
+    defer(model, step_cost=lambda: dict(zip(model.steps, steps().cost.tolist(), strict=True)))
+    defer(model, steps_of=steps_of)
     model.step = pyo.Var(model.steps, within=pyo.Binary)
-    model.total_cost = pyo.Objective(expr=sum(model.step_cost[name] * model.step[name] for name in names))
+
+    @model.Objective()
+    def total_cost(model: Model) -> Any:
+        return sum(model.step_cost[name] * step for name, step in model.step.items())
 
     @model.Constraint(model.arcs)
     def one_step(model: Model, user: str, node: str) -> Any:
         chosen = sum(model.step[user, node, most] for most in model.steps_of[user, node])
         return chosen == model.connect[user, node]
-
-    return dict(zip(names, steps.least.tolist(), strict=True))
 
 
 def step_names(instance: AccessInstance, steps: Steps) -> list[tuple[str, str, float]]:

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from netdesign_models.access.arrays import MOST, AccessArrays, make_arrays, usable_arcs
-from netdesign_models.access.cost_steps import Steps, arc_starts, cost_steps, load_steps, load_unit
+from netdesign_models.access.cost_steps import Steps, cost_steps, greatest_loads, load_steps, load_unit
 from netdesign_models.access.tariff import build_tariff
 from netdesign_models.core.arrays import Bools, Floats, Ints, all_whole
 from netdesign_models.core.errors import InputError, InputWarning
@@ -111,9 +111,19 @@ class AccessInstance(Instance):
         return make_arrays(self.demand, self.port_capacity, self.length, tariff)
 
     @cached_property
+    def offered(self) -> Bools:
+        """User by node: the arcs that the formulations offer."""
+        return usable_arcs(self.arrays)
+
+    @cached_property
+    def room(self) -> Floats:
+        """User by node: the greatest load of an offered arc."""
+        return greatest_loads(self.arrays, self.unit)
+
+    @cached_property
     def arcs(self) -> int:
         """How many links there are to choose from, each direction counted."""
-        return int(usable_arcs(self.arrays).sum())
+        return int(self.offered.sum())
 
     @cached_property
     def unit(self) -> float:
@@ -123,7 +133,7 @@ class AccessInstance(Instance):
     @cached_property
     def steps(self) -> Steps:
         """The steps of each arc's cost."""
-        return cost_steps(self.arrays, self.unit, *np.nonzero(usable_arcs(self.arrays)))
+        return cost_steps(self.arrays, self.unit, *np.nonzero(self.offered))
 
     @cached_property
     def loads(self) -> Steps:
@@ -133,8 +143,10 @@ class AccessInstance(Instance):
     def with_steps(self, steps: Steps) -> Self:
         """A copy whose formulations offer only these steps."""
         reduced = copy.copy(self)
-        reduced.steps = steps
-        reduced.arcs = len(arc_starts(reduced.steps)) - 1
+        reduced.steps, reduced.offered = steps, np.zeros(self.length.shape, np.bool_)
+        reduced.offered[steps.user, steps.node] = True
+        reduced.arcs, reduced.room = int(reduced.offered.sum()), np.zeros(self.length.shape)
+        np.maximum.at(reduced.room, (steps.user, steps.node), steps.most)
         vars(reduced).pop("loads", None)
         return reduced
 

@@ -6,7 +6,6 @@ Mixes are the rows of an array: capacity, fixed cost, and cost per length.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -15,8 +14,8 @@ from netdesign_models.core.errors import InputError
 
 MOST_MIXES = 50_000
 CAPACITY, FIXED_COST, COST_PER_LENGTH = range(3)
-#: Lengths, as shares of the longest, between which mixes are compared. More of them would only drop more.
-LENGTHS = (0.0, 1 / 64, 1 / 16, 1 / 4, 1.0)
+#: Ranges of length are divided down to this share of the longest. What is still in doubt then is kept.
+FINEST_RANGE = 1e-6
 #: Two sums of the same prices may differ by this share.
 ROUNDING = 1e-14
 
@@ -79,22 +78,33 @@ def _useful_mixes(channels: Floats, heaviest: float, longest: float, max_channel
 
 
 def _undominated(mixes: Floats, longest: float) -> Ints:
-    """The positions of the mixes, largest first, that no larger one undercuts on some range of lengths."""
+    """The positions of the mixes, largest first, that may be cheaper than all larger ones at some length."""
     order = np.argsort(-mixes[:, CAPACITY], kind="stable")
-    capacity, fixed_cost, cost_per_length = mixes[order].T
-    lengths = longest * np.array(LENGTHS) if cost_per_length.any() and fixed_cost.any() else [longest]
-    costs = [fixed_cost + cost_per_length * length for length in lengths]
-    own, last_as_large = np.arange(len(order)), np.searchsorted(-capacity, -capacity, side="right") - 1
-    useful = np.zeros(len(order), np.bool_)
-    for near, far in pairwise(costs if len(costs) > 1 else 2 * costs):
-        beaten = np.zeros(len(order), np.bool_)
-        for cost in (near + far / 1000, far + near / 1000):  # the other end only breaks ties
-            record = cost < np.minimum.accumulate(np.append(np.inf, cost[:-1])) * (1 - ROUNDING)
-            rival = np.maximum.accumulate(own * record)[last_as_large]
-            no_dearer = (near[rival] <= near * (1 + ROUNDING)) & (far[rival] <= far * (1 + ROUNDING))
-            beaten |= no_dearer & (rival != own) & ~beaten[rival]
-        useful |= ~beaten
-    return order[useful]
+    useful, ranges = np.zeros(len(mixes), np.bool_), [(0.0, longest, order)]
+    while ranges:
+        start, end, rivals = ranges.pop()
+        capacity, fixed_cost, cost_per_length = mixes[rivals].T
+        near, far = fixed_cost + cost_per_length * start, fixed_cost + cost_per_length * end
+        # One mix is the cheapest at each end of the range. Only a mix below their crossing can beat both.
+        first, last = _cheapest_as_large(capacity, near), _cheapest_as_large(capacity, far)
+        wins = (first == np.arange(len(rivals))) | (last == np.arange(len(rivals)))
+        lead, lag = np.maximum(0.0, near[last] - near[first]), np.maximum(0.0, far[first] - far[last])
+        in_doubt = ~wins & (
+            lag * near + lead * far < (lag * near[first] + lead * far[first]) * (1 - ROUNDING)
+        )
+        if in_doubt.sum() <= wins.sum() / 2 or end - start <= FINEST_RANGE * longest:
+            useful[rivals[wins | in_doubt]] = True
+        else:
+            middle = (start + end) / 2
+            ranges += [(start, middle, rivals[wins | in_doubt]), (middle, end, rivals[wins | in_doubt])]
+    return order[useful[order]]
+
+
+def _cheapest_as_large(capacity: Floats, cost: Floats) -> Ints:
+    """For mixes by falling capacity: the first of the cheapest that are at least as large as each."""
+    record = cost < np.minimum.accumulate(np.append(np.inf, cost[:-1])) * (1 - ROUNDING)
+    last_as_large = np.searchsorted(-capacity, -capacity, side="right") - 1
+    return np.asarray(np.maximum.accumulate(np.arange(len(cost)) * record)[last_as_large])
 
 
 def _offers_by_level(mixes: Floats, levels: Floats, longest: float) -> Floats:

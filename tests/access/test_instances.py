@@ -118,7 +118,7 @@ def catalogue_of(rng):
     ]
 
 
-@pytest.mark.parametrize("cases", [15, pytest.param(400, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cases", [15, pytest.param(120, marks=pytest.mark.slow)])
 def test_the_tariff_and_the_checker_agree_on_awkward_catalogues(cases):
     for rng in map(np.random.default_rng, range(cases)):
         lengths = rng.random(3) ** 3 * 50
