@@ -22,20 +22,15 @@ from netdesign_models.core.highs import Options
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.tolerances import OPTIMAL_GAP
 from netdesign_solvers.algorithms.root import cut_rounds
-from netdesign_solvers.backends.mip import MipSolution
+from netdesign_solvers.backends.conversation import Between
+from netdesign_solvers.backends.mip import CAREFUL, MipSolution
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.milp import Milp
-
-Between = Callable[[], Callable[[], None] | None]
 
 FEE = 2.0  # times its building, which HiGHS must be owed before a model is built
 SHRUNK = 0.4  # of the model's size: a model this small is worth the loss of the tree
 ROOT_SHARE = 0.5  # the most of HiGHS's time that rounds of root cuts may take
 FOLLOW_SECONDS = 1.0  # for completing a design that arrives from the heuristic
-WIDEST_RANGE = 1e10  # of costs, or of coefficients, on which presolve is trusted
-CAREFUL: Options = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
-"""For a second solve, when the first contradicts the checker: presolve has returned wrong optima and bounds,
-and a binary that is 1e-6 short of whole lets a large coefficient leak."""
 
 
 class Branching(Activity):
@@ -176,7 +171,7 @@ def _strengthened(run: Run, model: Model, stop: Deadline, between: Between) -> M
 def _solve_until_consistent(run: Run, model: Model, milp: Milp, stop: Deadline, between: Between) -> None:
     name = run.request.solver or "HiGHS"
     try:
-        solution = _solve(run, model, milp, stop, between, _first_options(run, milp))
+        solution = _solve(run, model, milp, stop, between, {})
         in_doubt = solution.status == "optimal" and run.answer.gap > max(run.request.gap, OPTIMAL_GAP)
     except BoundError:
         if run.request.solver:
@@ -195,8 +190,7 @@ def _solve_until_consistent(run: Run, model: Model, milp: Milp, stop: Deadline, 
     if solution.status == "infeasible":
         run.declare_infeasible(why_infeasible(run, name, model))
     elif solution.status == "stopped":
-        out_of_time = run.deadline.left < 0.15 * run.request.time_limit + 1.5 or not run.request.highs_options
-        run.stop_reason = "time_limit" if out_of_time else "iterations"
+        run.stop_reason = "iterations" if run.request.highs_options and not stop.expired else "time_limit"
     elif model.refusal and not run.gap_closed:
         refusal = f"the optimum of the model {model.formulation.name!r} is no valid design: {model.refusal}"
         if run.answer.design is None and not run.edited:
@@ -206,13 +200,6 @@ def _solve_until_consistent(run: Run, model: Model, milp: Milp, stop: Deadline, 
         run.messages.append(f"{name} ended within its own tolerances, but the recomputed cost leaves a gap")
 
 
-def _first_options(run: Run, milp: Milp) -> Options:
-    """Presolve errs on ill-scaled models, and with no design to contradict it, that would pass unseen."""
-    sizes = (np.abs(numbers[numbers != 0]) for numbers in (milp.cost, milp.matrix.data))
-    ill_scaled = any(size.size and size.max() > WIDEST_RANGE * size.min() for size in sizes)
-    return {"presolve": "off"} if ill_scaled and "presolve" not in run.request.highs_options else {}
-
-
 def _solve(
     run: Run, model: Model, milp: Milp, stop: Deadline, between: Between, options: Options
 ) -> MipSolution:
@@ -220,8 +207,6 @@ def _solve(
     name = request.solver or "HiGHS"
 
     def suggest() -> Floats | None:
-        if pause := between():
-            pause()
         point = model.follow(stop.after(FOLLOW_SECONDS))
         if run.gap_closed:
             stop.cancel()
@@ -240,8 +225,9 @@ def _solve(
         on_point=lambda point: model.take(point, name),
         on_bound=lambda bound: run.answer.add_bound(bound, name),
         suggest=suggest,
+        between=None if request.solver else between,
     )
-    run.statistics["nodes"] = run.statistics.get("nodes", 0) + solution.nodes
+    run.count("nodes", solution.nodes)
     if solution.status == "infeasible" and run.answer.design is not None:
         raise BoundError(
             f"{name} calls the model {model.formulation.name!r} infeasible, but a checked design exists"

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import psutil
 
 from netdesign.pipeline.building import build
@@ -24,11 +23,10 @@ from netdesign_solvers.modelling.compiled import CompiledModel
 from netdesign_solvers.modelling.compiler import compile_model
 
 # For each column or row of a model: Pyomo's build and compilation, and its memory together with HiGHS's.
-SECONDS_EACH = 2e-5
+SECONDS_EACH = 8e-6
 BYTES_EACH = 2500
 BUILD_SHARE = 0.5  # of the time left; a model that takes longer leaves HiGHS nothing to work with
 ALWAYS_FITS = 5000
-MENDING_SECONDS = 0.5
 
 _building = threading.Lock()  # Pyomo keeps global state while it builds
 
@@ -103,17 +101,6 @@ class Model:
     def take(self, point: Floats, source: str) -> None:
         """Record a feasible point of the model as a design, at a cost that is recomputed."""
         run, judge = self.run, self.run.judge
-        if judge is not None and (broken := self.compiled.violated(point)):
-            # Rounding has closed a leak, as through a big M. No checker knows the edit, so its rows decide.
-            mended = complete(
-                self.milp, np.where(self.milp.integer, point, np.nan), Deadline(MENDING_SECONDS)
-            )
-            if mended is None:
-                self.refusal = (
-                    f"with its integers rounded it breaks {broken[0]}; is a coefficient very large?"
-                )
-                return
-            point = mended
         values = self.compiled.values(point)
         design = self.formulation.decode(self.built_on, values)
         verdict = run.problem.check(run.instance, run.problem.tidy(design))

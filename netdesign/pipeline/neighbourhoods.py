@@ -16,7 +16,7 @@ from netdesign.problems.problem import Neighbourhood
 from netdesign.results.record import WarmStart
 from netdesign_heuristics.core.search import State
 from netdesign_models.core.arrays import Floats
-from netdesign_models.core.tolerances import FLOW_TOLERANCE, cheaper
+from netdesign_models.core.tolerances import cheaper
 from netdesign_models.core.verdict import Design
 from netdesign_solvers.algorithms.completion import softened
 from netdesign_solvers.backends.mip import MipSolution
@@ -152,7 +152,7 @@ class Neighbourhoods(Activity):
     def _move(self, model: Model, refused: Refused, point: Floats, violation: float) -> bool:
         """Go on from a point of the softened model. Say whether it is nearer to the edit's rows."""
         run = self.run
-        if violation <= FLOW_TOLERANCE:
+        if model.milp.admits(point):
             model.take(point, f"{refused.source}, repaired")
         if run.answer.design is not None:
             if (start := run.warm_start) is not None and start.source == refused.source:

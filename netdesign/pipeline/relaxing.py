@@ -29,15 +29,12 @@ def relax(run: Run, model: Model) -> None:
             root = cut_rounds(model.milp, separators, run.deadline, exhaustive=cuts is None)
             status, bound = root.status, root.bound
         else:
-            # Its units are chosen while the integers still anchor them.
-            scaled, units = in_natural_units(model.milp)
-            solution = solve_mip(
-                scaled.relaxed(), run.deadline, options=request.highs_options, solver=request.solver
-            )
+            relaxed = model.milp.relaxed()
+            solution = solve_mip(relaxed, run.deadline, options=request.highs_options, solver=request.solver)
             status, bound = solution.status, solution.bound
             if status == "optimal" and solution.point is not None:
                 # It is no design, but a user's model shows its fractions.
-                run.values = model.compiled.values(solution.point * units)
+                run.values = model.compiled.values(solution.point)
     if status == "unbounded":
         raise InputError("the relaxation of the edited model is unbounded, or has no feasible point")
     if status == "infeasible":

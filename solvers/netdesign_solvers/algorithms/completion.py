@@ -8,6 +8,7 @@ from scipy import sparse
 from netdesign_models.core.arrays import Floats, Ints
 from netdesign_models.core.tolerances import FLOW_TOLERANCE
 from netdesign_solvers.backends.mip import solve_mip
+from netdesign_solvers.backends.scaling import row_scales
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.milp import Milp
 
@@ -48,15 +49,13 @@ def remainder(milp: Milp, partial: Floats) -> Milp:
 
 
 def softened(milp: Milp, rows: Ints) -> Milp:
-    """The program that minimizes the violation of these rows, each in units of its largest coefficient.
+    """The program that minimizes the violation of these rows, each in its natural unit.
 
     Its last columns are the violations: first by how much each row is too low, then too high.
     """
-    unit = (
-        abs(milp.matrix[rows]).max(axis=1).toarray().ravel() if milp.matrix.shape[1] else np.ones(len(rows))
-    )
+    unit = row_scales(milp)[rows]
     shape, extra = (len(milp.row_lower), len(rows)), np.zeros(2 * len(rows))
-    slack = sparse.csr_array((np.where(unit > 0, unit, 1.0), (rows, np.arange(len(rows)))), shape)
+    slack = sparse.csr_array((unit, (rows, np.arange(len(rows)))), shape)
     return replace(
         milp,
         cost=np.concatenate([np.zeros(len(milp.cost)), extra + 1]),
