@@ -32,6 +32,7 @@ SCHEMA = Schema(
             may_be_empty=True,
             repeats=True,
             matrix="length",
+            one_way=lambda settings: settings["link_model"] == "directed",
         ),
         TableSchema(
             "node_designs",
@@ -78,6 +79,7 @@ SCHEMA = Schema(
             may_be_empty=True,
             repeats=True,
             matrix="values",
+            one_way=lambda settings: settings["link_model"] != "undirected",
         ),
         TableSchema(
             "risk_groups",
