@@ -8,6 +8,7 @@ from netdesign_heuristics.core.search import Search
 from netdesign_models.concentrator.certificate import recompute_bound
 from netdesign_models.concentrator.checker import check
 from netdesign_models.concentrator.description import DRAWING, describe
+from netdesign_models.concentrator.designs import stated, tidy
 from netdesign_models.concentrator.diagnosis import diagnose
 from netdesign_models.concentrator.formulations import PAPER, STRONG
 from netdesign_models.concentrator.generator import generate
@@ -34,4 +35,6 @@ PROBLEM = Problem(
     recompute_bound=recompute_bound,
     heuristic_share=lambda instance: 0.9 if is_large(instance) else 0.25,
     reduce=reduce,
+    tidy=tidy,
+    stated=stated,
 )

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from netdesign_models.concentrator.instance import ConcentratorInstance
+from netdesign_models.concentrator.instance import ConcentratorInstance, fillable
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError
 
 MOST_STATES = 300_000  # beyond this many partial packings, a knapsack settles for a bound
 LARGEST_MULTIPLIER = 1e150  # so that no sum overflows
+ROUNDING = 1e-14  # the most that a sum is off, as a share of its terms' sizes
 
 
 def recompute_bound(instance: ConcentratorInstance, certificate: Mapping[str, Any]) -> float:
@@ -21,9 +22,8 @@ def recompute_bound(instance: ConcentratorInstance, certificate: Mapping[str, An
     brings its multiplier less its link's cost. Any multipliers at all give a valid bound.
     """
     multipliers = _multipliers(instance, certificate)
-    sizes = instance.type_capacity if instance.site_types else np.array([np.inf])
     prices = instance.type_cost if instance.site_types else np.zeros(1)
-    capacities = instance.fillable(np.minimum(instance.room[:, None], sizes))
+    capacities = fillable(instance.sizes, instance.demand)
     values = instance.fixed_cost.copy()
     for site, profit in enumerate(multipliers - instance.cost.T):
         values[site] += min(
@@ -35,7 +35,7 @@ def recompute_bound(instance: ConcentratorInstance, certificate: Mapping[str, An
     spare = max(0.0, math.fsum(room) - math.fsum(instance.demand))
     total = math.fsum([*multipliers, *values, -best_profit(values, room, spare)])
     # Huge multipliers cancel, and must not pass off what rounding leaves of them as a bound.
-    return total - 1e-14 * math.fsum(np.abs([*multipliers, *values]))
+    return total - ROUNDING * math.fsum(np.abs([*multipliers, *values, *(instance.fixed_cost - values)]))
 
 
 def best_profit(profit: Floats, weight: Floats, capacity: float) -> float:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from typing import Any
 
+from netdesign_models.concentrator.designs import links_in
 from netdesign_models.concentrator.instance import ConcentratorInstance
 from netdesign_models.core.drawing import Drawing
 from netdesign_models.core.places import place
@@ -31,16 +32,19 @@ def describe(instance: ConcentratorInstance, design: Design) -> Description:
         }
         for row, site in enumerate(instance.sites)
     ]
+    shares = links_in(design)
     links = [
         {
             "source": terminal,
             "target": site,
             "site": site,
-            "cost": float(instance.cost[instance.terminal_index[terminal], instance.site_index[site]]),
+            **({"share": share} if "shares" in design else {}),
+            "cost": share
+            * float(instance.cost[instance.terminal_index[terminal], instance.site_index[site]]),
         }
-        for terminal, site in design["assignment"].items()
+        for (terminal, site), share in shares.items()
     ]
-    members = Counter(design["assignment"].values())
+    members = Counter(site for _, site in shares)
     open_sites = [_open_site(instance, design, site, members[site]) for site in loads]
     return {"nodes": terminals + sites, "links": links, "sites": open_sites}
 
@@ -49,7 +53,9 @@ def _open_site(instance: ConcentratorInstance, design: Design, site: str, termin
     """Its capacity and cost are those of the site with the type that it takes."""
     column, kind = instance.site_index[site], design.get("site_types", {}).get(site)
     capacity, cost = float(instance.capacity[column]), float(instance.fixed_cost[column])
-    if kind is not None:
+    if site in design.get("unopened_sites", ()):
+        cost = 0.0
+    elif kind is not None:
         row = instance.site_types.index(kind)
         capacity, cost = (
             min(capacity, float(instance.type_capacity[row])),

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netdesign_models.concentrator.instance import ConcentratorInstance
+from netdesign_models.concentrator.instance import ConcentratorInstance, fillable
 from netdesign_models.core.arrays import Bools, Floats
-from netdesign_models.core.tolerances import exceeds
+from netdesign_models.core.tolerances import ZERO, allowed, exceeds
 from netdesign_models.core.verdict import amount
 
 NAMES_SHOWN = 5
@@ -16,7 +16,7 @@ MOST_FLOW_LINKS = 2_000_000
 
 def diagnose(instance: ConcentratorInstance) -> str | None:
     """A proof of infeasibility in the user's terms, or None if no simple one exists."""
-    room = instance.fillable(instance.room)
+    room = fillable(instance.room, instance.demand)
     usable = np.isfinite(instance.cost) & (instance.demand[:, None] <= room)
     return (
         _homeless_terminals(instance, usable)
@@ -57,7 +57,7 @@ def _too_many_large_terminals(instance: ConcentratorInstance, room: Floats) -> s
     """Of the k largest terminals, no site takes more than it can of the smallest among them."""
     falling = np.sort(instance.demand)[::-1]
     before = np.append(0.0, np.cumsum(falling))
-    sizes, sites = np.unique(room * (1 + 1e-9) + 1e-12 * before[-1], return_counts=True)
+    sizes, sites = np.unique(allowed(room) + ZERO * before[-1], return_counts=True)
     counts = np.flatnonzero(np.append(falling[1:] < falling[:-1], True)) + 1
     places = (counts[:, None] - np.searchsorted(before, before[counts, None] - sizes)) @ sites
     worst = np.argmax(counts - places)
@@ -100,9 +100,9 @@ def _local_shortfall(instance: ConcentratorInstance, usable: Bools, room: Floats
     )
 
 
-def _held(nominal: Floats, fillable: Floats) -> str:
-    if exceeds(nominal.sum(), fillable.sum()):
-        return f"{amount(fillable.sum())} in whole terminals ({amount(nominal.sum())} if they could be split)"
+def _held(nominal: Floats, filled: Floats) -> str:
+    if exceeds(nominal.sum(), filled.sum()):
+        return f"{amount(filled.sum())} in whole terminals ({amount(nominal.sum())} if they could be split)"
     return amount(nominal.sum())
 
 

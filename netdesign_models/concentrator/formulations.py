@@ -1,12 +1,15 @@
 """Pyomo models of concentrator location. docs/concentrator.md gives the mathematics."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from netdesign_models.concentrator.designs import links_in
 from netdesign_models.concentrator.instance import ConcentratorInstance
 from netdesign_models.core.formulation import Formulation, Model, Values, require
+from netdesign_models.core.tolerances import FLOW_TOLERANCE
 from netdesign_models.core.verdict import Design
 
 
@@ -109,16 +112,39 @@ def _size(model: Model, site: str) -> Any:
 
 def encode(instance: ConcentratorInstance, design: Design) -> Values:
     """The variables of a checked design."""
+    unopened = design.get("unopened_sites", ())
     return {
-        "assign": dict.fromkeys(design["assignment"].items(), 1.0),
-        "open": dict.fromkeys(design["assignment"].values(), 1.0),
+        "assign": links_in(design),
+        "open": {site: 1.0 for site in design["loads"] if site not in unopened},
         "equip": dict.fromkeys(design.get("site_types", {}).items(), 1.0),
     }
 
 
 def decode(instance: ConcentratorInstance, values: Values) -> Design:
-    """The design of a point."""
-    return {"assignment": dict(link for link, share in values["assign"].items() if share > 0.5)}
+    """The design of a point, with all that the point says: it may be an edited model's."""
+    homes: dict[str, dict[str, float]] = defaultdict(dict)
+    loads: dict[str, float] = defaultdict(float)
+    for (terminal, site), share in values.get("assign", {}).items():
+        if abs(share) > FLOW_TOLERANCE:
+            homes[terminal][site] = 1.0 if abs(share - 1) <= FLOW_TOLERANCE else share
+            loads[site] += share * instance.demand[instance.terminal_index[terminal]]
+    opened, equipped = (
+        {index: level for index, level in values.get(name, {}).items() if level > FLOW_TOLERANCE}
+        for name in ("open", "equip")
+    )
+    types = dict(sorted(equipped, key=equipped.__getitem__))  # of several at one site, the one most taken
+    optional = {
+        "shares": {terminal: shares for terminal, shares in homes.items() if list(shares.values()) != [1]},
+        "idle_sites": [site for site in opened if site not in loads],
+        "unopened_sites": [site for site in loads if site not in opened],
+        "chosen_types": {
+            site: kind
+            for site, kind in types.items()
+            if instance.site_types.index(kind) != instance.cheapest_type(loads.get(site, 0.0))
+        },
+    }
+    assignment = {terminal: max(shares, key=shares.__getitem__) for terminal, shares in homes.items()}
+    return {"assignment": assignment, **{key: part for key, part in optional.items() if part}}
 
 
 def _links(instance: ConcentratorInstance) -> int:

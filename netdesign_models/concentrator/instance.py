@@ -1,6 +1,6 @@
 """The data of a concentrator location problem."""
 
-from dataclasses import replace
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -12,15 +12,17 @@ from netdesign_models.core.schema import (
     CAPACITY,
     COST_PER_LENGTH,
     ID,
+    LENGTH,
     PLACE,
+    PRICE_BY_COORDINATES,
     Column,
     Kind,
     Schema,
     TableSchema,
     ends,
 )
-from netdesign_models.core.tables import Table, Tables
-from netdesign_models.core.tolerances import TOLERANCE
+from netdesign_models.core.tables import Tables
+from netdesign_models.core.tolerances import TOLERANCE, allowed, exceeds
 
 SCHEMA = Schema(
     "concentrator",
@@ -41,10 +43,14 @@ SCHEMA = Schema(
             (
                 *ends(("terminals",), ("sites",)),
                 Column("cost", Kind.AMOUNT, "of the whole connection", default=0.0),
+                Column("unit_cost", Kind.AMOUNT, "with no cost: of each unit of demand", default=0.0),
+                Column("fixed_cost", Kind.AMOUNT, "with no cost: paid on top of that", default=0.0),
+                LENGTH,
             ),
             required=False,
             directed=True,
             matrix="cost",
+            priced=True,
         ),
         TableSchema(
             "site_types",
@@ -52,7 +58,7 @@ SCHEMA = Schema(
             required=False,
         ),
     ),
-    settings=(COST_PER_LENGTH,),
+    settings=(COST_PER_LENGTH, PRICE_BY_COORDINATES),
 )
 
 
@@ -98,35 +104,37 @@ class ConcentratorInstance(Instance):
         largest_type = self.type_capacity.max() if self.site_types else np.inf
         return np.asarray(np.minimum(self.capacity, min(largest_type, self.demand.sum())))
 
+    @cached_property
+    def sizes(self) -> Floats:
+        """Site by type: what the site holds with that type. With no types there is one column."""
+        return np.asarray(np.minimum(self.room[:, None], self.type_capacity if self.site_types else np.inf))
+
+    def cheapest_type(self, load: float) -> int | None:
+        """The position of the cheapest type that holds a load, if one does."""
+        fitting = [kind for kind, size in enumerate(self.type_capacity) if not exceeds(load, size)]
+        return min(fitting, key=lambda kind: self.type_cost[kind], default=None)
+
     def with_links(self, kept: Bools) -> "ConcentratorInstance":
-        """This instance with only the links marked in a terminal-by-site matrix."""
-        rows, columns = np.nonzero(kept & np.isfinite(self.cost))
-        links = {
-            "source": [self.terminals[row] for row in rows],
-            "target": [self.sites[column] for column in columns],
-            "cost": self.cost[rows, columns],
-        }
-        return ConcentratorInstance(
-            replace(self.data, tables={**self.data.tables, "links": Table("links", links)})
-        )
-
-    def fillable(self, capacity: Floats) -> Floats:
-        """How much of each finite capacity a load can take up, allowing for the rounding of sums.
-
-        Where the demands are all equal or all whole, loads are multiples of a common divisor.
-        """
-        capacity, largest = capacity * (1 + TOLERANCE / 2), float(self.demand.max())
-        if largest == self.demand.min():
-            divisor = largest
-        elif all_whole(self.demand) and largest < 2**53:
-            divisor = float(np.gcd.reduce(self.demand.astype(np.int64)))
-        else:
-            return capacity
-        if not divisor:
-            return capacity
-        rounding = 1.0 if divisor.is_integer() else 1 + TOLERANCE / 1000
-        return np.asarray(np.floor(capacity / divisor) * divisor * rounding)
+        """For a smaller model: only the links marked in a terminal-by-site matrix. `data` stays as given."""
+        smaller = copy(self)
+        smaller.cost = np.where(kept, self.cost, np.inf)
+        return smaller
 
     @cached_property
     def whole_costs(self) -> bool:
         return all_whole(self.cost, self.fixed_cost, self.type_cost)
+
+
+def common_divisor(demand: Floats) -> float:
+    """What every load is a multiple of, if the demands are all equal or all whole; else 0."""
+    if (largest := float(demand.max())) == demand.min():
+        return largest
+    return float(np.gcd.reduce(demand.astype(np.int64))) if all_whole(demand) and largest < 2**53 else 0.0
+
+
+def fillable(capacity: Floats, demand: Floats) -> Floats:
+    """The most of each capacity that a load of these demands can take up, as the checker counts it."""
+    if not (divisor := common_divisor(demand)):
+        return allowed(capacity)
+    rounding = 1.0 if divisor.is_integer() else 1 + TOLERANCE / 1000  # a sum of tenths may pass their product
+    return np.asarray(np.floor(allowed(capacity) / divisor) * divisor * rounding)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netdesign_heuristics.core.kernel import kernel
-from netdesign_models.concentrator.instance import ConcentratorInstance
+from netdesign_models.concentrator.instance import ConcentratorInstance, fillable
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
 UNASSIGNED = -1
@@ -42,7 +42,10 @@ def arrays_of(instance: ConcentratorInstance) -> ConcentratorArrays:
             if not sizes or size > sizes[-1]:
                 sizes.append(size)
                 prices.append(price)
-    demand, step_capacity = instance.demand, instance.fillable(np.minimum(instance.room[:, None], sizes))
+    demand, step_capacity = (
+        instance.demand,
+        fillable(np.minimum(instance.room[:, None], sizes), instance.demand),
+    )
     if demand.min() == demand.max() > 0:
         demand, step_capacity = np.ones(len(demand)), np.rint(step_capacity / demand[0])
     step_cost = instance.fixed_cost[:, None] + prices
