@@ -9,16 +9,14 @@ import pyomo.environ as pyo
 from netdesign_models.concentrator.designs import links_in
 from netdesign_models.concentrator.instance import ConcentratorInstance
 from netdesign_models.core.formulation import Formulation, Model, Values, require
+from netdesign_models.core.lazy import Pairs, defer
 from netdesign_models.core.tolerances import FLOW_TOLERANCE
 from netdesign_models.core.verdict import Design
 
 
 def data(model: Model, instance: ConcentratorInstance) -> None:
     """The sets, and the instance's numbers under the user's ids."""
-    rows, columns = np.nonzero(np.isfinite(instance.cost))
-    links = [
-        (instance.terminals[row], instance.sites[column]) for row, column in zip(rows, columns, strict=True)
-    ]
+    links = Pairs(instance.terminals, instance.sites, np.isfinite(instance.cost))
     model.terminals = pyo.Set(initialize=instance.terminals)
     model.sites = pyo.Set(initialize=instance.sites)
     model.site_types = pyo.Set(initialize=instance.site_types)
@@ -27,14 +25,10 @@ def data(model: Model, instance: ConcentratorInstance) -> None:
     model.demand = dict(zip(instance.terminals, instance.demand.tolist(), strict=True))
     model.room = dict(zip(instance.sites, instance.room.tolist(), strict=True))
     model.fixed_cost = dict(zip(instance.sites, instance.fixed_cost.tolist(), strict=True))
-    model.link_cost = dict(zip(links, instance.cost[rows, columns].tolist(), strict=True))
     model.type_capacity = dict(zip(instance.site_types, instance.type_capacity.tolist(), strict=True))
     model.type_cost = dict(zip(instance.site_types, instance.type_cost.tolist(), strict=True))
-    model.sites_of = {terminal: [] for terminal in instance.terminals}
-    model.terminals_of = {site: [] for site in instance.sites}
-    for terminal, site in links:
-        model.sites_of[terminal].append(site)
-        model.terminals_of[site].append(terminal)
+    defer(model, link_cost=lambda: links.table(instance.cost))
+    defer(model, sites_of=links.by_row, terminals_of=links.by_column)
 
 
 def decisions(model: Model, instance: ConcentratorInstance) -> None:
@@ -46,11 +40,14 @@ def decisions(model: Model, instance: ConcentratorInstance) -> None:
 
 def total_cost(model: Model, instance: ConcentratorInstance) -> None:
     """Pay for links, open sites and their types."""
-    model.total_cost = pyo.Objective(
-        expr=sum(model.link_cost[link] * assign for link, assign in model.assign.items())
-        + sum(model.fixed_cost[site] * model.open[site] for site in model.sites)
-        + sum(model.type_cost[kind] * model.equip[site, kind] for site, kind in model.equip)
-    )
+
+    @model.Objective()
+    def total_cost(model: Model) -> Any:
+        return (
+            sum(model.link_cost[link] * assign for link, assign in model.assign.items())
+            + sum(model.fixed_cost[site] * model.open[site] for site in model.sites)
+            + sum(model.type_cost[kind] * model.equip[site, kind] for site, kind in model.equip)
+        )
 
 
 def served_once(model: Model, instance: ConcentratorInstance) -> None:
@@ -80,7 +77,8 @@ def capacity(model: Model, instance: ConcentratorInstance) -> None:
 
 def idle_linking(model: Model, instance: ConcentratorInstance) -> None:
     """A terminal with no demand escapes `capacity`, yet its site must open."""
-    _link(model, [link for link in model.links if model.demand[link[0]] == 0])
+    idle = [terminal for terminal in model.terminals if model.demand[terminal] == 0]
+    _link(model, [(terminal, site) for terminal in idle for site in model.sites_of[terminal]])
 
 
 def linking(model: Model, instance: ConcentratorInstance) -> None:
