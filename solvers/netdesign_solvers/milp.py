@@ -57,6 +57,13 @@ class Milp:
         """The point with its integers exact."""
         return np.where(self.integer, np.rint(point), point) + 0.0
 
+    def whole_bounds(self) -> tuple[Floats, Floats]:
+        """The bounds of the columns, with those of the integers rounded inwards."""
+        return (
+            np.where(self.integer, np.ceil(self.lower - FEASIBILITY), self.lower) + 0.0,
+            np.where(self.integer, np.floor(self.upper + FEASIBILITY), self.upper),
+        )
+
     @cached_property
     def entries(self) -> Entries:
         return Entries.of(self.matrix)

@@ -22,6 +22,7 @@ from netdesign_solvers.numerics.units import UNLIMITED
 WIDE = 1e4  # from this spread on, big Ms are tightened here: HiGHS would do it with absolute tolerances
 WIDEST = 1e8  # beyond it, the small terms hide behind even the least tolerance on integers, and are left out
 WIDE_COSTS = 1e9  # with such a spread of costs, the columns that are too dear to be used are taken out
+NOISE = 1e-12  # a scaled value below this is the rounding error of a zero
 GREATEST_COEFFICIENT = 2.0**16  # its rounding errors stay far below the solver's tolerances
 
 
@@ -38,7 +39,7 @@ class Restated:
 
     def lift(self, point: Floats) -> Floats:
         whole = self.held.copy()
-        whole[self.free] = point * self.scales
+        whole[self.free] = np.where(np.abs(point) > NOISE, point, 0.0) * self.scales
         return whole
 
     def project(self, point: Floats) -> Floats:
@@ -97,12 +98,13 @@ def restate(milp: Milp, ceiling: float = math.inf) -> Restated | None:
 
 def _with_allowances(milp: Milp) -> Milp:
     """The program with sides that let every admitted point through, and whole bounds on its integers."""
+    lower, upper = milp.whole_bounds()
     return replace(
         milp,
         row_lower=milp.row_lower - _allowances(milp, milp.row_lower),
         row_upper=milp.row_upper + _allowances(milp, milp.row_upper),
-        lower=np.where(milp.integer, np.ceil(milp.lower - FEASIBILITY), milp.lower) + 0.0,
-        upper=np.where(milp.integer, np.floor(milp.upper + FEASIBILITY), milp.upper),
+        lower=lower,
+        upper=upper,
     ).measured_in(milp.units)
 
 
