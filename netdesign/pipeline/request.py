@@ -66,9 +66,9 @@ class Request:
         if self.highs_options:
             new_highs({**self.highs_options, "output_flag": False})
         if self.solver:
-            from netdesign_solvers.backends.external import find_solver
+            from netdesign_solvers.backends.mip import check_solver
 
-            find_solver(self.solver)
+            check_solver(self.solver)
 
 
 def parse_method(problem: str, name: str, parameters: Mapping[str, Any] | None) -> Method:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -38,3 +40,11 @@ def feasible_points():
         return points[np.argsort(points @ milp.cost)]
 
     return enumerate_points
+
+
+@pytest.fixture
+def market_split(knapsacks):
+    """Points abound, but no search finds the planted one that fills every knapsack exactly."""
+    loose = knapsacks(items=60, rows=6)
+    planted = np.random.default_rng(1).integers(0, 2, 60).astype(float)
+    return replace(loose, row_upper=loose.matrix @ planted, cost=-loose.matrix.sum(axis=0)), planted

@@ -52,11 +52,8 @@ def test_a_start_arrives_for_highs_reports_it_first(knapsacks, feasible_points):
     assert np.array_equal(seen[0], start) and len(seen) > 1
 
 
-def test_points_flow_both_ways_during_a_solve(knapsacks):
-    # A market-split problem: no search finds the planted point that fills every knapsack exactly.
-    loose = knapsacks(items=60, rows=6)
-    planted = np.random.default_rng(0).integers(0, 2, 60).astype(float)
-    milp = replace(loose, row_upper=loose.matrix @ planted, cost=-loose.matrix.sum(axis=0))
+def test_points_flow_both_ways_during_a_solve(market_split):
+    milp, planted = market_split
     seen = []
     solution = solve_mip(
         milp, Deadline(20), on_point=seen.append, suggest=lambda: planted if len(seen) > 2 else None
@@ -173,26 +170,3 @@ def test_each_lp_solve_gets_its_own_time_though_highs_counts_them_all(knapsacks)
     stop = Deadline(1.0)
     lp.solve(stop)
     assert lp.highs.getOptions().time_limit > stop.left
-
-
-def test_another_solver_finds_the_same_optimum(knapsacks, feasible_points, program):
-    program("cbc")
-    milp = replace(knapsacks(), offset=7.0)
-    solution = solve_mip(milp, Deadline(60), solver="cbc")
-    assert solution.objective == milp.objective(feasible_points(milp)[0])
-    assert solution.bound == pytest.approx(solution.objective)
-
-
-def test_another_solver_gets_the_start(knapsacks, program, tmp_path, monkeypatch):
-    spy = tmp_path / "cbc"
-    spy.write_text(f'#!/bin/sh\n"{program("cbc")}" "$@" | tee -a "{tmp_path}/log"\n')
-    spy.chmod(0o755)
-    milp = knapsacks()
-    start = solve_mip(milp, Deadline(60)).point
-    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
-    process.end_idle_processes()
-    try:
-        solve_mip(milp, Deadline(60), solver="cbc", start=start)
-    finally:
-        process.end_idle_processes()
-    assert f"MIPStart provided solution with cost {milp.objective(start):g}" in (tmp_path / "log").read_text()

@@ -12,6 +12,7 @@ from netdesign_solvers.deadline import Deadline
 
 GRACE_SECONDS = 0.25  # for HiGHS to stop by itself before its process is ended
 POLL_SECONDS = 0.02
+KILLED = -9  # the exit code of a process that the system has ended
 
 Between = Callable[[], Callable[[], object] | None]
 """Asked again and again during a solve. A function that it gives is called while the solver stands still."""
@@ -63,9 +64,8 @@ def converse(
                 case ("error", error):
                     raise error
                 case ("died", code):
-                    raise SolverError(
-                        f"the solver's process ended with code {code}; it may have run out of memory"
-                    )
+                    cause = "; it may have run out of memory" if code == KILLED else ""
+                    raise SolverError(f"the solver's process ended with code {code}{cause}")
             if process.has_news:
                 continue
             if grace is not None:

@@ -1,22 +1,31 @@
 """Runs a program through any solver that Pyomo has, inside the solver process."""
 
+import contextlib
 import logging
 import math
 import subprocess
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
+from pyomo.common.tee import capture_output
 from pyomo.opt import TerminationCondition
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError, SolverError, unknown
+from netdesign_models.core.highs import Options
+from netdesign_solvers.backends.dialects import INTERFACES, translated
 from netdesign_solvers.deadline import Deadline
 
-GAP_OPTIONS = {"cplex": "mipgap", "gurobi": "MIPGap", "highs": "mip_rel_gap", "xpress": "miprelstop"}
-"""Solvers that would otherwise stop at a gap of 1e-4."""
+# Such a solver reports only when it ends, so it has to end before its process is ended.
+TIME_SHARE, SPARE_SECONDS, LEAST_SECONDS = 0.9, 0.5, 0.1
+LONGEST_SECONDS = 2e6  # for no limit: GLPK counts milliseconds in 32 bits
+INFINITE = 1e20  # as solvers write it
+LOG_DECIMALS, LOG_DIGITS = 1e-3, 1e-5  # the rounding of a bound that Pyomo reads from a log
 
 _STATUSES = {
     TerminationCondition.optimal: "kOptimal",
@@ -32,60 +41,92 @@ _STATUSES = {
 }
 
 
-def find_solver(name: str) -> Any:
+def _find_solver(name: str) -> Any:
     if name not in pyo.SolverFactory:
         raise InputError(unknown("solver", name, pyo.SolverFactory))
-    with LoggingIntercept(module="pyomo", level=logging.WARNING):  # Pyomo logs what the error below says
-        solver = pyo.SolverFactory(name)
-        if not solver.available(exception_flag=False):
-            raise InputError(f"Pyomo knows the solver {name!r} but cannot find it; is it installed?")
-    return solver
+    for interface in INTERFACES.get(name, (name,)):
+        with _errors_reported(name):
+            solver = pyo.SolverFactory(interface)
+            if solver.available(exception_flag=False):
+                return solver
+    raise InputError(f"Pyomo knows the solver {name!r} but cannot find it; is it installed, with a licence?")
 
 
-def solve_externally(request: dict[str, Any], scale: float) -> tuple[str, Floats | None, float]:
+def solve_externally(request: dict[str, Any]) -> tuple[str, Floats | None, float]:
     """The status under HiGHS's name for it, the point and the bound."""
-    name, program, start = request["solver"], request["program"], request["start"]
+    name, program, start, scale = (request[part] for part in ("solver", "program", "start", "scale"))
     stop = Deadline(request["options"]["time_limit"])
-    solver, model = find_solver(name), _as_model(program, start, scale)
-    # Such a solver reports only when it ends, so it has to end before its process is ended.
-    arguments: dict[str, Any] = {"load_solutions": False, "timelimit": max(1, int(0.9 * stop.left - 0.5))}
-    if start is not None and getattr(solver, "warm_start_capable", lambda: False)():
-        arguments["warmstart"] = True
-    for family, option in GAP_OPTIONS.items():
-        if family in name:
-            solver.options[option] = request["options"]["mip_rel_gap"]
-    try:
-        with LoggingIntercept(module="pyomo", level=logging.WARNING):  # about time limits, which we report
-            results = _solve(solver, model, arguments)
-            if found := len(results.solution) > 0:
-                model.solutions.load_from(results)
-    except subprocess.TimeoutExpired:  # Pyomo ended a solver that overran its limit
-        return "kTimeLimit", None, -math.inf
-    except (ApplicationError, RuntimeError, ValueError) as error:
-        raise SolverError(f"{name} failed: {error}") from error
+    solver, model = _find_solver(name), _as_model(program, start, scale)
+    seconds = min(LONGEST_SECONDS, max(LEAST_SECONDS, TIME_SHARE * stop.left - SPARE_SECONDS))
+    allowed = Deadline(seconds)
+    with _errors_reported(name):
+        try:
+            results = _solve(
+                solver, name, model, {**request["options"], "time_limit": seconds}, start is not None
+            )
+        except subprocess.TimeoutExpired:  # Pyomo ended a solver that overran its limit
+            return "kTimeLimit", None, -math.inf
+        condition = results.solver.termination_condition
+        # Some interfaces have no word for a time limit.
+        status = _STATUSES.get(condition, "kTimeLimit" if allowed.expired else None)
+        solved = status in ("kOptimal", "kTimeLimit")
+        point = _point(model, results, program) if solved and len(results.solution) else None
+    if status is None:
+        said = results.solver.termination_message
+        reason = said if isinstance(said, str) else f"its status is '{condition}'"
+        raise SolverError(f"{name} failed: {reason}")
 
-    condition = results.solver.termination_condition
-    if condition not in _STATUSES:
-        raise SolverError(f"{name} ended with the status {condition}")
-    point = np.array([variable.value or 0.0 for variable in model.x.values()]) if found else None
-    if point is not None:
-        point = np.clip(point, program["lower"], program["upper"])  # unused columns come back without a value
     bound = results.problem.lower_bound
-    if bound is None or not math.isfinite(bound) or abs(bound) >= 1e30:
-        bound = -math.inf
-    elif condition != TerminationCondition.optimal:
-        bound -= 1e-3 + 1e-5 * abs(bound)  # it may have been read from a log, rounded up
-    return _STATUSES[condition], point, bound / scale + program["offset"]
+    if not program["integer"].any():
+        optimal = status == "kOptimal" and point is not None
+        return status, point, float(program["cost"] @ point) + program["offset"] if optimal else -math.inf
+    if bound is None or not abs(bound) < INFINITE:
+        return status, point, -math.inf
+    rounding = 0.0 if status == "kOptimal" else LOG_DECIMALS + LOG_DIGITS * abs(bound)
+    return status, point, (bound - rounding) / scale
 
 
-def _solve(solver: Any, model: Any, arguments: dict[str, Any]) -> Any:
-    if hasattr(solver, "set_instance") and "persistent" in type(solver).__module__:
+@contextlib.contextmanager
+def _errors_reported(name: str) -> Iterator[None]:
+    """Silences banners, and Pyomo's warnings about what we report ourselves. An error names the solver."""
+    try:
+        with (
+            LoggingIntercept(module="pyomo", level=logging.WARNING),
+            warnings.catch_warnings(action="ignore"),
+            capture_output(capture_fd=True),
+        ):
+            yield
+    except Exception as error:  # each solver has exceptions of its own, for a licence among other things
+        raise SolverError(f"{name} failed: {' '.join(str(error).split()) or type(error).__name__}") from error
+
+
+def _solve(solver: Any, name: str, model: Any, options: Options, has_start: bool) -> Any:
+    solver.options.update(translated(name, options))
+    arguments: dict[str, Any] = {
+        "load_solutions": False,
+        "timelimit": max(1, int(options["time_limit"])),
+    }
+    switches = [
+        word for word in ("warmstart_discrete_vars", "warmstart") if word in getattr(solver, "config", ())
+    ]
+    if has_start and getattr(solver, "warm_start_capable", lambda: False)():
+        arguments["warmstart"] = True
+    elif has_start and switches:
+        solver.config[switches[0]] = True
+    if isinstance(solver, PersistentSolver):
         solver.set_instance(model)
     return solver.solve(model, **arguments)
 
 
+def _point(model: Any, results: Any, program: dict[str, Any]) -> Floats:
+    results.solver.status = pyo.SolverStatus.ok  # Pyomo refuses to load from some solves that were stopped
+    model.solutions.load_from(results)
+    point = np.array([variable.value or 0.0 for variable in model.x.values()])
+    return np.asarray(np.clip(point, program["lower"], program["upper"]))  # unused columns have no value
+
+
 def _as_model(program: dict[str, Any], start: Floats | None, scale: float) -> Any:
-    """The compiled model again, with its cuts and fixed columns, so that the user's own is left alone."""
+    """The compiled model again, with its cuts, so that the user's own is left alone."""
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(len(program["cost"])))
     x = list(model.x.values())
@@ -94,14 +135,19 @@ def _as_model(program: dict[str, Any], start: Floats | None, scale: float) -> An
         variable.bounds = (float(program["lower"][column]), float(program["upper"][column]))
         if start is not None:
             variable.set_value(float(start[column]), skip_validation=True)
+    # This column carries the constant, which counts in the gap. Its row suits solvers that need one.
+    model.one = pyo.Var(bounds=(0, 1), initialize=1)
+    model.is_one = pyo.Constraint(expr=model.one == 1)
     costs = (program["cost"] * scale).tolist()
-    model.cost = pyo.Objective(expr=sum(cost * variable for cost, variable in zip(costs, x, strict=True)))
+    terms = sum(cost * variable for cost, variable in zip(costs, x, strict=True))
+    model.cost = pyo.Objective(expr=terms + program["offset"] * scale * model.one)
     starts, columns, values = (program[part].tolist() for part in ("starts", "columns", "values"))
 
     def row(model: Any, index: int) -> Any:
-        terms = sum(values[entry] * x[columns[entry]] for entry in range(starts[index], starts[index + 1]))
+        body = sum(values[entry] * x[columns[entry]] for entry in range(starts[index], starts[index + 1]))
         lower, upper = float(program["row_lower"][index]), float(program["row_upper"][index])
-        body = terms if starts[index] < starts[index + 1] else 0 * x[0]
+        if lower == -math.inf and upper == math.inf:
+            return pyo.Constraint.Skip
         return body == lower if lower == upper else (lower, body, upper)
 
     model.rows = pyo.Constraint(range(len(starts) - 1), rule=row)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import sparse
 
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import SolverError
@@ -75,6 +76,14 @@ def solve_mip(
     return solve.run()
 
 
+def check_solver(name: str | None) -> None:
+    """Solve a tiny program. That refuses a solver that is missing, and loads one that is there."""
+    one = np.ones(1)
+    solve_mip(
+        Milp(one, sparse.csr_array([[1.0]]), one, 2 * one, 0 * one, 3 * one, one > 0), Deadline(), solver=name
+    )
+
+
 @dataclass
 class _Solve:
     """What the runs of one solve share."""
@@ -133,7 +142,9 @@ class _Solve:
             column = run.switches[0]
             return split(part, column, np.rint(np.clip(0.0, part.lower[column], part.upper[column])))
         if status == "failed":
-            raise SolverError("HiGHS could not solve the model; its numbers may span too wide a range")
+            raise SolverError(
+                f"{self.solver or 'HiGHS'} could not solve the model; its numbers may span too wide a range"
+            )
         return []
 
     def _conclude(self, bound: float, proved: bool) -> MipSolution:
@@ -172,7 +183,7 @@ class _Run:
         self._solve, self._part, self._elsewhere = solve, part, elsewhere
         self._stop = solve.stop.share(1.0)
         self.ceiling = solve.ceiling
-        self.careful = solve.careful or solve.solver is not None
+        self.careful = solve.careful
         self.refused: Floats | None = None  # the last point, unless it is what the solver takes it for
         self.interrupted = self.went_far = self._limitless = False
         self.switches: list[int] = []
@@ -229,7 +240,12 @@ class _Run:
             mended = solve_mip(milp.with_fixed(milp.integer, point), self._stop).point
             if mended is not None and solve.learn(mended):
                 solve.report(mended)
-        if self.refused is not None and (self.went_far or not self.careful) and not solve.closes(claimed):
+        if (
+            self.refused is not None
+            and (self.went_far or not self.careful)
+            and solve.solver is None
+            and not solve.closes(claimed)
+        ):
             self.interrupted = True  # it would discard every true point that costs more than this false one
             self._stop.cancel()
 

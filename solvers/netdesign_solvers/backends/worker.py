@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 import highspy
 import numpy as np
 
-from netdesign_models.core.errors import NetdesignError
+from netdesign_models.core.errors import NetdesignError, SolverError
 from netdesign_models.core.highs import checked, load, new_highs, set_options
 from netdesign_solvers.backends.process import kill_children
 
@@ -47,7 +47,7 @@ class Job:
             return
         from netdesign_solvers.backends.external import solve_externally
 
-        status, point, bound = solve_externally(self.request, self.scale)
+        status, point, bound = solve_externally(self.request)
         if point is not None:
             self.send("point", point)
         self.send("done", status, bound, 0)
@@ -132,6 +132,8 @@ def main() -> None:
                 job.run()
             except NetdesignError as error:
                 job.send("error", error)
+            except MemoryError:
+                job.send("error", SolverError("the solver ran out of memory"))
     except BrokenPipeError:  # the parent is gone
         os._exit(0)
 
