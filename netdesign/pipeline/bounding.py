@@ -1,16 +1,16 @@
 """Bounds that hold under any edit, for when the problem's own do not."""
 
-import numpy as np
+import math
 
 from netdesign.pipeline.model import SECONDS_EACH, model_on, why_too_large
 from netdesign.pipeline.run import Run
 from netdesign.pipeline.turns import Activity
+from netdesign_heuristics.core.first_order import FirstOrder
 from netdesign_heuristics.core.ledger import Ledger
-from netdesign_heuristics.core.program_ascent import ProgramAscent
 from netdesign_heuristics.core.search import State
 from netdesign_solvers.deadline import Deadline
 
-SOURCE = "Lagrangian relaxation of the edited model"
+SOURCE = "duals of the edited model"
 SMALL = 20_000  # columns and rows of a model whose relaxation HiGHS solves sooner
 
 
@@ -25,11 +25,11 @@ def first_bound(run: Run, ledger: Ledger, state: State) -> None:
 
 
 class Bounding(Activity):
-    """The volume algorithm on all rows of the edited model, which nears its linear relaxation's bound."""
+    """A first-order method on the whole edited model, whose bound nears its linear relaxation's."""
 
     def __init__(self, run: Run, weight: float) -> None:
         super().__init__(run, weight, State())
-        self._ascent: ProgramAscent | None = None
+        self._ascent: FirstOrder | None = None
 
     @property
     def ready(self) -> bool:
@@ -51,8 +51,8 @@ class Bounding(Activity):
             with run.phase("build"):
                 model = model_on(run, run.instance, run.formulation, self.state)
             assert model is not None
-            self._ascent = ProgramAscent(model.milp)
+            self._ascent = FirstOrder(model.milp, run.answer.cost)
         with run.phase("bound"):
-            bound = self._ascent.climb(run.answer.cost, stop)
-        if np.isfinite(bound):
-            run.answer.add_bound(bound, SOURCE)
+            while not (stop.expired or self._ascent.converged or run.finished):
+                if math.isfinite(bound := self._ascent.restart(run.deadline)):
+                    run.answer.add_bound(bound, SOURCE)

@@ -9,12 +9,15 @@ import pytest
 import netdesign as nd
 from netdesign.io.keywords import keywords_of
 from netdesign_heuristics.core.annealing import allowance, cooling, new_stream
+from netdesign_heuristics.core.first_order import FirstOrder
 from netdesign_heuristics.core.frontier import Frontier
 from netdesign_heuristics.core.parameters import Parameters, configured, setting
 from netdesign_heuristics.core.volume import Pace, observe, propose, start_volume
 from netdesign_models.core.packing import pack, unpack
 from netdesign_models.core.tolerances import above, cutoff, relative_gap
 from netdesign_solvers.algorithms.conflict import smallest_conflict
+from netdesign_solvers.deadline import Deadline
+from netdesign_solvers.modelling.compiler import compile_model
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1.0, 1e12])
@@ -89,3 +92,11 @@ def test_a_large_array_is_packed_without_loss(kind):
 
 def test_a_conflict_is_narrowed_to_the_parts_that_it_needs():
     assert smallest_conflict(range(100), lambda parts: {7, 40, 41} <= set(parts)) == [7, 40, 41]
+
+
+@pytest.mark.parametrize("name", ["concentrator-small", "access-small", "synthesis-small"])
+def test_the_first_order_bound_rises_to_the_linear_relaxations(name):
+    relaxation = nd.solve(name, method="lp").bound
+    ascent = FirstOrder(compile_model(nd.build_model(name)).milp.relaxed(), 2 * relaxation)
+    bounds = [ascent.restart(Deadline()) for _ in range(35)]
+    assert bounds[0] < 0.999 * relaxation < bounds[-1] <= relaxation * (1 + 1e-7)
