@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from netdesign.io.decoding.sndlib import Link, Node, SndlibFile, is_native, is_xml, parse_network
 from netdesign.io.layouts.layout import FileFormat
 from netdesign.io.layouts.sndlib_models import Capacities, LinkModel, Model, read_model
-from netdesign.io.layouts.sndlib_syntax import Link, Node, SndlibFile, is_native, is_xml, parse_network
 from netdesign.io.sources.assembling import assemble
 from netdesign.io.sources.traffic import Pair, Pairs, demand_rows, read_traffic
 from netdesign_models.backbone.catalogue import stacked_designs

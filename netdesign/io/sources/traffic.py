@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from netdesign.io.decoding.archives import members
+from netdesign.io.decoding.sndlib import Demand, is_native, is_xml, parse_network
 from netdesign.io.decoding.text import decode, read_bytes
 from netdesign.io.discovery import instance_type
 from netdesign.io.grids.csv_files import read_csv_table
-from netdesign.io.layouts.sndlib_syntax import Demand, is_native, is_xml, parse_network
 from netdesign.io.sources.frames import raw_table
 from netdesign.io.sources.options import ReadOptions
 from netdesign_models.core.arrays import Floats
