@@ -1,6 +1,7 @@
 """Targets of reading: a million rows, and refusing what is past the limits."""
 
 import gzip
+import math
 import os
 import re
 import subprocess
@@ -25,6 +26,10 @@ from netdesign_models.core.instance import Instance
 ROWS = 1_000_000
 SITES = 200
 READ = "import sys, netdesign as nd; assert len(nd.read(sys.argv[1]).data['links']) == int(sys.argv[2])"
+READ_PROGRAM = (
+    "import sys; from netdesign.io.programs.read import read_program;"
+    "assert read_program(sys.argv[1]).milp.matrix.nnz == int(sys.argv[2])"
+)
 SHEET = '<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData>'
 MEGABYTE = b" " * 1_000_000
 
@@ -49,6 +54,28 @@ def million_rows(bench: Bench) -> list[Figure]:
             measured(f"{kind}: a tenth", tenth.seconds, "s"),
             at_most(f"{kind}: a million", run.seconds, 10, "s"),
             measured(f"{kind}: a million, processor time", run.processor_seconds, "s"),
+            measured(f"{kind}: a million, memory", run.megabytes, "MB"),
+        ]
+    return figures
+
+
+def million_entries(bench: Bench) -> list[Figure]:
+    """A linear program with a million entries in its rows, as MPS and as LP; the whole process."""
+    bench.folder.mkdir(parents=True, exist_ok=True)
+    size = math.isqrt(ROWS)
+    mps = [
+        *("ROWS", " N cost", *(f" L r{row}" for row in range(size)), "COLUMNS"),
+        *(f" x{column} r{row} 1.5" for column in range(size) for row in range(size)),
+        "ENDATA",
+    ]
+    terms = " + ".join(f"1.5 x{column}" for column in range(size))
+    lp = ["Minimize", "Subject To", *(f" r{row}: {terms} <= 0" for row in range(size)), "End"]
+    figures = []
+    for kind, lines in (("mps", mps), ("lp", lp)):
+        run = _run("-c", READ_PROGRAM, _file(bench.folder / f"a.{kind}", ["\n".join(lines).encode()]), ROWS)
+        figures += [
+            holds(f"{kind}: every entry read", run.exit_code == 0),
+            at_most(f"{kind}: a million", run.seconds, 10, "s"),
             measured(f"{kind}: a million, memory", run.megabytes, "MB"),
         ]
     return figures
@@ -167,7 +194,8 @@ _PAST_THE_LIMITS: dict[str, Callable[[Path], list[Path | str]]] = {
     "XML entities": lambda at: [_workbook(at / "a.xlsx", _instance(SITES), [_entities()])],
     "CSV rows": lambda at: [_csv_folder(at, b"source,target\n" + b"t0,s0\n" * (limits.MOST_ROWS + 1))],
     "CSV columns": lambda at: [_csv_folder(at, b"source,target" + b",x" * 20_000_000)],
+    "GML nesting": lambda at: [_file(at / "a.gml", [b"graph [", b" a [" * 1_000_000])],
     "declared dimensions": lambda at: [_file(at / "p", [b"1000000 1000000\n1 1"]), "--format", "holmberg"],
 }
 
-TARGETS = [million_rows, refusals]
+TARGETS = [million_rows, million_entries, refusals]

@@ -5,7 +5,7 @@ from netdesign_models.core.errors import InputError
 MOST_FILE_BYTES = 200_000_000
 MOST_UNPACKED_BYTES = 400_000_000  # of a workbook or an archive
 MOST_MEMBERS = 100_000  # of a workbook, an archive or a folder
-MOST_NESTING = 32  # of JSON or XML
+MOST_NESTING = 32  # of JSON, XML or GML
 MOST_ROWS = 10_000_000
 MOST_COLUMNS = 16_384
 MOST_CELLS = 50_000_000  # of one table, or of a matrix that a file declares

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import math
 import subprocess
 import sys
 import tarfile
@@ -18,6 +19,7 @@ from netdesign.io.layouts.numbers import Numbers
 from netdesign.problems.registry import get_problem, problem_names
 from netdesign_models.core import limits
 from tests.data.cases import case, rezip
+from tests.project.test_layers import imports, inside
 
 JSON = json.dumps(case("concentrator"), indent=1, ensure_ascii=False)
 HOLMBERG = "1 2\n5 10\n1 1\n3 4\n"
@@ -204,3 +206,29 @@ def test_a_small_file_cannot_ask_for_a_huge_matrix(faults):
     assert "the limit" in faults(nd.from_tables, "concentrator", terminals=many, sites=many, links=[])[0]
     sparse = [{"id": number, f"c{number}": 1} for number in range(10_000)]
     assert "the limit" in faults(nd.from_tables, "concentrator", terminals=sparse, sites=["s"])[0]
+
+
+def test_a_location_file_without_capacities_gets_a_hint_and_then_none(saved):
+    path = saved(HOLMBERG.replace("5 10", "0 10"), "p.txt")
+    with pytest.warns(nd.InputWarning, match="--capacity inf"):
+        nd.read(path, format="holmberg")
+    assert nd.read(path, format="holmberg", capacity=math.inf).to_dict()["sites"] == [
+        {"id": "s1", "fixed_cost": 10}
+    ]
+
+
+def test_a_capmst_file_may_be_one_instance_without_a_name(saved):
+    instance = nd.read(saved("2\n99 4 7\n4 99 1\n7 1 99\n", "tiny.dat"), format="capmst", capacity=2)
+    assert (instance.name, instance.data["links"]["length"].tolist()) == ("tiny-q2", [4, 7, 1])
+
+
+def test_input_flows_one_way():
+    """Each stage imports only earlier ones, and readers use the validation only through its front."""
+    stages = ["decoding", "grids", "sources", "layouts", "read"]
+    for number, stage in enumerate(stages):
+        later = tuple(f"netdesign.io.{name}" for name in stages[number + 1 :])
+        inner = ("netdesign_models.core.validation" + "." * (number > 1), *later)
+        modules = inside(f"netdesign.io.{stage}")
+        assert [
+            (module, name) for module in modules for name in imports(module) if name.startswith(inner)
+        ] == []

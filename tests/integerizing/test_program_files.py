@@ -148,6 +148,7 @@ def test_every_spelling_of_maximize(text, read):
         "x[1]",
         "y(a,-2)",
         "$z",
+        "cut(sho",
     ],
 )
 def test_a_variable_may_have_any_name(text, name, read):

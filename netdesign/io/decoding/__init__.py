@@ -1,1 +1,1 @@
-"""From bytes to text, JSON and XML, within the limits."""
+"""From bytes to text, JSON, XML, graphs and SNDlib's syntax, within the limits."""

@@ -57,6 +57,7 @@ def parse_gml(text: str, name: str) -> Any:
     """A multigraph on the nodes' ids. The Topology Zoo's files repeat labels and edges without saying so."""
     import networkx as nx
 
+    text = text.replace("\xa0", " ")
     bare = _GML_TEXT.sub(lambda match: " " * len(match[0]), text)
     depths = accumulate(1 if bracket == "[" else -1 for bracket in re.findall(r"[\[\]]", bare))
     if max(depths, default=0) > MOST_NESTING:

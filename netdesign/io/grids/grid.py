@@ -14,7 +14,7 @@ from netdesign_models.core.faults import Faults, shown, warn
 from netdesign_models.core.limits import MOST_CELLS, MOST_COLUMNS, check_limit
 from netdesign_models.core.raw_tables import RawMatrix, RawTable, is_empty
 from netdesign_models.core.schema import TableSchema
-from netdesign_models.core.spelling.headings import count_headings
+from netdesign_models.core.spelling.headings import count_headings, heads_matrix
 from netdesign_models.core.spelling.names import find_column, is_total
 from netdesign_models.core.spelling.numerals import Notation
 
@@ -54,8 +54,8 @@ def as_table(grid: Grid, schema: TableSchema) -> RawTable | RawMatrix:
     """Columns under their header or, where the schema allows one and there is no such header, a matrix."""
     if not grid.rows:
         raise InputError(f"{grid.place}: empty, without even a header")
-    first, headings = find_header(grid.rows, schema)
-    if schema.matrix and headings < 2 and not any(column.heading for column in schema.columns):
+    first, _ = find_header(grid.rows, schema)
+    if heads_matrix(grid.rows[first], (row[0] for row in grid.rows[1:MOST_COLUMNS]), schema):
         return _as_matrix(grid)
     return as_columns(grid.from_row(first))
 

@@ -20,12 +20,17 @@ from netdesign.io.decoding.xml_files import grow_xml, parse_xml
 from netdesign.io.grids.grid import Grid
 from netdesign.io.grids.uniform_rows import UniformRows, split_off
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.faults import warn
 from netdesign_models.core.limits import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, check_limit
 from netdesign_models.core.raw_tables import is_empty
 
 _DATE_FORMATS = {str(number) for number in (*range(14, 23), *range(27, 37), 45, 46, 47, *range(50, 59))}
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _RANGE = re.compile(r"([A-Z]+)(\d{1,9}):([A-Z]+)(\d{1,9})")
+_RECALCULATE = (
+    "open the workbook, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it"
+)
+_ZERO = ("0", "0.0")
 _DIGITS = "0123456789"
 
 Block = tuple[list[int], dict[str, list[Any]]]  # row numbers, and the rows' values by column letter
@@ -82,15 +87,18 @@ class Workbook:
         uniform: list[UniformRows] = []
         merged: list[str] = []
         blocks: list[Block] = []
+        formulas_at_zero: set[bool] = set()
         number = 0
         for element in self._finished(split_off(self._chunks(part), uniform), part, "{*}sheetData", merged):
             number = int(element.get("r") or number + 1)
-            if row := self._row(element, f"{place}, row {number}"):
+            if row := self._row(element, f"{place}, row {number}", formulas_at_zero):
                 if not blocks or blocks[-1][1].keys() != row.keys():
                     blocks.append(([], {letters: [] for letters in row}))
                 blocks[-1][0].append(number)
                 for letters, value in row.items():
                     blocks[-1][1][letters].append(value)
+        if formulas_at_zero == {True}:  # LibreOffice may save such zeros again, without the flag
+            warn(f"{place}: every formula gives 0, so perhaps none was calculated; if so, {_RECALCULATE}")
         while uniform:
             rows = uniform.pop()
             columns = {
@@ -99,19 +107,20 @@ class Workbook:
             blocks.append((list(map(int, rows.numbers)), columns))
         return blocks, merged
 
-    def _row(self, element: Element, place: str) -> dict[str, Any]:
+    def _row(self, element: Element, place: str, formulas_at_zero: set[bool]) -> dict[str, Any]:
+        """The values by column letter. `formulas_at_zero` gets, for each formula, whether it gives 0."""
         row = {}
         space, letters = element.tag.removesuffix("row"), ""
         for cell in element:
             letters = cell.get("r", "").rstrip(_DIGITS) or _next_column(letters)
             kind = cell.get("t", "n")
             text = _runs(cell[-1], space) if kind == "inlineStr" and len(cell) else cell.findtext(space + "v")
-            if cell.find(space + "f") is not None and self._lacks_result(text, kind):
-                raise InputError(
-                    f"{place}, column {letters}: a formula that was never calculated; open the workbook in a "
-                    "spreadsheet program, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in "
-                    "LibreOffice) and save it"
-                )
+            if cell.find(space + "f") is not None:
+                if self._lacks_result(text, kind):
+                    raise InputError(
+                        f"{place}, column {letters}: a formula that was never calculated; {_RECALCULATE}"
+                    )
+                formulas_at_zero.add(text in _ZERO)
             if text:
                 [value] = self._values([text], kind, cell.get("s", "0"))
                 if value != "":
@@ -120,7 +129,7 @@ class Workbook:
 
     def _lacks_result(self, text: str | None, kind: str) -> bool:
         """Whether what is stored for a formula is no result. The empty text is one, if stored as text."""
-        if self._uncalculated and (text or "").strip() in ("0", "0.0"):
+        if self._uncalculated and (text or "").strip() in _ZERO:
             return True
         return text is None or (not text and kind != "str")
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from netdesign.io.programs.program import LineError, line_error
 
 _LETTER = r"[^\s+\-*^<>=:;\[\]()]"
-_INDEX = r"\[[^\[\]*^]*\]|\((?:[^()\s]|\([^()\s]*\))*\)"  # as in x[1] and flow(a,-1)
+# An index, as in x[1] or flow(a,-1), may hold signs. Writers that shorten names leave a bracket alone.
+_INDEX = r"\[(?:[^\[\]*^\s]| (?![-+<>=]))*\]|\((?:[^()\s]|\([^()\s]*\))*\)|[()\[\]]"
 _TOKEN = re.compile(
     rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|(?![/,.]){_LETTER}(?:{_LETTER}+|{_INDEX})*+"
     r"|[<>]=?|=[<>=]?|->|\S"

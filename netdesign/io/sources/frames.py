@@ -13,9 +13,10 @@ from netdesign.io.sources.assembling import checked_tables, instance_of, named_s
 from netdesign.io.sources.options import own_names
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.instance import Instance
+from netdesign_models.core.limits import MOST_COLUMNS
 from netdesign_models.core.raw_tables import Origin, RawMatrix, RawTable
 from netdesign_models.core.schema import Kind, TableSchema
-from netdesign_models.core.spelling.headings import count_headings, match_headings
+from netdesign_models.core.spelling.headings import count_headings, heads_matrix, match_headings
 from netdesign_models.core.spelling.names import find_column, find_cost_source, find_table
 
 
@@ -179,7 +180,7 @@ def _from_frame(frame: Any, schema: TableSchema, usual_ids: bool) -> RawTable | 
     ):
         header += ["source", "target"]
         columns += map(_cells, levels)
-    if schema.matrix and len(frame) and count_headings(header, schema) < 2:
+    if len(frame) and heads_matrix(header, frame.index[:MOST_COLUMNS], schema):
         cells = frame.astype(object).where(frame.notna(), None).to_numpy().ravel().tolist()
         return RawMatrix(place, cells, rows, frame.shape[1], frame.index.tolist(), frame.columns.tolist())
     if _lacks_ids(header, schema, usual_ids and frame.index.dtype.kind in "iu"):

@@ -44,6 +44,7 @@ def read_graph(graph: Any, name: str, asked: ReadOptions) -> tuple[Schema, dict[
     if all(schema.table(table).column("id").heading is None for table in schema.places):
         _name_nodes_by_label(graph)
     _drop_self_loops(graph, name)
+    _drop_repeated_ids(graph)
     _drop_repeated_edges(graph, schema.table("links"), name)
     raw = with_own_tables(raw | graph_tables(graph, schema, settings, {}, origin), schema, asked)
 
@@ -73,6 +74,14 @@ def _drop_self_loops(graph: Any, name: str) -> None:
         graph.remove_edges_from(loops)
         nodes = [graph.nodes[node].get("id", node) for node, _, _ in loops]
         warn(f"{name}: edges from a node to itself are left out, at {listed(nodes)}")
+
+
+def _drop_repeated_ids(graph: Any) -> None:
+    """Edges that share an id are named for their ends instead."""
+    uses = Counter(str(name) for _, _, name in graph.edges(data="id"))
+    for _, _, attributes in graph.edges(data=True):
+        if "id" in attributes and uses[str(attributes["id"])] > 1:
+            attributes["#id"] = attributes.pop("id")
 
 
 def _drop_repeated_edges(graph: Any, links: TableSchema, name: str) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.faults import shown
 from netdesign_models.core.schema import Schema, TableSchema
-from netdesign_models.core.spelling.names import find_column, find_table
+from netdesign_models.core.spelling.names import find_column, find_cost_source, find_table
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,16 @@ def with_headings(schema: Schema, columns: Mapping[str, str]) -> Schema:
     return replace(schema, tables=tuple(map(renamed, schema.tables))) if headings else schema
 
 
+def key_of_table(table: TableSchema, schema: Schema, asked: ReadOptions, title: str) -> str:
+    """A table's name for the validation. A matrix's, such as `distances`, says what it holds."""
+    given = [name for name in asked.tables if named_table("--table", name, schema).name == table.name]
+    return next(
+        (name for name in (*given, title) if table.priced and find_cost_source(name, schema)), table.name
+    )
+
+
 def named_table(flag: str, name: str, schema: Schema) -> TableSchema:
-    table = find_table(name, schema)
+    table = find_table(name, schema) or find_cost_source(name, schema)
     if table is None:
         raise InputError(f"{flag}: {unknown('table', name[:60], [table.name for table in schema.tables])}")
     return table

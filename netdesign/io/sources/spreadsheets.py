@@ -16,7 +16,7 @@ from netdesign.io.grids.csv_files import csv_grid
 from netdesign.io.grids.grid import Grid, as_columns, as_table, find_header
 from netdesign.io.grids.workbooks import Workbook, is_workbook
 from netdesign.io.sources.assembling import named_schema, with_overrides
-from netdesign.io.sources.options import ReadOptions, named_table
+from netdesign.io.sources.options import ReadOptions, key_of_table, named_table
 from netdesign.io.sources.table_files import check_ending, table_at_path, table_in_text
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.faults import Faults, listed, shown, warn
@@ -35,6 +35,7 @@ from netdesign_models.core.spelling.names import (
 )
 
 _TEXT_ENDINGS = (*CSV_ENDINGS, ".geojson")
+_TABLE_ENDINGS = (".csv", ".tsv", ".geojson")  # a .txt file of another name is more likely a note
 SETTINGS = TableSchema(
     "settings",
     (
@@ -135,8 +136,7 @@ def read_spreadsheet(
                     f"{path}, table {table.name}: missing. Name it, as in {_table_flag(table.name, guess)}"
                 )
             continue
-        title = sheets.titles.get(name, Path(name).stem)
-        key = title if table.priced and find_cost_source(title, schema) else table.name
+        key = key_of_table(table, schema, asked, sheets.titles.get(name, Path(name).stem))
         if key in raw:
             raise InputError(f"{origin.setting_places[key]}: {key} is a table, not a setting")
         try:
@@ -254,8 +254,13 @@ def _choose(sheets: Sheets, schema: Schema, own: Mapping[str, str]) -> tuple[dic
     chosen = {named_table("--table", table, schema).name: _named(sheets, name) for table, name in own.items()}
     titles = {name: title for name, title in sheets.titles.items() if name not in chosen.values()}
     faults = Faults()
-    for finder in (find_table, find_cost_source):
-        found = {name: table.name for name, title in titles.items() if (table := finder(title, schema))}
+    readable = {
+        name: title
+        for name, title in titles.items()
+        if name == title or name.lower().endswith(_TABLE_ENDINGS)
+    }
+    for finder, candidates in ((find_table, titles), (find_cost_source, readable)):
+        found = {name: table.name for name, title in candidates.items() if (table := finder(title, schema))}
         for table_name in dict.fromkeys(found.values()):
             if table_name not in chosen:
                 first, *others = _readable_first(
@@ -266,11 +271,10 @@ def _choose(sheets: Sheets, schema: Schema, own: Mapping[str, str]) -> tuple[dic
                     faults.add(f"{sheets.place(first)}: the table {table_name} is given again in {others[0]}")
     spare = {
         name: title
-        for name, title in titles.items()
+        for name, title in readable.items()
         if not (
             name in chosen.values() or find_table(title, schema) or is_remark(title) or _is_settings(title)
         )
-        if name == title or name.lower().endswith((".csv", ".tsv", ".geojson"))
     }
     missing = [table.name for table in schema.tables if table.name not in chosen]
     for name, title in spare.items():

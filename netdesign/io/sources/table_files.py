@@ -12,7 +12,7 @@ from netdesign.io.files import CSV_ENDINGS
 from netdesign.io.grids.csv_files import csv_grid
 from netdesign.io.grids.geojson import points_table
 from netdesign.io.grids.grid import as_table
-from netdesign.io.sources.options import ReadOptions, named_table
+from netdesign.io.sources.options import ReadOptions, key_of_table, named_table
 from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.raw_tables import RawMatrix, RawTable
 from netdesign_models.core.schema import Schema, TableSchema
@@ -48,15 +48,13 @@ def table_at_path(
 
 def with_own_tables(raw: Mapping[str, Any], schema: Schema, asked: ReadOptions) -> dict[str, Any]:
     """Put each table that the user names, a key of `raw` or a file, in the place of the one that is there."""
-    own = {named_table("--table", table, schema): name for table, name in asked.tables.items()}
     parts = [key for key, value in raw.items() if isinstance(value, list | dict)]
-    tables = {
-        table.name: raw[name] if name in parts else table_at_path(name, table, asked.encoding, parts)
-        for table, name in own.items()
+    result = {
+        key: value for key, value in raw.items() if key not in parts or key not in asked.tables.values()
     }
-    kept = {
-        key: value
-        for key, value in raw.items()
-        if key not in own.values() and find_table(key, schema) not in own
-    }
-    return kept | tables
+    for ours, name in asked.tables.items():
+        table = schema.table(named_table("--table", ours, schema).name)
+        result = {key: value for key, value in result.items() if find_table(key, schema) != table}
+        given = raw[name] if name in parts else table_at_path(name, table, asked.encoding, parts)
+        result[key_of_table(table, schema, asked, Path(name).stem)] = given
+    return result

@@ -1,7 +1,7 @@
 """Which of a user's headings stands for which column of a schema."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 from netdesign_models.core.schema import Column, Kind, TableSchema
@@ -58,7 +58,8 @@ def match_headings(headings: Sequence[object], table: TableSchema) -> dict[str, 
             else:
                 free.setdefault(_squeezed(heading), at)
     for column in others:
-        if column.name not in found:
+        has_place = column.name in ("x", "y") and "lon" in found
+        if column.name not in found and not has_place:
             usual = next((word for word in _usual_headings(column, table) if word in free), None)
             if usual:
                 found[column.name] = free.pop(usual)
@@ -75,6 +76,15 @@ def count_headings(row: Sequence[object], table: TableSchema) -> int:
         if periodic and canonical(text).startswith(("value", "period")) and period_number(text) is not None
     }
     return len(match_headings(texts, table)) + len(periods)
+
+
+def heads_matrix(header: Sequence[object], row_labels: Iterable[object], table: TableSchema) -> bool:
+    """Whether a header is a matrix's labels. Places may be named like usual headings: `start`, `end`."""
+    if not table.matrix or any(column.heading for column in table.columns):
+        return False
+    labels = {label for label in row_labels if isinstance(label, str)}
+    headings = [cell for cell in header if cell not in labels or find_column(cell, table.columns)]
+    return count_headings(headings, table) < 2
 
 
 def column_flag(table: str, column: str, heading: object) -> str:

@@ -124,6 +124,8 @@ class Validation:
     def _read_table(self, schema: TableSchema) -> None:
         given = self.given_tables.get(schema.name)
         if given is None:
+            if any(column.heading for column in schema.columns) and schema.name not in self.unreadable:
+                self.faults.add(f"{self.origin.at('--column')}: there is no table {schema.name}")
             if schema.required and schema.name not in self.unreadable:
                 self._give_up(schema, InputError(f"{self.origin.at(f'table {schema.name}')}: missing"))
             return
