@@ -121,6 +121,12 @@ def test_our_own_heading_comes_before_a_usual_one_and_a_chosen_one_before_both(f
         ("concentrator", {"links": "from,cost,via,at\n007,1,x,hub"}, {}, "--column links.target=at"),
         ("synthesis", {"links": "p,q,cost\na,b,1"}, {}, "--column links.source=p --column links.target=q"),
         ("access", {"users": "id,who,Mbit per s\nu,Ann,3"}, {}, "--column 'users.demand=Mbit per s'"),
+        (
+            "concentrator",
+            {"settings": "problem,concentrator", "links": "from,to,weight\nNA,hub,1"},
+            {},
+            "--column links.cost=weight",
+        ),
         ("concentrator", {}, {"columns": {"sites.capacity": "size"}}, "no column 'size'"),
         ("concentrator", {}, {"columns": {"sites.capcity": "size"}}, "did you mean 'capacity'?"),
         ("concentrator", {}, {"columns": {"capacity": "size"}}, "TABLE.COLUMN=HEADING"),

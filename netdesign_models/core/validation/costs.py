@@ -61,10 +61,13 @@ def settle_costs(drafts: Mapping[str, Draft], settings: Mapping[str, Any]) -> No
             _measure_links(draft, drafts)
             _warn_of_empty_cells(draft, settled)
             _warn_of_no_capacity(draft)
-    stated = any(
-        column.name in draft.positions for draft in drafts.values() for column in _costs(draft.schema)
-    )
-    for draft in () if stated else drafts.values():
+    _warn_of_no_costs(list(drafts.values()))
+
+
+def _warn_of_no_costs(drafts: list[Draft]) -> None:
+    if any(column.name in draft.positions for draft in drafts for column in _costs(draft.schema)):
+        return
+    for draft in drafts:
         names = [column.name for column in _costs(draft.schema)]
         if "cost_per_length" in names and draft.raw.row_numbers:  # the catalogue that prices all links
             warn(f"{draft.raw.place}: no column {' or '.join(names)}, nor any other cost, so all is free")

@@ -6,24 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from netdesign_models.core.arrays import Bools
 from netdesign_models.core.faults import Faults
 from netdesign_models.core.raw_tables import Complain, RawTable, as_list
 from netdesign_models.core.schema import Kind, TableSchema
-from netdesign_models.core.spelling.names import (
-    link_names,
-)
+from netdesign_models.core.spelling.names import link_names
 from netdesign_models.core.spelling.numerals import Notation
 from netdesign_models.core.validation.columns import absent_column, read_column
 from netdesign_models.core.validation.costs import without_spare_columns
 from netdesign_models.core.validation.extras import read_extras, warn_of_unused
 from netdesign_models.core.validation.headers import read_header
 from netdesign_models.core.validation.number_columns import read_numbers
-from netdesign_models.core.validation.relations import (
-    Draft,
-    ids_of,
-    restore_zeros,
-    reversed_rows,
-)
+from netdesign_models.core.validation.relations import Draft, ids_of, restore_zeros, reversed_rows
 
 
 def read_draft(
@@ -81,11 +75,16 @@ def _settle_ends(
     ends = ("source", "target")
     if schema.two_kinds:
         turned = reversed_rows(place, [columns[end] for end in ends], [ids[end] for end in ends])
-        for held in (columns, cells) if turned.any() else ():
-            rows = zip(as_list(held["source"]), as_list(held["target"]), turned.tolist(), strict=True)
-            pairs = [(v, u) if turn else (u, v) for u, v, turn in rows]
-            held["source"], held["target"] = map(list, zip(*pairs, strict=True))
+        if turned.any():
+            _exchange_ends(columns, turned)
+            _exchange_ends(cells, turned)
     for end in ends:
         columns[end] = restore_zeros(columns[end], cells[end], ids.get(end, []))
     if "id" in columns and "id" not in cells and schema.column("id").required:
         columns["id"] = link_names(columns["source"], columns["target"])
+
+
+def _exchange_ends(columns: dict[str, Any], turned: Bools) -> None:
+    rows = list(zip(as_list(columns["source"]), as_list(columns["target"]), turned.tolist(), strict=True))
+    columns["source"] = [target if turn else source for source, target, turn in rows]
+    columns["target"] = [source if turn else target for source, target, turn in rows]

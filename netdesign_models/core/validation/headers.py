@@ -167,7 +167,9 @@ def _likely(schema: TableSchema, table: RawTable, header: Header, position: int)
     """The absent cost or length that numbers under a heading such as `annual_rent` may be."""
     name = canonical(table.header[position])
     absent = [column for column in schema.columns if column.name not in header.known and not column.heading]
-    if _COST_WORD.search(name):
+    if name == "weight" and schema.priced and not any(schema.column(known).is_cost for known in header.known):
+        candidates = [str(schema.matrix)]  # as lists of edges call their one number
+    elif _COST_WORD.search(name):
         candidates = [column.name for column in absent if column.is_cost]
     elif _LENGTH_WORD.search(name):
         candidates = [column.name for column in absent if column.name == "length"]
