@@ -106,6 +106,12 @@ def read_edit(instance: Instance, formulation: Formulation[Any], model: Any) -> 
     return compare(compile_model(build(instance, formulation)), edited)
 
 
+def edit_of(instance: Instance, formulation: Formulation[Any], model: Any, edit: Step | None) -> Edit | None:
+    """`read_edit` of `users_model`. A model made for this is garbage by the time Python looks at it."""
+    with PauseGC():
+        return read_edit(instance, formulation, users_model(instance, formulation, model, edit))
+
+
 def store(values: Values, model: Any) -> None:
     """Set the variables of these names, but for fixed ones: 0 where no value is given. It builds none."""
     plan = plan_of(model)

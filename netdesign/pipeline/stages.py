@@ -5,7 +5,7 @@ from typing import Any
 
 from netdesign.pipeline.bounding import Bounding, first_bound
 from netdesign.pipeline.branching import Branching
-from netdesign.pipeline.building import read_edit, users_model
+from netdesign.pipeline.building import edit_of
 from netdesign.pipeline.conflicts import contradiction_within
 from netdesign.pipeline.model import ALWAYS_FITS, Model, model_on, why_too_large
 from netdesign.pipeline.neighbourhoods import Neighbourhoods
@@ -83,8 +83,7 @@ class Stages:
         run = self.run
         run.edited = run.modelled = True  # until the model is read, nothing is known of its answer
         with run.phase("build"):
-            model = users_model(run.instance, run.formulation, self._model, self._edit)
-            run.take_edit(read_edit(run.instance, run.formulation, model))
+            run.take_edit(edit_of(run.instance, run.formulation, self._model, self._edit))
         if self._edit is not None and not run.edited:
             warnings.warn("the edit changed no row, bound or cost of the model", InputWarning, stacklevel=1)
 

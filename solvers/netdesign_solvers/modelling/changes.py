@@ -8,7 +8,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from netdesign_models.core.lazy.parts import Expressions
 from netdesign_models.core.lazy.plan import Plan
-from netdesign_solvers.modelling.columns import Columns, domains
+from netdesign_solvers.modelling.columns import Columns
 from netdesign_solvers.modelling.comparison import difference
 from netdesign_solvers.modelling.compiler import (
     add_constraints,
@@ -38,40 +38,51 @@ def traceable(plan: Plan) -> bool:
 
 def read_changes(plan: Plan, size: int) -> Edit | None:
     """The edit of a traceable model, whose whole would have about `size` columns and rows."""
-    model = plan.model
-    check_components(model)
-    ours = {id(part.component) for part in plan.parts.values() if part.in_place}
+    check_components(plan.model)
     with PauseGC():
-        old_rows, new_rows = LinearRows(), LinearRows()
-        for part in plan.expressions(pyo.Constraint):
-            gone, new = part.changes()
-            old_rows.add_constraints(part.name, gone.items())
-            new_rows.add_constraints(part.name, new.items())
-        add_constraints(model, new_rows, but=ours)
+        old_rows, new_rows = _changed_rows(plan)
+        old_cost, new_cost, sign, weight = _changed_objective(plan, size)
 
-        (total_cost,) = plan.expressions(pyo.Objective)
-        old_cost, new_cost, sign, weight = LinearRows(), LinearRows(), 1, None
-        if not _still_minimized(model, total_cost):
-            new_cost, sign = read_objective(model)
-            if size > LARGE and not total_cost.whole and len(new_cost.variables) < FEW_TERMS * size:
-                weight = 0.0
-            else:
-                total_cost.complete()
-                old_cost.add_objective(total_cost.name, total_cost.originals[None], 1)
-
-        # Only now are all variables built that these rows use.
-        columns, originals = Columns(model), []
-        for variable in plan.variables():
-            columns.add(variable.name, dict.keys(variable), dict.values(variable))
-            originals += variable.originals()
-        add_variables(model, columns, but=ours)
-        places = columns.places(new_rows.variables + new_cost.variables)
-        after = assembled(new_rows, new_cost, places, domains(columns.variables))
+        # Only now are all variables built that these use.
+        columns, originals = Columns(plan.model), []
+        for part in plan.variables():
+            columns.add(part.name, dict.keys(part), dict.values(part))
+            originals += part.originals()
+        add_variables(plan.model, columns, but=_in_place(plan))
+        after = assembled(new_rows, new_cost, columns)
         added = np.arange(len(columns.variables)) >= len(originals)
-        originals += columns.variables[len(originals) :]
-        places = columns.places(old_rows.variables + old_cost.variables)
-        before = assembled(old_rows, old_cost, places, domains(originals))
-        return difference(before, after, columns.indices, added, sign, weight)
+        before = assembled(old_rows, old_cost, columns, originals + columns.variables[len(originals) :])
+        indices = columns.indices
+        del old_rows, new_rows, old_cost, new_cost, columns, originals  # they may be millions long
+        return difference(before, after, indices, added, sign, weight)
+
+
+def _changed_rows(plan: Plan) -> tuple[LinearRows, LinearRows]:
+    """The built rows that are no longer as they were, and all rows that are new."""
+    old_rows, new_rows = LinearRows(), LinearRows()
+    for part in plan.expressions(pyo.Constraint):
+        gone, new = part.changes()
+        old_rows.add_constraints(part.name, gone.items())
+        new_rows.add_constraints(part.name, new.items())
+    add_constraints(plan.model, new_rows, but=_in_place(plan))
+    return old_rows, new_rows
+
+
+def _changed_objective(plan: Plan, size: int) -> tuple[LinearRows, LinearRows, int, float | None]:
+    """The built objective and the present one, both empty if they are the same; the sign; a known weight."""
+    (built,), old_cost = plan.expressions(pyo.Objective), LinearRows()
+    if _still_minimized(plan.model, built):
+        return old_cost, LinearRows(), 1, None
+    new_cost, sign = read_objective(plan.model)
+    if size > LARGE and not built.whole and len(new_cost.variables) < FEW_TERMS * size:
+        return old_cost, new_cost, sign, 0.0
+    built.complete()
+    old_cost.add_objective(built.name, built.originals[None], 1)
+    return old_cost, new_cost, sign, None
+
+
+def _in_place(plan: Plan) -> set[int]:
+    return {id(part.component) for part in plan.parts.values() if part.in_place}
 
 
 def _still_minimized(model: Any, objective: Expressions) -> bool:

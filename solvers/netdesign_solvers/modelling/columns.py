@@ -25,6 +25,8 @@ class Columns:
 
     def places(self, variables: Sequence[Any]) -> Ints:
         """The column of each. One that has none yet, as in a deactivated block, gets one."""
+        if not variables:
+            return np.zeros(0, np.int64)
         ours, wanted = _identities(self.variables), _identities(variables)
         order = np.argsort(ours, kind="stable")
         rank = np.searchsorted(ours[order], wanted)
@@ -50,12 +52,12 @@ class Columns:
         return block is not None
 
 
-def numbered(indices: Mapping[str, Sequence[Any]]) -> dict[str, dict[Any, int]]:
+def numbered(indices: Mapping[str, Iterable[Any]]) -> dict[str, dict[Any, int]]:
     """The column of each variable, by name and index."""
     columns, first = {}, 0
     for name, members in indices.items():
         columns[name] = dict(zip(members, count(first)))
-        first += len(members)
+        first += len(columns[name])
     return columns
 
 

@@ -61,11 +61,13 @@ def difference(
     offset = after.offset - weight * before.offset
     if not (touched.any() or new_rows.size or dropped.size or offset or weight != 1 or sign < 0):
         return None
-    kept, marks = np.flatnonzero(touched), iter(touched.tolist())
-    chosen = {name: list(compress(members, marks)) for name, members in indices.items()}
+    kept, marks = np.flatnonzero(touched), iter(touched.tobytes())
+    columns = numbered({name: compress(members, marks) for name, members in indices.items()})
     milp = Milp(
         cost[kept],
-        rows[:, kept],
+        sparse.csr_array(
+            (rows.data, np.cumsum(touched)[rows.indices] - 1, rows.indptr), (len(new_rows), len(kept))
+        ),
         after.row_lower[new_rows],
         after.row_upper[new_rows],
         after.lower[kept],
@@ -73,8 +75,12 @@ def difference(
         after.integer[kept],
         offset,
     )
-    columns = numbered({name: members for name, members in chosen.items() if members})
-    program = CompiledModel(milp, sign, columns, [edited.row_keys[row] for row in new_rows.tolist()])
+    program = CompiledModel(
+        milp,
+        sign,
+        {name: each for name, each in columns.items() if each},
+        [edited.row_keys[row] for row in new_rows.tolist()],
+    )
     return Edit(
         program, added[kept], widened[kept], [built.row_keys[row] for row in dropped.tolist()], weight
     )

@@ -104,7 +104,7 @@ class CompiledModel:
 
     def point_by_name(self, named: Mapping[str, float]) -> Floats | None:
         """A point from its nonzeros under Pyomo's full names; None if a name is not in this model."""
-        names = self.names[: len(self.keys)]
+        names = list(map(key_name, *self._by_column))
         if named.keys() - set(names):
             return None
         return np.array([named.get(name, 0.0) for name in names], dtype=float)

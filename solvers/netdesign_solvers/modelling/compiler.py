@@ -1,6 +1,6 @@
 """Compiles a linear Pyomo model to arrays."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.component import ActiveComponent
 from scipy import sparse
 
-from netdesign_models.core.arrays import Bools, Floats, Ints
+from netdesign_models.core.arrays import Floats, Ints
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.tolerances import TOLERANCE
 from netdesign_solvers.milp import Milp
@@ -22,7 +22,7 @@ _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 _TRANSFORMATIONS = {
     "Disjunction": "gdp.bigm",
     "Disjunct": "gdp.bigm",
-    "LogicalConstraint": "core.logical_to_linear",
+    "LogicalConstraint": "contrib.logical_to_disjunctive",
     "PiecewiseLinearFunction": "contrib.piecewise.convex_combination",
 }
 
@@ -43,8 +43,7 @@ def compile_model(model: Any) -> CompiledModel:
         add_variables(model, columns)
         add_constraints(model, rows)
         objective, sign = read_objective(model)
-        places = columns.places(rows.variables + objective.variables)
-        program = assembled(rows, objective, places, domains(columns.variables))
+        program = assembled(rows, objective, columns)
         return CompiledModel(program.milp, sign, numbered(columns.indices), program.row_keys)
 
 
@@ -99,10 +98,11 @@ def read_objective(model: Any) -> tuple[LinearRows, int]:
 
 
 def assembled(
-    rows: LinearRows, objective: LinearRows, places: Ints, domain: tuple[Floats, Floats, Bools]
+    rows: LinearRows, objective: LinearRows, columns: Columns, stand_ins: Sequence[Any] | None = None
 ) -> Program:
-    """`places` has the column of each term of the rows, and then of the objective, which may be empty."""
-    width = len(domain[0])
+    """The objective may have no row. The domains are the columns' own, or those of a stand-in for each."""
+    places = columns.places(rows.variables + objective.variables)
+    width, domain = len(columns.variables), domains(columns.variables if stand_ins is None else stand_ins)
     matrix, lower, upper = _arrays(rows, places[: len(rows.variables)], width)
     prices, offset, _ = _arrays(objective, places[len(rows.variables) :], width)
     cost = np.zeros(width)
