@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -31,9 +32,9 @@ def run(*command, **settings):
     return done.stdout
 
 
-def install(python, requirement, folder):
+def install(python, requirement, folder, constraints=ROOT / "constraints.txt"):
     run(python, "-m", "venv", folder)
-    run(folder / "bin" / "pip", "install", "--quiet", "--constraint", ROOT / "constraints.txt", requirement)
+    run(folder / "bin" / "pip", "install", "--quiet", "--constraint", constraints, requirement)
     return folder / "bin"
 
 
@@ -89,3 +90,22 @@ def test_the_wheel_solves_every_problem_from_a_read_only_install(wheel, tmp_path
 def test_an_install_from_git_solves_every_problem(tmp_path):
     programs = install(python_3_13(), f"git+{ROOT.as_uri()}", tmp_path / "venv")
     solve_every_problem(programs, tmp_path / "course")
+
+
+def test_the_oldest_versions_that_are_allowed_solve_every_problem(wheel, tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert all(">=" in requirement for requirement in project["dependencies"])
+    oldest = tmp_path / "oldest.txt"
+    oldest.write_text("\n".join(project["dependencies"]).replace(">=", "=="))
+    if sys.version_info >= (3, 13):
+        pytest.skip("the oldest versions have no wheels for this Python")
+    programs = install(sys.executable, wheel, tmp_path / "venv", oldest)
+    settings = {"cwd": tmp_path, "env": {**os.environ, "NETDESIGN_KERNEL_CACHE": str(tmp_path / "kernels")}}
+    for problem in problem_names():
+        solve = (programs / "netdesign", "solve", f"{problem}-small", "--json", "--threads", 1)
+        exact = json.loads(run(*solve, "--report", "page.html", **settings))
+        # A small example may be solved without its kernels, but they too must compile.
+        found = json.loads(run(*solve, "--method", "heuristic", "--iterations", 3, **settings))
+        assert exact["status"] == "optimal" and found["cost"] >= exact["bound"] * (1 - 1e-6)
+    run(programs / "netdesign", "convert", "city", "city.xlsx", **settings)
+    run(programs / "netdesign", "convert", "city.xlsx", "city.json", **settings)
