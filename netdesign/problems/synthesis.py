@@ -4,10 +4,11 @@ from netdesign.problems.problem import Problem
 from netdesign_heuristics.synthesis.bounds.first_bound import recompute_bound
 from netdesign_heuristics.synthesis.methods import best, exchange, first_bound, lagrangian, reduce
 from netdesign_heuristics.synthesis.search.neighbours import neighbours
-from netdesign_models.synthesis.checker import check
+from netdesign_models.synthesis.checker import check, misstatements
 from netdesign_models.synthesis.description import DRAWING, describe
-from netdesign_models.synthesis.diagnosis import diagnose
+from netdesign_models.synthesis.diagnosis import diagnose, explain
 from netdesign_models.synthesis.formulations import ARBORESCENCE, COMPACT, FLOW, default_formulation
+from netdesign_models.synthesis.formulations.translation import tidy
 from netdesign_models.synthesis.generator import generate
 from netdesign_models.synthesis.instance import SynthesisInstance
 
@@ -26,6 +27,9 @@ PROBLEM = Problem(
     instance_type=SynthesisInstance,
     check=check,
     diagnose=diagnose,
+    explain=explain,
+    misstatements=misstatements,
+    tidy=tidy,
     describe=describe,
     drawing=DRAWING,
     generate=generate,

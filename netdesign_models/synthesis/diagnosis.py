@@ -1,17 +1,20 @@
 """Reasons why a synthesis instance has no design."""
 
-from typing import Any
+from collections.abc import Iterator
+from itertools import permutations
 
-import networkx as nx
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components, maximum_flow
 
-from netdesign_models.core.tolerances import exceeds
+from netdesign_models.core.arrays import Bools
+from netdesign_models.core.tolerances import FLOW_TOLERANCE, exceeds
 from netdesign_models.core.verdict import amount
-from netdesign_models.synthesis.instance import SynthesisInstance
+from netdesign_models.synthesis.connectivity import count_routes, graph_of, narrowest_cut, reachable
+from netdesign_models.synthesis.instance import SynthesisInstance, link_name
+from netdesign_models.synthesis.routing import bottleneck
 
-MOST_CUT_WORK = 20_000  # links times nodes, beyond which the search for a narrow cut is not quick
+MOST_CUT_WORK = 50_000  # links times nodes, beyond which the search for a narrow cut is not quick
+CAPACITY_STEPS = 2**28  # SciPy's cuts need whole capacities: all demand is this many steps
+MOST_NAMED = 12  # links and nodes in a message
 
 
 def diagnose(instance: SynthesisInstance) -> str | None:
@@ -19,22 +22,33 @@ def diagnose(instance: SynthesisInstance) -> str | None:
     return (
         _unjoined(instance)
         or _overloaded_node(instance)
+        or _too_narrow_for_a_tree(instance)
         or _too_few_routes(instance)
         or _narrow_cut(instance)
         or _no_hub(instance)
     )
 
 
-def _adjacency(instance: SynthesisInstance) -> Any:
-    size = len(instance.nodes)
-    ends = instance.tail.astype(np.int32), instance.head.astype(np.int32)
-    one_way = sparse.csr_array((np.ones(len(instance.tail), np.int32), ends), shape=(size, size))
-    return one_way + one_way.T
+def explain(instance: SynthesisInstance) -> str | None:
+    """A slower proof, by a linear program: the capacities that all demands together do not fit."""
+    if (found := bottleneck(instance)) is None:
+        return None
+    share, links, nodes = found
+    names = [f"link {link_name(instance.links[link])}" for link in links]
+    names += [f"node {instance.nodes[node]}" for node in nodes]
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return (
+        f"all candidate links together carry at most {100 * share:.6g}% of every demand at once; "
+        f"the bottleneck is the capacity of {', '.join(names[:MOST_NAMED])}{more}"
+    )
+
+
+def _too_much(instance: SynthesisInstance, load: float, capacity: float) -> bool:
+    return exceeds(load, capacity if instance.is_tree else capacity * (1 + FLOW_TOLERANCE))
 
 
 def _unjoined(instance: SynthesisInstance) -> str | None:
-    _, part = connected_components(_adjacency(instance), directed=False)
-    apart = np.argwhere((part[:, None] != part) & (instance.is_tree | (instance.demand > 0)))
+    apart = np.argwhere(~reachable(instance, graph_of(instance)) & (instance.is_tree | (instance.demand > 0)))
     if not apart.size:
         return None
     source, target = (instance.nodes[end] for end in apart[0])
@@ -43,23 +57,41 @@ def _unjoined(instance: SynthesisInstance) -> str | None:
 
 
 def _overloaded_node(instance: SynthesisInstance) -> str | None:
-    total, widest = np.zeros((2, len(instance.nodes)))
-    for ends in (instance.tail, instance.head):
-        np.add.at(total, ends, instance.capacity)
-        np.maximum.at(widest, ends, instance.capacity)
-    for row, (node, traffic) in enumerate(zip(instance.nodes, instance.traffic, strict=True)):
-        own = f"node {node} sends and receives {amount(traffic)}"
-        if exceeds(traffic, instance.node_capacity[row]):
-            return f"{own}, over its capacity of {amount(instance.node_capacity[row])}"
-        if exceeds(traffic, total[row]):
-            return f"{own}, but all its candidate links together hold {amount(total[row])}"
-        if instance.is_tree and exceeds(instance.demand[row].max(), widest[row]):
+    size = len(instance.nodes)
+    leaving, entering = (np.bincount(end, instance.capacity, size) for end in (instance.tail, instance.head))
+    checks = [("sends and receives", instance.traffic, "all its candidate links", leaving + entering)]
+    if instance.directed:
+        checks = [
+            ("sends", instance.demand.sum(axis=1), "the candidate links that leave it", leaving),
+            ("receives", instance.demand.sum(axis=0), "the candidate links that enter it", entering),
+        ]
+    for row, node in enumerate(instance.nodes):
+        if _too_much(instance, instance.traffic[row], instance.node_capacity[row]):
             return (
-                f"node {node} has a demand of {amount(instance.demand[row].max())}, which a tree cannot "
-                f"split, but its largest candidate link holds {amount(widest[row])}"
+                f"node {node} sends and receives {amount(instance.traffic[row])}, "
+                f"over its capacity of {amount(instance.node_capacity[row])}"
+            )
+        for verb, traffic, links, room in checks:
+            if _too_much(instance, traffic[row], room[row]):
+                own = f"node {node} {verb} {amount(traffic[row])}"
+                return f"{own}, but {links} together hold {amount(room[row])}"
+    return None
+
+
+def _too_narrow_for_a_tree(instance: SynthesisInstance) -> str | None:
+    if not instance.is_tree:
+        return None
+    widest = np.zeros(len(instance.nodes))
+    for ends in instance.tail, instance.head:
+        np.maximum.at(widest, ends, instance.capacity)
+    for node, largest, room in zip(instance.nodes, instance.demand.max(axis=1), widest, strict=True):
+        if exceeds(largest, room):
+            return (
+                f"node {node} has a demand of {amount(largest)}, which a tree cannot "
+                f"split, but its largest candidate link holds {amount(room)}"
             )
     leaves = sum(not exceeds(*sizes) for sizes in zip(instance.traffic, widest, strict=True))
-    if instance.is_tree and leaves < min(2, len(instance.nodes)):
+    if leaves < min(2, len(instance.nodes)):
         return (
             f"a tree has at least two leaves, but only {leaves} of the nodes have a candidate link "
             "that holds all their traffic"
@@ -68,43 +100,52 @@ def _overloaded_node(instance: SynthesisInstance) -> str | None:
 
 
 def _too_few_routes(instance: SynthesisInstance) -> str | None:
-    size = len(instance.nodes)
-    if instance.routes == 1 or instance.routes < size == len(instance.tail) * 2 / max(1, size - 1):
+    if instance.routes == 1:
+        return None
+    graph, size = graph_of(instance), len(instance.nodes)
+    if instance.routes < size and graph.nnz == size * (size - 1):
         return None  # in a complete graph, each pair has one route fewer than there are nodes
-    adjacency = _adjacency(instance)
-    for source, target in instance.key_pairs:
-        routes = maximum_flow(adjacency, instance.node_index[source], instance.node_index[target]).flow_value
-        if routes < instance.routes:
+    for pair in instance.key_pairs:
+        if (routes := count_routes(instance, graph, pair)) < instance.routes:
             return (
-                f"demand {source}-{target} needs {instance.routes} link-disjoint routes, "
+                f"demand {link_name(pair)} needs {instance.routes} link-disjoint routes, "
                 f"but all candidate links together offer {routes}"
             )
     return None
 
 
 def _narrow_cut(instance: SynthesisInstance) -> str | None:
-    """Try the cuts of a Gomory-Hu tree, which holds a narrowest cut between each two nodes."""
     limited = instance.capacity < instance.total_demand
     if not limited.any() or len(instance.tail) * len(instance.nodes) > MOST_CUT_WORK:
         return None
-    graph = nx.empty_graph(len(instance.nodes))
-    room = np.minimum(instance.capacity / instance.total_demand, 1.0)
-    steps = np.rint(room * 2**40).astype(np.int64).tolist()  # networkx's cuts need whole capacities
-    ends = instance.tail.tolist(), instance.head.tolist()
-    graph.add_weighted_edges_from(zip(*ends, steps, strict=True), weight="capacity")
-    cuts = nx.gomory_hu_tree(graph)
-    for edge in cuts.edges:
-        side = min(nx.connected_components(nx.restricted_view(cuts, [], [edge])), key=len)
-        inside = np.isin(np.arange(len(instance.nodes)), list(side))
+    for inside in _narrowest_cuts(instance):
+        leaves, enters = (
+            inside[near] & ~inside[far] for near, far in permutations((instance.tail, instance.head))
+        )
         traffic = instance.demand[inside][:, ~inside].sum()
-        capacity = instance.capacity[inside[instance.tail] != inside[instance.head]].sum()
-        if exceeds(traffic, capacity):
-            names = ", ".join(instance.nodes[node] for node in sorted(side))
+        capacity = instance.capacity[leaves if instance.directed else leaves | enters].sum()
+        if _too_much(instance, traffic, capacity):
+            names = ", ".join(instance.nodes[node] for node in np.flatnonzero(inside))
+            does = f"send {amount(traffic)} to" if instance.directed else f"exchange {amount(traffic)} with"
             return (
-                f"nodes {names} exchange {amount(traffic)} "
-                f"with the others, but the candidate links that leave them hold {amount(capacity)}"
+                f"nodes {names} {does} the others, "
+                f"but the candidate links that leave them hold {amount(capacity)}"
             )
     return None
+
+
+def _narrowest_cuts(instance: SynthesisInstance) -> Iterator[Bools]:
+    """Sets of nodes, by Gusfield's method. Undirected, they hold a narrowest cut between each two nodes."""
+    room = np.minimum(instance.capacity / instance.total_demand, 1.0)
+    graph = graph_of(instance, capacities=np.rint(room * CAPACITY_STEPS / max(1.0, room.sum() / 2)))
+    partner = np.zeros(len(instance.nodes), np.int64)
+    for node in range(1, len(instance.nodes)):
+        inside = narrowest_cut(graph, node, partner[node])
+        if instance.directed:
+            yield from (inside, narrowest_cut(graph, partner[node], node))
+        else:
+            yield min(inside, ~inside, key=np.count_nonzero)
+        partner[inside & (partner == partner[node])] = node
 
 
 def _no_hub(instance: SynthesisInstance) -> str | None:

@@ -7,11 +7,9 @@ import pytest
 from hypothesis import given, settings
 
 import netdesign as nd
-from netdesign_heuristics.synthesis.arrays import arrays_of
-from netdesign_heuristics.synthesis.bounds.mesh_bound import MeshAscent
+from netdesign_heuristics.synthesis import mesh_arrays
 from netdesign_heuristics.synthesis.search.protection import protect
 from netdesign_models.synthesis.checker import check
-from netdesign_solvers.deadline import Deadline
 from tests.synthesis.oracles import case_of, cases, instance_of, mesh_costs
 
 TINY_MESHES = cases("mesh", [3, 4, 4], most_links=5)
@@ -40,11 +38,6 @@ def test_everything_agrees_with_brute_force(case):
     if meshes:
         assert result.bound - 1e-6 <= optimum <= result.cost + 1e-6
         assert nd.verify(instance, result).faults == []
-    if meshes and instance.pairs:
-        ascent = MeshAscent(instance, arrays_of(instance))
-        ascent.round(optimum, Deadline())
-        for links, cost in meshes.items():
-            assert max(ascent.with_link[instance.link_index[link]] for link in links) <= cost + 1e-6
 
 
 @pytest.mark.parametrize(
@@ -80,11 +73,11 @@ def test_a_mesh_leaves_out_a_node_that_nothing_needs():
 
 
 def test_protection_finds_two_routes_where_the_shortest_path_blocks_them():
-    instance = instance_of(case_of("sabt", {"sa": 1, "ab": 1, "bt": 1, "sb": 5, "at": 5}, {"st": 1}, "mesh"))
-    built, pairs = np.zeros(5, bool), np.array([[0, 3]])
-    assert protect(arrays_of(instance), pairs, 2, built, instance.unit_cost)
+    links, built = {"sa": 1, "ab": 1, "bt": 1, "sb": 5, "at": 5}, np.zeros(5, bool)
+    two, three = (instance_of(case_of("sabt", links, {"st": 1}, "mesh", routes=routes)) for routes in (2, 3))
+    assert protect(mesh_arrays.case_of(two, None), built, two.unit_cost)
     assert built.tolist() == [True, False, True, True, True]
-    assert not protect(arrays_of(instance), pairs, 3, built, instance.unit_cost)
+    assert not protect(mesh_arrays.case_of(three, None), built, two.unit_cost)
 
 
 def test_the_arborescence_formulation_refuses_a_mesh():

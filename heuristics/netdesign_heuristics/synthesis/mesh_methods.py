@@ -1,78 +1,157 @@
-"""The methods of synthesis on a mesh."""
+"""The methods of synthesis on a mesh. Their work is kept in the search's state, to be taken up again."""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from netdesign_heuristics.core.search import Search
-from netdesign_heuristics.synthesis.arrays import arrays_of
-from netdesign_heuristics.synthesis.bounds import mesh_bound
-from netdesign_heuristics.synthesis.bounds.first_bound import least_carriage
-from netdesign_heuristics.synthesis.bounds.progress import Progress
+from netdesign_heuristics.synthesis.bounds.mesh_bound import MeshAscent, affordable
+from netdesign_heuristics.synthesis.bounds.mesh_first_bound import shortest_path_bound
+from netdesign_heuristics.synthesis.exact.mesh_branching import MeshBranching
+from netdesign_heuristics.synthesis.mesh_arrays import MeshCase, case_of
 from netdesign_heuristics.synthesis.parameters import SynthesisParameters
+from netdesign_heuristics.synthesis.search.mesh_neighbourhoods import links_near
 from netdesign_heuristics.synthesis.search.mesh_search import MeshSearch
-from netdesign_heuristics.synthesis.search.spanning import cheapest_tree
 from netdesign_models.core.tolerances import OPTIMAL_GAP
+from netdesign_models.core.verdict import Design
 from netdesign_models.synthesis.instance import SynthesisInstance
+
+FIRST_BOUND_SHARE = 0.4  # of the time; it matters only on thousands of nodes
+EARLY_ROUND = 2  # of the bound, after which a first run of annealing gives it a better target
+BRIEF_RUNS = 3  # of annealing, before HiGHS takes over
+TURN = 10_000_000  # work after which annealing lets branching have a turn: about a twentieth of a second
+BRANCHING_SHARE = (
+    0.3  # its work for each unit of the annealing's, and that much more for each run that failed
+)
+
+
+@dataclass(eq=False)
+class MeshWork:
+    case: MeshCase
+    searcher: MeshSearch | None = None
+    ascent: MeshAscent | None = None
+    branching: MeshBranching | None = None
+    converged: bool = False  # the ascent has ended
+    owed: float = 0.0  # work that is due to branching
 
 
 def first_bound(instance: SynthesisInstance, search: Search) -> None:
-    """Each demand pays for its shortest path, and the links that must exist pay their fixed costs."""
-    arrays, building = arrays_of(instance), 0.0
-    if arrays.fixed_cost.any():
-        forest = np.sort(arrays.fixed_cost[cheapest_tree(arrays, arrays.fixed_cost)])
-        at_node = np.where(arrays.link_at >= 0, arrays.fixed_cost[arrays.link_at], np.inf)
-        cheapest = np.sort(at_node[arrays.traffic > 0], axis=1)[:, : instance.routes]
-        building = max(forest[: len(instance.key_pairs)].sum(), cheapest[np.isfinite(cheapest)].sum() / 2)
-    search.prove(least_carriage(arrays, search.deadline) + building, "shortest paths")
-
-
-def heuristic(instance: SynthesisInstance, search: Search, parameters: SynthesisParameters) -> None:
-    if searcher := _searcher(instance, search, parameters):
-        _ascend(searcher)
-        searcher.restart_until_stale()
-
-
-def lagrangian(instance: SynthesisInstance, search: Search) -> None:
-    if searcher := _searcher(instance, search, SynthesisParameters()):
-        _ascend(searcher)
-
-
-def reduce(instance: SynthesisInstance, search: Search) -> SynthesisInstance:
-    """Leave out each link with which, by the Lagrangian bound, no design is as cheap as the best."""
-    ascent = search.state.get(mesh_bound.MeshAscent)
-    if ascent is None or search.design is None:
-        return instance
-    kept = ascent.with_link <= search.cost + OPTIMAL_GAP * abs(search.cost)
-    kept[[instance.link_index[i, j] for i, j in search.design["links"]]] = True
-    return instance if kept.all() else instance.with_links(kept)
-
-
-def _searcher(
-    instance: SynthesisInstance, search: Search, parameters: SynthesisParameters
-) -> MeshSearch | None:
-    """A search that has offered its first design, or None where there is nothing to choose."""
-    if len(instance.nodes) == 1 or not instance.total_demand:
-        search.offer({"links": []})
-        return None
-    sweeps = MeshSearch.SWEEPS if parameters.sweeps is None else parameters.sweeps
-    temperature = MeshSearch.TEMPERATURE if parameters.temperature is None else parameters.temperature
-    return MeshSearch(instance, arrays_of(instance), search, sweeps, temperature)
+    bound = shortest_path_bound(_work(instance, search).case, search.deadline.share(FIRST_BOUND_SHARE))
+    if math.isfinite(bound):
+        search.prove(bound, "shortest paths")
 
 
 def exchange(instance: SynthesisInstance, search: Search, parameters: SynthesisParameters) -> None:
-    if searcher := _searcher(instance, search, parameters):
-        searcher.restart_until_stale()
+    if searcher := _searcher(work := _work(instance, search), search, parameters):
+        _anneal(work, searcher, search)
 
 
-def _ascend(searcher: MeshSearch) -> None:
-    search = searcher.search
-    if search.stopped or not searcher.best or not mesh_bound.affordable(searcher.arrays):
-        return
-    ascent = search.state.keep(mesh_bound.MeshAscent(searcher.instance, searcher.arrays))
-    progress = Progress(search, 2 if search.brief else 4)
-    for round_number, _ in enumerate(search.steps(), 1):
-        bound = ascent.round(searcher.cost, search.deadline)
-        progress.note(bound, ascent.multipliers, links=int((ascent.shares > 0.01).sum()))
-        if round_number % 2 == 0 and not search.stopped:
-            searcher.follow(ascent.shares)
-        if progress.stalled:
+def lagrangian(instance: SynthesisInstance, search: Search) -> None:
+    if searcher := _searcher(work := _work(instance, search), search, SynthesisParameters()):
+        _ascend(work, searcher, search)
+        if work.converged and not search.stopped:
+            searcher.advance()
+
+
+def heuristic(instance: SynthesisInstance, search: Search, parameters: SynthesisParameters) -> None:
+    """The root bound first, as it shows where to search; then annealing and branching in turns."""
+    if searcher := _searcher(work := _work(instance, search), search, parameters):
+        _ascend(work, searcher, search)
+        if work.converged:
+            _anneal(work, searcher, search)
+            if not search.brief and search.iterations is None:
+                _branch(work, search, math.inf)
+
+
+def reduce(instance: SynthesisInstance, search: Search) -> SynthesisInstance:
+    """Branch, and leave out each link with which no design is as cheap as the best."""
+    work = _work(instance, search)
+    if work.ascent is None or search.design is None or not search.bounding:
+        return instance
+    if search.iterations is None:
+        _branch(work, search, math.inf)
+    ceiling = search.cost + OPTIMAL_GAP * abs(search.cost)
+    kept = work.case.terms.allowed & (work.ascent.relaxed.with_link + work.case.terms.offset <= ceiling)
+    if work.branching is not None:
+        kept &= work.branching.possible_links(search.cutoff)
+    kept |= work.case.terms.kept
+    kept[[instance.link_index[tuple(link)] for link in search.design["links"]]] = True
+    return instance if kept.all() else instance.with_links(kept)
+
+
+def neighbourhood(
+    instance: SynthesisInstance, search: Search, design: Design, size: int
+) -> SynthesisInstance:
+    work = search.state.get(MeshWork) or _work(instance, search)
+    advice = None if work.ascent is None else work.ascent.advice()
+    built = np.zeros(work.case.links, bool)
+    built[[instance.link_index[tuple(link)] for link in design["links"]]] = True
+    near = links_near(work.case, built, size, advice, search.rng)
+    return instance if near.all() else instance.with_links(near)
+
+
+def _work(instance: SynthesisInstance, search: Search) -> MeshWork:
+    work = search.state.get(MeshWork)
+    if work is None or work.case.instance is not instance or work.case.edit is not search.edit:
+        work = search.state.keep(MeshWork(case_of(instance, search.edit)))
+    return work
+
+
+def _searcher(work: MeshWork, search: Search, parameters: SynthesisParameters) -> MeshSearch | None:
+    """A search that has offered its first design, or None where there is nothing to route."""
+    case = work.case
+    if not case.instance.total_demand:
+        worthwhile = case.terms.kept | (case.terms.allowed & (case.arrays.fixed_cost < 0))
+        search.offer({"links": [case.instance.links[link] for link in np.flatnonzero(worthwhile)]})
+        return None
+    if work.searcher is None or work.searcher.search is not search:
+        work.searcher = MeshSearch(case, search, parameters)
+        work.searcher.follow(None)
+    return work.searcher
+
+
+def _ascend(work: MeshWork, searcher: MeshSearch, search: Search) -> None:
+    """Rounds of the root bound, each followed by a design from the links that it builds."""
+    work.converged |= not affordable(work.case)
+    while not (work.converged or search.stopped):
+        if searcher.running:
+            searcher.advance()
+            continue
+        if next(search.steps(), None) is None:
             return
+        ascent = work.ascent = work.ascent or MeshAscent(work.case)
+        ascent.round(search)
+        work.converged = ascent.stalled(search.cost)
+        if not search.stopped or work.converged:
+            searcher.follow(ascent.advice())
+        if len(ascent.bounds) == EARLY_ROUND and not search.stopped:
+            searcher.advance()
+
+
+def _anneal(work: MeshWork, searcher: MeshSearch, search: Search) -> None:
+    """Runs until they stop gaining, with turns for branching that grow as they fail."""
+    while not search.stopped:
+        if not searcher.running:
+            enough = (
+                searcher.runs >= BRIEF_RUNS if search.brief else searcher.stale and search.iterations is None
+            )
+            if enough or next(search.steps(), None) is None:
+                return
+        before = searcher.router.work
+        searcher.advance(TURN)
+        work.owed += BRANCHING_SHARE * (1 + searcher.failures) * (searcher.router.work - before)
+        work.owed -= _branch(work, search, work.owed)
+
+
+def _branch(work: MeshWork, search: Search, amount: float) -> float:
+    """Branch for about that much work, where it can prove anything, and return the work done."""
+    if work.ascent is None or not (work.converged and search.bounding and math.isfinite(search.cost)):
+        return amount
+    branching = work.branching = work.branching or MeshBranching(work.ascent)
+    begun = branching.work
+    while branching.work - begun < amount and not search.stopped:
+        branching.advance(search, min(TURN, amount))
+        if branching.done(search):
+            break
+    return branching.work - begun

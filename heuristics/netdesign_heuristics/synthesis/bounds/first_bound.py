@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from netdesign_heuristics.synthesis.arrays import SynthesisArrays, arrays_of
-from netdesign_heuristics.synthesis.bounds.mesh_bound import MeshRelaxation
 from netdesign_heuristics.synthesis.bounds.tree_bound import TreeRelaxation
 from netdesign_heuristics.synthesis.search.spanning import distances
 from netdesign_models.core.errors import InputError
+from netdesign_models.synthesis import mesh_certificate
 from netdesign_models.synthesis.instance import SynthesisInstance
 from netdesign_solvers.deadline import Deadline
 
@@ -25,9 +25,11 @@ def least_carriage(arrays: SynthesisArrays, stop: Deadline) -> float:
 
 def recompute_bound(instance: SynthesisInstance, certificate: Mapping[str, Any]) -> float:
     """The Lagrangian bound of a certificate's multipliers, with no solver."""
+    if not instance.is_tree:
+        return mesh_certificate.recompute_bound(instance, certificate)
     arrays = arrays_of(instance)
     nodes = len(instance.nodes)
-    shape = nodes, nodes if instance.is_tree else 2 + len(instance.pairs)
+    shape = nodes, nodes
     fault = InputError(f"the certificate's multipliers must be {shape[0]} lists of {shape[1]} finite numbers")
     try:
         multipliers = np.array(certificate.get("multipliers"), dtype=float)
@@ -35,7 +37,4 @@ def recompute_bound(instance: SynthesisInstance, certificate: Mapping[str, Any])
         raise fault from error
     if multipliers.shape != shape or not (np.abs(multipliers) < 1e100).all():
         raise fault
-    if instance.is_tree:
-        return TreeRelaxation(instance, arrays).bound(multipliers, 0.0, Deadline())
-    relaxation = MeshRelaxation(instance, arrays)
-    return relaxation.solve(relaxation.admissible(multipliers))[0]
+    return TreeRelaxation(instance, arrays).bound(multipliers, 0.0, Deadline())

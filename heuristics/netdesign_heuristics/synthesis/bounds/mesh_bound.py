@@ -1,174 +1,206 @@
-"""The Lagrangian bound for meshes.
-
-Flow conservation is priced by a potential for each pair and node, node capacities by tolls, and the links
-that each end of a demand needs by bounties. What is left is a continuous knapsack for each link, which
-takes its capacity, fixed cost and curve exactly. The volume algorithm (Barahona and Anbil, 2000) steps from
-the best multipliers so far along a running average of the subgradients.
-"""
+"""The Lagrangian bound of a mesh at the root: rounds of the volume algorithm, with new cuts between them."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from netdesign_heuristics.core.kernel import kernel, lean_kernel
-from netdesign_heuristics.synthesis.arrays import ROUNDING, SynthesisArrays, billed_flow, typical_flow
-from netdesign_heuristics.synthesis.search.spanning import distances
-from netdesign_models.core.arrays import Floats, Ints
-from netdesign_models.synthesis.instance import SynthesisInstance
-from netdesign_solvers.deadline import Deadline
+from netdesign_heuristics.core.search import Search
+from netdesign_heuristics.core.volume import Pace, Volume, start_volume
+from netdesign_heuristics.synthesis.bounds.cut_sets import IN_USE, CutSet, row_of, separate
+from netdesign_heuristics.synthesis.bounds.mesh_relaxation import (
+    CLOSED,
+    FREE,
+    OPEN,
+    Relaxed,
+    ascend,
+    new_room,
+)
+from netdesign_heuristics.synthesis.edits import with_rows
+from netdesign_heuristics.synthesis.mesh_arrays import MeshCase
+from netdesign_heuristics.synthesis.search.shortest_paths import distances_from, graph_of
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.packing import pack
+from netdesign_models.core.tolerances import allowed
 
-STEPS_PER_ROUND = 150
-AVERAGING = 0.03  # the weight of the newest subgradient
-PATIENCE = 20  # steps without gain before the stride shrinks
-MOST_WORK = 150_000_000  # pairs times links, for one step
+MOST_WORK = 150_000_000  # commodities times links, for one step
 MOST_POTENTIALS = 5_000_000
+WORK_PER_CALL = 50_000_000  # about a tenth of a second
+WORK_PER_ROUND = 1_000_000_000  # on a large mesh a round has fewer steps, so that the search gets its turn
+STEPS_PER_ROUND = 250
+PACE = Pace(least_weight=0.01, most_weight=0.1, patience=20)
+FIRST_STRIDE = 0.1
+RESTART_STRIDE = 0.02  # the least with which an ascent goes on after new cuts
+STALL_GAIN = 0.01  # the ascent ends once two rounds close less than this share of the gap
+CUTS_PER_NODE = 2  # in one round
+ROW_SCALE = 3.0  # how readily a row's multiplier moves, beside a potential
+NEAR_MISS = (
+    0.2  # the promise of a link that just fails to pay; it falls as that share of its price is missing
+)
+LONG_SHOT = 0.01  # the promise of a cheap link that the relaxation has no use for
 
 
-def affordable(arrays: SynthesisArrays) -> bool:
-    pairs = np.count_nonzero(arrays.demand) // 2
-    return bool(pairs * len(arrays.tail) <= MOST_WORK and pairs * len(arrays.traffic) <= MOST_POTENTIALS)
+class Advice(NamedTuple):
+    """What the relaxation tells a search."""
+
+    shares: Floats  # by link: how far it builds it
+    promise: Floats  # by link: the odds of trying it
+    prices: Floats  # on building and on flow, for the rows in which an edit's own variables stand
 
 
-class MeshRelaxation:
-    """Multipliers are a matrix with a row for each node: its toll, its bounty, then each pair's potential."""
-
-    def __init__(self, instance: SynthesisInstance, arrays: SynthesisArrays) -> None:
-        self.arrays, self.fewest_links = arrays, len(instance.key_pairs)
-        self.source, self.target = np.nonzero(np.triu(arrays.demand))
-        self.demand: Floats = arrays.demand[self.source, self.target]
-        self.limited = np.isfinite(arrays.node_capacity)
-        self.needs = np.zeros((len(instance.nodes), 2 + len(self.demand)))  # the priced rows' right sides
-        self.needs[self.limited, 0] = (arrays.traffic - 2 * arrays.node_capacity)[self.limited]
-        self.needs[:, 1] = instance.routes * (arrays.traffic > 0)
-        pairs = 2 + np.arange(len(self.demand))
-        self.needs[self.source, pairs], self.needs[self.target, pairs] = -self.demand, self.demand
-
-    def solve(self, multipliers: Floats) -> tuple[float, Floats, Ints, Floats]:
-        """The bound, a subgradient, the links built, and the least that a mesh with each link costs."""
-        arrays, subgradient = self.arrays, self.needs.copy()
-        values = np.zeros(len(arrays.tail))
-        _load_links(arrays, self.demand, multipliers, np.arange(len(values)), values, subgradient, False)
-        count = max(self.fewest_links, int((values < 0).sum()))
-        built = np.argsort(values, kind="stable")[:count]
-        _load_links(arrays, self.demand, multipliers, built, values, subgradient, True)
-        subgradient[~self.limited, 0] = 0.0
-        income = multipliers * self.needs
-        bound = float(income.sum() + values[built].sum() - ROUNDING * np.abs(income).sum())
-        return bound, subgradient, built, bound + values - values[built].max(initial=0.0)
-
-    def admissible(self, multipliers: Floats) -> Floats:
-        """Tolls and bounties price inequalities, so none is negative."""
-        multipliers[:, :2] = np.maximum(0, multipliers[:, :2])
-        multipliers[~self.limited, 0] = 0.0
-        return multipliers
+def affordable(case: MeshCase) -> bool:
+    commodities = len(case.arrays.demand)
+    return commodities * case.links <= MOST_WORK and commodities * case.nodes <= MOST_POTENTIALS
 
 
 class MeshAscent:
-    """Rounds of the volume algorithm, starting from potentials that prove the shortest-path bound."""
+    """Its own bounds leave out the edit's offset; `bound` has it."""
 
-    def __init__(self, instance: SynthesisInstance, arrays: SynthesisArrays) -> None:
-        self.relaxation = relaxation = MeshRelaxation(instance, arrays)
-        distance, flow = distances(arrays, arrays.least_rate), typical_flow(arrays)
-        self.multipliers = np.zeros(relaxation.needs.shape)
-        self.multipliers[:, 2:] = (distance[:, relaxation.source] - distance[:, relaxation.target]) / 2
-        self.scale = np.concatenate([[1 / flow, flow], 1 / relaxation.demand])
-        self.bound, self.direction, _, self.with_link = relaxation.solve(self.multipliers)
-        self.shares = np.zeros(len(arrays.tail))  # how far the relaxation builds each link, on average
-        self.stride, self.failures = 0.1, 0
-
-    def round(self, target: float, stop: Deadline) -> float:
-        """Step towards the cost of a known mesh, and return the bound of `multipliers`."""
-        for _ in range(STEPS_PER_ROUND):
-            blocked = (self.multipliers[:, :2] <= 0) & (self.direction[:, :2] < 0)
-            step = self.scale * self.direction
-            step[:, :2][blocked] = 0.0
-            norm = float(np.vdot(step, self.direction))
-            if stop.expired or norm <= 0 or not self.bound < target < math.inf:
-                break
-            trial = self.multipliers + self.stride * (target - self.bound) / norm * step
-            bound, subgradient, built, with_link = self.relaxation.solve(self.relaxation.admissible(trial))
-            self.with_link = np.maximum(self.with_link, with_link)
-            self.direction += AVERAGING * (subgradient - self.direction)
-            self.shares *= 1 - AVERAGING
-            self.shares[built] += AVERAGING
-            if bound > self.bound:
-                self.multipliers, self.bound, self.failures = trial, bound, 0
-                if np.vdot(step, subgradient) > 0:
-                    self.stride = min(2.0, 1.1 * self.stride)
-            elif (failures := self.failures + 1) < PATIENCE:
-                self.failures = failures
-            else:
-                self.stride, self.failures = 0.66 * self.stride, 0
-        return self.bound
-
-
-@kernel
-def _load_links(
-    arrays: SynthesisArrays,
-    demand: Floats,
-    multipliers: Floats,
-    links: Ints,
-    values: Floats,
-    slack: Floats,
-    build: bool,
-) -> None:
-    """Give each link its best load and set its value. With `build`, take that load off the rows' `slack`."""
-    knots, slopes = arrays.knots, arrays.slopes
-    bidders, bids = np.zeros(len(demand), np.int64), np.zeros(len(demand))
-    for link in links:
-        i, j, curve, unit_cost = (
-            arrays.tail[link],
-            arrays.head[link],
-            arrays.curve[link],
-            arrays.unit_cost[link],
+    def __init__(self, case: MeshCase) -> None:
+        self.case, arrays, terms = case, case.arrays, case.terms
+        self.arrays = arrays._replace(
+            knots=np.where(arrays.knots < case.capacity[:, None], arrays.knots, allowed(arrays.knots))
         )
-        at_tail, at_head = multipliers[i], multipliers[j]
-        toll, least_slope = at_tail[0] + at_head[0], np.inf
-        for slope in slopes[curve]:
-            least_slope = min(least_slope, slope)
-        count, wanted = 0, 0.0
-        for pair in range(len(demand)):  # a pair bids what its potential rises along the link
-            bid = abs(at_head[2 + pair] - at_tail[2 + pair]) - toll
-            if bid > unit_cost * least_slope:
-                bidders[count], bids[count] = pair, bid
-                count, wanted = count + 1, wanted + demand[pair]
-        if curve or wanted > arrays.capacity[link]:
-            _sort_by_bid(bidders, bids, count)
+        harmless = (arrays.fixed_cost <= 0) & ~case.helps(-1)  # no mesh is the worse for having such a link
+        self.state = np.select([~terms.allowed, terms.kept | harmless], [CLOSED, OPEN], FREE).astype(np.int8)
+        self.relaxed = Relaxed(np.zeros(case.links), *np.full((2, case.links), -np.inf))
+        self.potentials = case.nodes * len(arrays.demand)
+        self.work, self.bounds = 0, list[float]()
 
-        # Cost less income is linear between the ends of bids and of pieces, so its least lies at one of them.
-        flow, income, piece, best_flow, best = 0.0, 0.0, 1, 0.0, 0.0
-        for place in range(count):
-            end = min(flow + demand[bidders[place]], arrays.capacity[link])
-            while flow < end:
-                reach = min(end, knots[curve, piece])
-                piece += reach == knots[curve, piece]
-                flow, income = reach, income + bids[place] * (reach - flow)
-                net = unit_cost * billed_flow(knots, slopes, curve, flow) - income
-                if net < best:
-                    best_flow, best = flow, net
-        values[link] = arrays.fixed_cost[link] + best - at_tail[1] - at_head[1]
+        spread = np.maximum(arrays.fixed_cost, 0) / np.maximum(case.capacity, arrays.demand.min())
+        start = self.potentials_for(np.where(terms.allowed, arrays.rates.min(axis=1) + spread, np.inf))
+        self.cuts: dict[CutSet, tuple[Any, Floats, float]] = {}
+        self._restart(np.append(start, np.zeros(len(case.side.need) + 1)), None, FIRST_STRIDE)
 
-        if build:
-            for node in i, j:
-                slack[node, 0] += best_flow
-                slack[node, 1] -= 1
-            for pair in bidders[:count]:
-                taken = min(best_flow, demand[pair])
-                best_flow -= taken
-                forward = taken if at_head[2 + pair] > at_tail[2 + pair] else -taken
-                slack[j, 2 + pair] -= forward
-                slack[i, 2 + pair] += forward
+    @property
+    def bound(self) -> float:
+        return self.volume.bound + self.case.terms.offset
 
+    def stalled(self, cost: float) -> bool:
+        if len(self.bounds) < 3 or self.bounds[-1] == -math.inf:
+            return len(self.bounds) >= 3
+        gap = self.target(cost, self.bounds[-1]) - self.bounds[-3]
+        return self.bounds[-1] - self.bounds[-3] <= STALL_GAIN * gap
 
-@lean_kernel
-def _sort_by_bid(bidders: Ints, bids: Floats, count: int) -> None:
-    """Shell's sort, highest first: it works in place, and compiles far sooner than Numba's own."""
-    gap = count
-    while gap > 1:
-        gap = max(1, gap * 3 // 7)
-        for place in range(gap, count):
-            bidder, bid, hole = bidders[place], bids[place], place
-            while hole >= gap and bids[hole - gap] < bid:
-                bidders[hole], bids[hole] = bidders[hole - gap], bids[hole - gap]
-                hole -= gap
-            bidders[hole], bids[hole] = bidder, bid
+    def advice(self) -> Advice:
+        case, side, shares = self.case, self.case.side, self.relaxed.shares.copy()
+        missing = np.maximum(0, np.nan_to_num(self.relaxed.with_link - self.volume.bound))
+        near_miss = np.exp(
+            -missing / (NEAR_MISS * np.maximum(case.arrays.fixed_cost, case.typical_cost / 100))
+        )
+        promise = np.sqrt(shares) + NEAR_MISS * near_miss * case.terms.allowed + LONG_SHOT * case.cheapness
+        multipliers = self.volume.best[self.potentials :][: len(side.need)]
+        return Advice(
+            shares, promise, -(multipliers * (np.diff(side.outside.matrix.indptr) > 0)) @ side.matrix
+        )
+
+    def potentials_for(self, lengths: Floats) -> Floats:
+        """Each commodity's distances from its source, cut off at that of its target."""
+        arrays = self.case.arrays
+        origins, origin_of = np.unique(arrays.source, return_inverse=True)
+        distance = distances_from(graph_of(arrays, self.case.nodes), lengths, origins)[origin_of].T
+        furthest = np.nan_to_num(distance[arrays.target, np.arange(len(origin_of))], posinf=0.0)
+        return np.asarray(np.minimum(distance, furthest).ravel())
+
+    def target(self, cost: float, bound: float) -> float:
+        """What the steps aim at: the best cost, but no more than about twice the bound."""
+        return min(cost - self.case.terms.offset, bound + abs(bound) + self.case.typical_cost)
+
+    def climb(
+        self,
+        volume: Volume,
+        state: np.ndarray,
+        relaxed: Relaxed,
+        pace: Pace,
+        target: float,
+        cutoff: float,
+        steps: int,
+    ) -> bool:
+        """Take so many steps with those links decided. False if the bound can rise no further."""
+        taken = ascend(
+            self.arrays, self.rows, state, volume, pace, relaxed, self._room, target, cutoff, steps
+        )
+        self.work += taken * self._work_per_step(state)
+        return taken == steps
+
+    def round(self, search: Search) -> None:
+        """Add the cuts that the last round's relaxed design breaks, climb, and report the bound."""
+        if self.bounds:
+            self._renew_cuts(search.rng)
+        volume, cutoff, work = (
+            self.volume,
+            search.cutoff - self.case.terms.offset,
+            self._work_per_step(self.state),
+        )
+        steps = int(np.clip(WORK_PER_CALL // work, 1, STEPS_PER_ROUND // 5))
+        self.climb(volume, self.state, self.relaxed, PACE, 0.0, cutoff, int(volume.bound == -math.inf))
+        for _ in range(max(1, min(STEPS_PER_ROUND, WORK_PER_ROUND // work) // steps)):
+            target = self.target(search.cost, volume.bound)
+            if search.deadline.expired or not self.climb(
+                volume, self.state, self.relaxed, PACE, target, cutoff, steps
+            ):
+                break
+        if volume.bound > max(self.bounds, default=-math.inf):
+            search.prove(self.bound, "Lagrangian", None if search.edit else self._certificate())
+        self.bounds.append(volume.bound)
+        in_use = int(np.count_nonzero(self.relaxed.shares > IN_USE))
+        search.record(
+            step="bound", iteration=search.iteration, bound=self.bound, links=in_use, best=search.cost
+        )
+
+    def _work_per_step(self, state: np.ndarray) -> int:
+        live = int(np.count_nonzero(state != CLOSED))
+        return live * (len(self.arrays.demand) + 60) // 3 + 2 * self.potentials + len(self.rows.row)
+
+    def _renew_cuts(self, rng: np.random.Generator) -> None:
+        """Keep the cuts that have a price, and add new ones."""
+        case, volume = self.case, self.volume
+        first = len(volume.best) - len(self.cuts)
+        priced = (volume.best[first:] > 0) | (volume.direction[first:] > 0)
+        kept = {cut: row for (cut, row), keep in zip(self.cuts.items(), priced, strict=True) if keep}
+        found = separate(case, self.relaxed.shares, rng, CUTS_PER_NODE * case.nodes)
+        new = {cut: row_of(case, cut) for cut in found if cut not in kept}
+        if not new and priced.all():
+            return
+        self.cuts, places = kept | new, np.append(np.arange(first), first + np.flatnonzero(priced))
+        shortfall = [need - values @ self.relaxed.shares[links] for links, values, need in new.values()]
+        self._restart(
+            np.append(volume.best[places], np.zeros(len(new))),
+            np.append(volume.direction[places], shortfall),
+            max(volume.stride, RESTART_STRIDE * bool(new)),
+        )
+
+    def _restart(self, multipliers: Floats, direction: Floats | None, stride: float) -> None:
+        """Set up the rows: the case's own, one for the least number of links, and the cuts."""
+        case = self.case
+        fewest = np.arange(case.links), np.ones(case.links), len(case.instance.spanning_pairs)
+        links, values, need = zip(fewest, *self.cuts.values(), strict=True)
+        entries = np.concatenate(values), np.concatenate(links), np.cumsum([0, *map(len, links)])
+        side = with_rows(
+            case.side, sparse.csr_array(entries, (len(need), 2 * case.links)), np.array(need, float)
+        )
+        self.rows, self._room = side.rows, new_room(self.arrays, len(multipliers))
+
+        # A row's multiplier moves the less readily, the more links in use it has terms for.
+        in_use = np.maximum(self.relaxed.shares, min(1.0, case.nodes / case.links))
+        weight = side.matrix.power(2) @ np.append(in_use, in_use * case.typical_flow**2)
+        scale = np.append(
+            np.tile(1 / case.arrays.demand, case.nodes), ROW_SCALE * case.typical_flow / np.maximum(weight, 1)
+        )
+        least = np.append(np.full(self.potentials, -np.inf), side.least)
+        self.volume = start_volume(multipliers, scale, stride, least=least, direction=direction)
+
+    def _certificate(self) -> dict[str, Any]:
+        """See `netdesign_models.synthesis.mesh_certificate`."""
+        case, best = self.case, self.volume.best
+        tolls, limited = np.zeros(case.nodes), case.limited_nodes
+        tolls[limited] = best[self.potentials : self.potentials + len(limited)] / case.typical_flow
+        prices = best[len(best) - len(self.cuts) :].tolist()
+        cuts = [
+            {"inside": list(cut.inside), "taken": list(cut.taken), "divisor": cut.divisor, "price": price}
+            for cut, price in zip(self.cuts, prices, strict=True)
+            if price > 0
+        ]
+        potentials = best[: self.potentials].reshape(case.nodes, -1)
+        return {"multipliers": pack(np.column_stack([tolls, np.zeros(case.nodes), potentials])), "cuts": cuts}

@@ -1,191 +1,207 @@
-"""Slope scaling for a first mesh, then annealing by adding and dropping links, with rerouting."""
+"""Slope scaling for a first mesh, then annealing on the set of open links, each set routed exactly."""
 
 import math
-from dataclasses import replace
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from netdesign_heuristics.synthesis.arrays import link_costs, typical_costs, typical_flow
-from netdesign_heuristics.synthesis.search.annealing import Annealing, temperatures
-from netdesign_heuristics.synthesis.search.path_program import SplitRouting
+from netdesign_heuristics.core.annealing import cooling
+from netdesign_heuristics.core.search import Search
+from netdesign_heuristics.synthesis.bounds.mesh_bound import Advice
+from netdesign_heuristics.synthesis.mesh_arrays import MeshCase
+from netdesign_heuristics.synthesis.parameters import SynthesisParameters
+from netdesign_heuristics.synthesis.search.mesh_moves import MeshMoves
 from netdesign_heuristics.synthesis.search.protection import protect
-from netdesign_heuristics.synthesis.search.router import Mesh, Router
-from netdesign_models.core.arrays import Bools, Floats
+from netdesign_heuristics.synthesis.search.router import Router, Routing, Snapshot
+from netdesign_models.core.arrays import Floats
+from netdesign_models.core.tolerances import cheaper
+from netdesign_models.core.verdict import Design
 
-SCALINGS = 12
-HEATS = (1, 0.3, 10, 3, 1)  # runs take turns: a dense mesh needs a cool run, and a ring a hot one
-DROP_SHARE = 0.3  # of all moves, those that add no link of their own
-MENDING_NOISE = 1.5  # the most by which a link's price is raised when routes are mended
-MOVES_PER_OFFER = 200  # checking a routing takes far longer than a move
+SWEEPS, TEMPERATURE = 20, 0.1  # the defaults of the parameters
+COOLING = 0.1  # the last temperature of a run, as a share of its first
+HEATS = (1, 0.5, 2, 1, 5, 1)  # runs take turns: a dense mesh needs a cool run, and a ring a hot one
+GROWTH, MOST_GROWTH = 1.4, 100  # each run is so much longer than the one before, up to a limit
+PATIENCE = 8  # runs without a better design, after which the search is stale
+MOVES_PER_STAGE = 50  # at one temperature and one set of penalties
+RAISE, RELAX = 1.5, 0.9  # the factors on the penalty of a row that is broken after a stage, and of the others
+LEAST_PENALTY = 0.5  # in typical costs of a link
+MOST_ASTRAY = 2  # stages that end with a broken row, before the run goes back to a mesh that fits
+SCALINGS = 8  # rounds of slope scaling for a run's start
+MOST_DISCOUNT = 0.7  # on a fixed cost, to make starts differ where there is no relaxation to follow
+REPAIRS, REPAIR_RAISE = 5, 10.0  # rises of the penalties that make a start fit its capacities
 
 
-class MeshSearch(Annealing):
-    """Runs of annealing on the set of built links."""
+class MeshSearch:
+    """Runs of annealing, each of which can be broken off and taken up again."""
 
-    SWEEPS, TEMPERATURE = 20, 0.03
-    OPENING_RUNS, PATIENCE = 0, 2  # the bound comes first, as its relaxation gives the best starts
+    def __init__(self, case: MeshCase, search: Search, parameters: SynthesisParameters) -> None:
+        self.case, self.search = case, search
+        self.sweeps = SWEEPS if parameters.sweeps is None else parameters.sweeps
+        self.temperature = TEMPERATURE if parameters.temperature is None else parameters.temperature
+        self.router = Router(case)
+        self.moves = MeshMoves(self.router, search)
+        self.advice: Advice | None = None
+        self.runs = self.failures = 0  # all finished runs, and those since the last better design
+        self._run: Iterator[None] | None = None
+        self._lowest = math.inf  # the least cost that this run has noted
+        self._unoffered: Routing | None = None
 
-    def _begin(self) -> None:
-        instance, arrays, search = self.instance, self.arrays, self.search
-        self.router = Router(instance, arrays, search.deadline)
-        self.all_links = np.arange(len(arrays.tail))
-        self.prices, self.typical_flow = typical_costs(arrays), typical_flow(arrays)
-        self.pairs = np.array([[instance.node_index[end] for end in pair] for pair in instance.key_pairs])
-        by_price = np.argsort(np.where(arrays.link_at >= 0, self.prices[arrays.link_at], np.inf), axis=1)
-        self.nearest = np.take_along_axis(arrays.link_at, by_price, axis=1)  # by node, the cheapest first
-        self.degree = (arrays.link_at >= 0).sum(axis=1)
-        self.best: Mesh | None = None
+    @property
+    def running(self) -> bool:
+        return self._run is not None
 
-        flows = np.full(len(self.all_links), self.typical_flow)
-        if first := self.router.route_at(self.all_links, self._spread_rates(flows), split=False):
-            self._note(self._protected(first, self.prices))
-            self._offer()
-        if search.design is not None:
-            given = {
-                instance.link_index[row["source"], row["target"]]: row["flow"]
-                for row in search.design["flows"]
-            }
-            self._note(self.router.route(np.array(list(given), np.int64), np.array(list(given.values()))))
-        self._note(self._scale_slopes(flows, self.prices))
-        self._offer()
+    @property
+    def stale(self) -> bool:
+        return self.failures >= PATIENCE
 
-    def restart(self) -> None:
-        """One run: in turn from the best mesh so far, and from slope scaling on random flows."""
-        rng = self.search.rng
-        self.runs += 1
-        if self.best is not None and self.runs % 2:
-            self._anneal(self.best, "best")
+    def follow(self, advice: Advice | None) -> None:
+        """Offer a design by slope scaling, and from now on favour the links that a relaxation builds."""
+        self.advice = advice
+        if advice is not None:
+            self.moves.favour(advice)
+        self._note(self._construct(np.zeros(self.case.links) if advice is None else advice.shares, 1))
+        self._offer(or_refused=True)
+
+    def advance(self, work: float = math.inf) -> None:
+        """Go on with the present run, or begin one, until it ends or so much more work is done."""
+        self._run, until = self._run or self._one_run(), self.router.work + work
+        for _ in self._run:
+            if self.search.stopped or self.router.work >= until:
+                break
         else:
-            self._start_from(rng.lognormal(0, 1, len(self.all_links)), "slope scaling")
+            self._run = None
+        self._offer(or_refused=not self.running)
 
-    def follow(self, shares: Floats) -> None:
-        """One run from slope scaling that favours the links which a relaxation builds."""
-        self.runs += 1
-        self._start_from(2 * shares + 1e-3, "relaxation")
-
-    def _start_from(self, favour: Floats, origin: str) -> None:
-        self._anneal(self._scale_slopes(self.typical_flow * favour, self.prices / favour), origin)
-
-    def _scale_slopes(self, flows: Floats, prices: Floats) -> Mesh | None:
-        """Spread each link's whole cost over the flow that it last had, reroute, and repeat."""
-        best: Mesh | None = None
-        for _ in range(SCALINGS):
-            mesh = self.router.route_at(self.all_links, self._spread_rates(flows))
-            if mesh is None:
-                break
-            used = mesh.flows > 0
-            settled = np.allclose(flows[mesh.links[used]], mesh.flows[used])
-            flows = flows.copy()
-            flows[mesh.links[used]] = mesh.flows[used]
-            mesh = self._protected(mesh, prices)
-            if mesh is not None and (best is None or mesh.cost < best.cost):
-                best = mesh
-            if settled or self.search.stopped:
-                break
-        return best and (self.router.route(best.links, best.flows) or best)
-
-    def _spread_rates(self, flows: Floats) -> Floats:
-        flows = np.maximum(np.minimum(flows, self.arrays.capacity), 1e-9 * self.typical_flow)
-        rates = self.router.rates(self.all_links, flows)
-        average = link_costs(self.arrays, self.all_links, flows) / flows
-        spread = np.maximum(self.arrays.fixed_cost / flows, average - rates[:, -1])
-        return np.asarray(rates + spread[:, None])
-
-    def _protected(self, mesh: Mesh, prices: Floats) -> Mesh | None:
-        """The links that carry flow, and the cheapest more that give each demand its routes."""
-        if self.instance.routes == 1:
-            return mesh
-        built, flows = np.zeros(len(self.all_links), bool), np.zeros(len(self.all_links))
-        built[mesh.links], flows[mesh.links] = mesh.flows > 0, mesh.flows
-        if not protect(self.arrays, self.pairs, self.instance.routes, built, prices):
-            return None
-        return self.router.route(np.flatnonzero(built), flows[built])
-
-    def _anneal(self, mesh: Mesh | None, origin: str) -> None:
-        if mesh is None:
-            return
-        rng = self.search.rng
-        self._note(mesh)
-        heat = HEATS[self.runs % len(HEATS)] * rng.lognormal(0, 0.3)
-        hottest = heat * self.temperature * mesh.cost / len(mesh.links)
-        for move, temperature in enumerate(temperatures(hottest, self.sweeps * self.nodes), 1):
-            if self.search.stopped:
-                break
-            ceiling = mesh.cost + temperature * rng.standard_exponential()
-            neighbour = self._neighbour(mesh, ceiling)
-            if neighbour is not None and neighbour.cost <= ceiling:
-                mesh = neighbour
-                self._note(mesh)
-            if move % MOVES_PER_OFFER == 0:
-                self._offer()
+    def _one_run(self) -> Iterator[None]:
+        router, search, before = self.router, self.search, self.search.cost
+        origin, cost = self._start()
+        self._note(cost)
+        fixed_costs = np.abs(router.charge[router.is_open])
+        typical = fixed_costs.mean() if fixed_costs.any() else self.case.typical_cost
+        hottest = float(self.temperature * HEATS[self.runs % len(HEATS)] * typical)
+        if cost < math.inf:
+            moves = self.sweeps * self.case.nodes * min(GROWTH**self.runs, MOST_GROWTH)
+            cost = yield from self._anneal(
+                cost, cooling(hottest, COOLING * hottest, math.ceil(moves / MOVES_PER_STAGE))
+            )
         self._offer()
-        self._record(origin, hottest, mesh.cost)
+        self.runs, self.failures = self.runs + 1, 0 if cheaper(search.cost, before) else self.failures + 1
+        search.record(
+            step="exchange",
+            iteration=search.iteration,
+            start=origin,
+            temperature=hottest,
+            cost=cost + self.case.terms.offset,
+            best=search.cost,
+        )
 
-    def _neighbour(self, mesh: Mesh, ceiling: float) -> Mesh | None:
-        """Add links, drop links, or both; mend the routes that this breaks; and reroute."""
-        rng, arrays = self.search.rng, self.arrays
-        built = np.zeros(len(self.all_links), bool)
-        built[mesh.links] = True
-        added, dropped = self._move(mesh, built)
-        built[added], built[dropped] = True, False
-        if dropped:
-            prices = self.prices * rng.uniform(1, MENDING_NOISE, len(self.prices))
-            prices[dropped] = np.inf
-            if not protect(arrays, self.pairs, self.instance.routes, built, prices):
-                return None
-        elif not added:
-            return None
+    def _anneal(self, cost: float, temperatures: Floats) -> Generator[None, None, float]:
+        """Yield wherever the run may pause, and return its last cost."""
+        router, search = self.router, self.search
+        fitting: Snapshot | None = None if router.broken().any() else router.save()
+        astray = 0
+        for temperature in temperatures.tolist():
+            current = router.save()
+            for allowance in (temperature * search.rng.standard_exponential(MOVES_PER_STAGE)).tolist():
+                trial = self.moves.any_move(cost + allowance)
+                if trial <= cost + allowance:
+                    cost, current = trial, router.save()
+                    fitting = fitting if router.broken().any() else current
+                    self._note(cost)
+                else:
+                    router.restore(current)
+                if search.deadline.expired:
+                    yield
+            astray = astray + 1 if router.broken().any() else 0
+            self._adapt_penalties()
+            if astray > MOST_ASTRAY and fitting is not None:
+                router.restore(fitting)
+            if (cost := router.route(search.deadline)) == math.inf:
+                break
+            self._note(cost)
+            yield
+        return cost
 
-        links = np.flatnonzero(built)
-        if self.router.estimate(links, mesh) > ceiling:
-            return None
-        expected = np.full(len(built), self.typical_flow * rng.lognormal(0, 1))
-        expected[mesh.links] = mesh.flows
-        return self.router.route(links, expected[links])
+    def _start(self) -> tuple[str, float]:
+        """In turn a new design, and the best so far."""
+        rng, design, links = self.search.rng, self.search.design, self.case.links
+        if design is not None and self.runs % 2:
+            return "best", self._adopt(design)
+        if self.advice is None:
+            return "slope scaling", self._construct(rng.uniform(0, MOST_DISCOUNT, links), SCALINGS)
+        discount = np.minimum(1, self.advice.shares * (1 + rng.standard_exponential(links)))
+        return "relaxation", self._construct(discount, SCALINGS)
 
-    def _move(self, mesh: Mesh, built: Bools) -> tuple[list[int], list[int]]:
-        """Drop a link; or add one, and drop a link at none, one or both of its ends."""
-        rng, tail, head = self.search.rng, self.arrays.tail, self.arrays.head
-        link = self._unbuilt_link(built) if rng.random() > DROP_SHARE else None
-        if link is None:
-            return [], [int(mesh.links[rng.integers(len(mesh.links))])]
-        added, dropped, loose_ends = [link], [], []
-        for end in rng.permutation([tail[link], head[link]])[: rng.integers(3)]:
-            at_end = mesh.links[(tail[mesh.links] == end) | (head[mesh.links] == end)]
-            if len(at_end):
-                dropped.append(int(at_end[rng.integers(len(at_end))]))
-                loose_ends.append(tail[dropped[-1]] + head[dropped[-1]] - end)
-        if len(loose_ends) == 2 and rng.random() < 0.5:  # join them too, as 2-opt does: no degree changes
-            closing = int(self.arrays.link_at[loose_ends[0], loose_ends[1]])
-            added += [closing] if closing >= 0 else []
-        return added, dropped
+    def _adopt(self, design: Design) -> float:
+        """Route over a design's links. An edit's own variables keep the values that they have in it."""
+        case, router = self.case, self.router
+        built, flows = case.terms.kept.copy(), np.zeros(case.links)
+        for record in design["flows"]:
+            link = case.instance.link_of(record)
+            built[link], flows[link] = case.terms.allowed[link], record["flow"] / router.unit
+        self._lowest, router.prices[:] = math.inf, 0.0
+        router.require(self.search.edit_point)
+        router.reset(built)
+        router.take_tangents(built, flows[built])
+        return self._fit() if self._protect() else math.inf
 
-    def _unbuilt_link(self, built: Bools) -> int | None:
-        """A link at a random node; the cheaper, the likelier."""
-        rng = self.search.rng
-        node = rng.integers(len(self.degree))
-        links = self.nearest[node, : self.degree[node]]
-        links = links[~built[links]]
-        return int(links[int((len(links) + 1) ** rng.random()) - 1]) if len(links) else None
+    def _construct(self, discount: Floats, scalings: int) -> float:
+        """Spread each link's fixed cost, less a share, over the flow that it last had; reroute; and repeat.
 
-    def _without_idle_links(self, mesh: Mesh) -> Mesh:
-        """Leave out the links that carry nothing and give no needed route. Free ones would linger."""
-        built, barred = np.isin(self.all_links, mesh.links), np.full(len(self.all_links), np.inf)
-        for link in sorted(mesh.links[mesh.flows == 0], key=lambda link: -self.prices[link]):
-            built[link] = False
-            built[link] = not protect(self.arrays, self.pairs, self.instance.routes, built, barred)
-        return replace(mesh, links=mesh.links[built[mesh.links]], flows=mesh.flows[built[mesh.links]])
+        An edit's rows wait until the links are chosen. Its own variables are left to the relaxation's prices.
+        """
+        case, router = self.case, self.router
+        self._lowest, router.prices[:] = math.inf, 0.0 if self.advice is None else self.advice.prices
+        router.waive()
+        router.reset(case.terms.allowed)
+        flows = np.clip(case.capacity, case.arrays.demand.min(), case.typical_flow) / router.unit
+        for _ in range(scalings):
+            router.take_tangents(slice(None), flows)
+            router.rate += ~case.terms.kept * (1 - discount) * np.maximum(router.charge, 0) / flows
+            if self._fit() == math.inf:
+                return math.inf
+            flows = np.where(router.flow > 0, router.flow, flows)
+            if self.search.deadline.expired and self.search.iterations is None:
+                break
+        router.take_tangents(slice(None), flows)
+        router.is_open &= (router.flow > 0) | case.terms.kept | (router.charge < 0)
+        router.require(None)
+        return self._fit() - router.close_idle_links() if self._protect() else math.inf
 
-    def _note(self, mesh: Mesh | None) -> None:
-        if mesh is not None and mesh.cost < self.cost * (1 - 1e-9):
-            self.best, self.cost, self.runs_to_best = mesh, mesh.cost, self.runs
+    def _protect(self) -> bool:
+        case = self.case
+        prices = np.where(case.terms.allowed, case.prices, np.inf)
+        return case.instance.routes == 1 or protect(case, self.router.is_open, prices)
 
-    def _offer(self) -> None:
-        if self.best is None or self.best.cost >= self.search.cost * (1 - 1e-9):
-            return
-        design = self.router.design(self._without_idle_links(self.best))
-        if isinstance(self.best.routing, SplitRouting) and not self.search.check(design).feasible:
-            # Flows of very different sizes can defeat the linear program's tolerances.
-            self.best, self.cost = None, math.inf
-        else:
-            self.search.offer(design)
+    def _fit(self) -> float:
+        """Route, at higher penalties if that is what it takes to keep the capacities."""
+        router = self.router
+        cost = router.route(self.search.deadline, tangents=False)
+        for _ in range(REPAIRS):
+            if cost == math.inf or not (router.broken() & ~router.of_edit).any():
+                break
+            router.scale_penalties(~router.of_edit, REPAIR_RAISE)
+            cost = router.route(self.search.deadline, tangents=False)
+        return cost
+
+    def _adapt_penalties(self) -> None:
+        """Each row of an edit has its own penalty. The capacities share one, or overflow would only move."""
+        router, broken = self.router, self.router.broken()
+        broken[~router.of_edit] = broken[~router.of_edit].any()
+        high = router.penalty[: router.hard] > LEAST_PENALTY * self.case.typical_cost
+        router.scale_penalties(broken, RAISE)
+        router.scale_penalties(high & ~broken, RELAX)
+
+    def _note(self, cost: float) -> None:
+        """Keep a mesh that may be the best so far. Only `offer` knows what an edit's own variables cost."""
+        known = self.search.cost - self.case.terms.offset if self.case.side.complete else math.inf
+        if cheaper(cost, min(known, self._lowest)) and not self.router.broken().any():
+            self._lowest, self._unoffered = cost, self.router.routing()
+
+    def _offer(self, *, or_refused: bool = False) -> None:
+        """While there is no design, one that breaks only the edit is worth offering: HiGHS may repair it."""
+        router, routing, self._unoffered = self.router, self._unoffered, None
+        if routing is None and or_refused and self.search.cost == math.inf and router.serves_instance():
+            routing = router.routing()
+        if routing is not None:
+            self.search.offer(routing.design())

@@ -1,113 +1,103 @@
-"""Routing under capacities and convex costs: a linear program with a column for each path that pays."""
+"""The linear program that routes all demands over the open links, and the state of its simplex method.
+
+It has a column for each path. Each row limits a weighted sum of link flows, and may be exceeded at a penalty
+for each unit: a capacity or an edit's row at a high one, a bend of a convex curve at its rise in slope.
+
+Each commodity has a *key* path, which takes what its *extra* paths leave (Dantzig and Van Slyke's generalized
+upper bounding). The basis is then only as large as the number of tight rows, and its inverse is kept whole.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from netdesign_heuristics.synthesis.arrays import SynthesisArrays
-from netdesign_heuristics.synthesis.search.shortest_paths import Path, shortest_paths
-from netdesign_models.core.arrays import Floats, Ints
-from netdesign_solvers.backends.lp import Lp
-from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.milp import Milp
+from netdesign_models.core.arrays import Bools, Floats, Ints
 
-PATHS_PER_PAIR = 6  # in the pool, before it is cut back to those in use
-UNSERVED = 100.0  # a unit left unserved costs this many times the dearest path
-NOTHING = 1e-9
+UNDER, OVER = -1, -2  # the status of a row that is not tight; a tight one has its place in the basis
+SIZE, STORED, WORK = range(3)  # the entries of `Basis.counts`
+UNSERVED = 0  # the path of a commodity that has none yet: one link, past the last, that is never open
+MOST_TIGHT_ROWS = 3000  # the inverse is dense
 
 
-class SplitRouting(NamedTuple):
-    """An optimum of the program, with its prices."""
+class Lines(NamedTuple):
+    """A sparse matrix by row, or by column."""
 
-    flows: Floats  # by position in the links given
-    lengths: Floats  # likewise: what one more unit on the link would cost, tolls included
-    tolls: Floats  # by node: the same for one more unit on any of its links
-    paths: dict[Path, float]
+    start: Ints
+    place: Ints
+    value: Floats
 
 
-class PathProgram:
-    """Rows: each pair is served, each link's paths fill its pieces, each node keeps within its capacity.
+class PathProgram(NamedTuple):
+    """What does not change from one set of open links to the next."""
 
-    Columns: what is left unserved of each pair, each piece of each link, and then the paths.
-    """
+    source: Ints
+    target: Ints
+    demand: Floats
+    by_row: Lines
+    by_link: Lines
+    penalty: Floats
+    paths: Ints  # a path is a place in here: its number of links, and then those links from its end back
+    total: float  # of all demands
+    noise: float  # a gain below this is rounding
 
-    def __init__(self, arrays: SynthesisArrays) -> None:
-        self.arrays = arrays
-        self.source, self.target = np.nonzero(np.triu(arrays.demand))
-        pairs = zip(self.source.tolist(), self.target.tolist(), strict=True)
-        self.pair = {ends: row for row, ends in enumerate(pairs)}
-        self.unit = float(arrays.demand[self.source, self.target].mean())
-        self.pairs, self.links = len(self.source), len(arrays.tail)
-        knots = np.minimum(arrays.knots[arrays.curve], arrays.capacity[:, None])
-        self.widths = np.diff(np.minimum(knots, arrays.traffic.sum()), axis=1) / self.unit
-        self.fixed_columns = self.pairs + self.widths.size
-        self._start([])
 
-    def _start(self, paths: list[Path]) -> None:
-        arrays, links, nodes = self.arrays, self.links, len(self.arrays.traffic)
-        pieces = sparse.kron(sparse.eye_array(links), np.ones((1, self.widths.shape[1])))
-        ends = np.append(arrays.tail, arrays.head), np.tile(np.arange(links), 2)
-        touches = sparse.csr_array((np.ones(2 * links), ends), shape=(nodes, links))
-        blocks = [[sparse.eye_array(self.pairs), None], [None, pieces], [None, touches @ pieces]]
-        served = np.append(arrays.demand[self.source, self.target], np.zeros(links)) / self.unit
-        room = np.maximum(0, 2 * arrays.node_capacity - arrays.traffic) / self.unit
-        nothing = np.zeros(self.fixed_columns)
-        milp = Milp(
-            cost=nothing,
-            matrix=sparse.block_array(blocks, format="csr"),
-            row_lower=np.append(served, np.full(nodes, -np.inf)),
-            row_upper=np.append(served, room),
-            lower=nothing,
-            upper=nothing + np.inf,
-            integer=nothing > 0,
-        )
-        self.lp, self.rows = Lp(milp), len(milp.row_lower)
-        self.pool: dict[Path, None] = {}
-        self._add(paths)
+class Basis(NamedTuple):
+    """The open links with their rates, and a routing over them. All but `inverse` are views of one buffer."""
 
-    def solve(self, links: Ints, rates: Floats, stop: Deadline) -> SplitRouting | None:
-        """The cheapest routing over those links, at rising `rates[link, piece]`. None if none is found."""
-        scale = float(np.median(rates[rates > 0])) if rates.any() else 1.0
-        costs, widths = np.zeros_like(self.widths), np.zeros_like(self.widths)
-        costs[links], widths[links] = rates / scale, self.widths[links]
-        unserved = np.full(self.pairs, UNSERVED * len(self.arrays.traffic) * max(1.0, costs.max()))
-        columns = np.arange(self.fixed_columns)
-        self.lp.set_costs(columns, np.append(unserved, costs))
-        self.lp.set_bounds(columns[self.pairs :], np.zeros(widths.size), widths.ravel())
+    rate: Floats  # by link, as are the next two
+    flow: Floats
+    length: Floats  # the rate, and the tolls of the link's rows
+    limit: Floats  # by row, as are the next two
+    activity: Floats
+    toll: Floats  # the dual value: 0 under the limit, the penalty over it
+    key_flow: Floats  # by commodity
+    extra_flow: Floats  # by place in the basis
+    status: Ints  # by row
+    key: Ints  # by commodity
+    extra: Ints  # by place in the basis, as are the next two
+    extra_commodity: Ints
+    tight_row: Ints
+    counts: Ints
+    is_open: Bools
+    inverse: Floats  # [extra path, tight row]
 
-        ends = self.arrays.tail[links], self.arrays.head[links]
-        while (solution := self.lp.solve(stop)).status == "optimal":
-            tolls = np.maximum(0, -solution.duals[self.pairs + self.links :])
-            least = costs[links, 0] + tolls[ends[0]] + tolls[ends[1]]  # an idle link's dual may lie below it
-            lengths = np.maximum(solution.duals[self.pairs + links], least)
-            lengths[widths[links, 0] == 0] = unserved[0]
-            found = shortest_paths(self.arrays, links, lengths)
-            pays = found.distance[self.source, self.target] < solution.duals[: self.pairs] * (1 - 1e-7)
-            if self._add(list(map(found.path, self.source[pays].tolist(), self.target[pays].tolist()))):
-                continue
-            used = solution.point[self.fixed_columns :] * self.unit
-            paths = {path: flow for path, flow in zip(self.pool, used.tolist(), strict=True) if flow > 0}
-            if len(self.pool) > PATHS_PER_PAIR * self.pairs + 2 * len(paths) + 200:
-                self._start(list(paths))
-            values = self.arrays.demand[self.source, self.target] / self.unit
-            if (solution.point[: self.pairs] > NOTHING * values).any():
-                return None
-            flows = solution.point[self.pairs : self.fixed_columns].reshape(widths.shape)[links].sum(axis=1)
-            return SplitRouting(np.maximum(0, flows) * self.unit, lengths * scale, tolls * scale, paths)
-        return None
 
-    def _add(self, paths: list[Path]) -> bool:
-        """Add the paths that are new, and say whether any is."""
-        new = [path for path in paths if path not in self.pool]
-        if not new:
-            return False
-        self.pool.update(dict.fromkeys(new))
-        starts = np.cumsum([0, *map(len, new)])
-        nodes = np.concatenate(new)
-        rows, values = self.pairs + self.arrays.link_at[np.roll(nodes, 1), nodes], -np.ones(len(nodes))
-        rows[starts[:-1]], values[starts[:-1]] = [self.pair[path[0], path[-1]] for path in new], 1.0
-        matrix = sparse.csc_array((values, rows, starts), shape=(self.rows, len(new)))
-        nothing = np.zeros(len(new))
-        self.lp.add_columns(nothing, nothing, nothing + np.inf, matrix)
-        return True
+class Scratch(NamedTuple):
+    """Room for one solve. The first four are all 0 between pivots."""
+
+    change: Floats  # by row: the rise of its activity for each unit that enters
+    listed: Ints  # by row: whether it is among the `changed`
+    key_change: Floats  # by commodity
+    weight: Floats  # by link: its coefficient in one row
+    changed: Ints
+    column: Floats  # by place in the basis: the fall of that extra path's flow
+    candidate: Ints  # paths that were shorter than their commodity's key
+    candidate_commodity: Ints
+    distance: Floats  # by node
+
+
+def new_basis(links: int, rows: int, commodities: int) -> tuple[Basis, np.ndarray]:
+    """A basis in which nothing is served, and the buffer that holds it."""
+    places = min(rows, MOST_TIGHT_ROWS) + 1
+    floats = [links + 1] * 3 + [rows] * 3 + [commodities, places]
+    wholes = [rows, commodities, places, places, places, WORK + 1]
+    ends = 8 * np.cumsum(floats + wholes)
+    buffer = np.zeros(ends[-1] + links + 1, np.uint8)
+    kinds = [np.float64] * len(floats) + [np.int64] * len(wholes) + [np.bool_]
+    views = [part.view(kind) for part, kind in zip(np.split(buffer, ends), kinds, strict=True)]
+    return Basis._make([*views, np.zeros((places, places))]), buffer
+
+
+def new_scratch(nodes: int, basis: Basis) -> Scratch:
+    rows, commodities = len(basis.limit), len(basis.key)
+    return Scratch(
+        change=np.zeros(rows),
+        listed=np.zeros(rows, np.int64),
+        key_change=np.zeros(commodities),
+        weight=np.zeros(len(basis.rate)),
+        changed=np.zeros(rows, np.int64),
+        column=np.zeros(len(basis.extra)),
+        candidate=np.zeros(commodities, np.int64),
+        candidate_commodity=np.zeros(commodities, np.int64),
+        distance=np.zeros(nodes),
+    )

@@ -1,73 +1,90 @@
-"""Sends every demand along its shortest path."""
+"""Shortest paths over the open links of a mesh, directed or not."""
 
-from heapq import heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.core.kernel import kernel
-from netdesign_heuristics.synthesis.arrays import SynthesisArrays
-from netdesign_models.core.arrays import Floats, Ints
-
-Path = tuple[int, ...]  # of nodes
+from netdesign_heuristics.core.kernel import inner_kernel, kernel
+from netdesign_heuristics.synthesis.mesh_arrays import MeshArrays
+from netdesign_models.core.arrays import Bools, Floats, Ints
 
 
-class ShortestPaths(NamedTuple):
-    """From each node that has a demand to a later one."""
+class Graph(NamedTuple):
+    """The arcs that leave each node, and room for a search."""
 
-    distance: Floats  # [origin, node]
-    previous: Ints  # [origin, node]
-    flows: Floats  # by position in the links given
-
-    def path(self, origin: int, node: int) -> Path:
-        nodes = [node]
-        while nodes[-1] != origin:
-            nodes.append(int(self.previous[origin, nodes[-1]]))
-        return tuple(reversed(nodes))
+    first: Ints  # by node: where its arcs begin
+    link: Ints  # by arc
+    far: Ints  # by arc: the node that it enters
+    via: Ints  # by node: the link on which the last search came to it
+    previous: Ints  # by node: the node from which it came
+    queue: Ints
+    queued: Bools
 
 
-def shortest_paths(arrays: SynthesisArrays, links: Ints, lengths: Floats) -> ShortestPaths:
-    """Over those links only. A demand whose ends they do not join is left out of the flows."""
-    shape = arrays.demand.shape
-    paths = ShortestPaths(np.full(shape, np.inf), np.zeros(shape, np.int64), np.zeros(len(links)))
-    _dijkstra(arrays.tail[links], arrays.head[links], lengths, arrays.demand, paths)
-    return paths
+def graph_of(arrays: MeshArrays, nodes: int) -> Graph:
+    """The graph of all links."""
+    near, far = arrays.tail, arrays.head
+    if not arrays.directed:
+        near, far = np.append(near, far), np.append(far, near)
+    order = np.argsort(near, kind="stable")
+    first = np.searchsorted(near[order], np.arange(nodes + 1))
+    via, previous, queue = np.zeros((3, nodes + 1), np.int64)
+    return Graph(
+        first, order % max(1, len(arrays.tail)), far[order], via, previous, queue, np.zeros(nodes, bool)
+    )
+
+
+@inner_kernel
+def keep_open(whole: Graph, is_open: Bools, part: Graph) -> None:
+    """Make `part` the graph of the open links."""
+    count = 0
+    for node in range(len(whole.queued)):
+        for arc in range(whole.first[node], whole.first[node + 1]):
+            part.link[count], part.far[count] = whole.link[arc], whole.far[arc]
+            count += is_open[whole.link[arc]]
+        part.first[node + 1] = count
+
+
+@inner_kernel
+def grow_tree(graph: Graph, lengths: Floats, origin: int, distance: Floats) -> None:
+    """Find each node's distance from the origin, by correcting labels. A negative length counts as 0."""
+    first, link, far, via, previous, queue, queued = graph
+    for node in range(len(distance)):
+        distance[node] = np.inf
+    distance[origin], queue[0], front, back = 0.0, origin, 0, 1
+    while front != back:
+        node = queue[front]
+        front = front + 1 if front + 1 < len(queue) else 0
+        queued[node] = False
+        for arc in range(first[node], first[node + 1]):
+            other, reach = far[arc], distance[node] + max(0.0, lengths[link[arc]])
+            if reach < distance[other]:
+                distance[other], via[other], previous[other] = reach, link[arc], node
+                if not queued[other]:
+                    queue[back], queued[other] = other, True
+                    back = back + 1 if back + 1 < len(queue) else 0
 
 
 @kernel
-def _dijkstra(tail: Ints, head: Ints, lengths: Floats, demand: Floats, paths: ShortestPaths) -> None:
-    nodes = len(demand)
-    first, following = np.zeros(nodes, np.int64), np.zeros(len(tail) * 2 + 2, np.int64)
-    for link in range(len(tail)):  # chain the half-links at each node, counting from 2 so that 0 ends a chain
-        following[2 * link + 2], first[tail[link]] = first[tail[link]], 2 * link + 2
-        following[2 * link + 3], first[head[link]] = first[head[link]], 2 * link + 3
-    order, via, beyond = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64), np.zeros(nodes)
+def find_distances(graph: Graph, lengths: Floats, origin: int, distance: Floats) -> None:
+    """`grow_tree`, for Python to call. A link of infinite length is never taken."""
+    grow_tree(graph, lengths, origin, distance)
 
-    for origin in range(nodes):
-        sent = 0.0
-        for node in range(nodes):
-            beyond[node] = demand[origin, node] if node > origin else 0.0
-            sent += beyond[node]
-        if sent == 0:
-            continue
-        distance, previous = paths.distance[origin], paths.previous[origin]
-        distance[origin], settled = 0.0, 0
-        heap = [(0.0, origin)]
-        while heap:
-            reach, node = heappop(heap)
-            if reach > distance[node]:
-                continue
-            order[settled] = node
-            settled += 1
-            half = first[node]
-            while half:
-                link = half // 2 - 1
-                other = tail[link] if half % 2 else head[link]
-                if reach + lengths[link] < distance[other]:
-                    distance[other], previous[other], via[other] = reach + lengths[link], node, link
-                    heappush(heap, (distance[other], other))
-                half = following[half]
-        for place in range(settled - 1, 0, -1):
-            node = order[place]
-            paths.flows[via[node]] += beyond[node]
-            beyond[previous[node]] += beyond[node]
+
+def distances_from(graph: Graph, lengths: Floats, origins: Ints) -> Floats:
+    """A row of distances for each origin."""
+    found = np.empty((len(origins), len(graph.queued)))
+    for row, origin in zip(found, origins.tolist(), strict=True):
+        find_distances(graph, lengths, origin, row)
+    return found
+
+
+def shortest_path(graph: Graph, lengths: Floats, source: int, target: int) -> list[int]:
+    """The links of a shortest path, from the target back; none if there is no path."""
+    distance = np.empty(len(graph.queued))
+    find_distances(graph, lengths, source, distance)
+    links, node = [], target
+    while node != source and distance[target] < np.inf:
+        links.append(int(graph.via[node]))
+        node = graph.previous[node]
+    return links
