@@ -19,6 +19,8 @@ from netdesign_solvers.modelling.comparison import compare
 from netdesign_solvers.modelling.compiler import compile_model
 from netdesign_solvers.modelling.edit import Edit
 
+#: From this many columns and rows on, building the objective only to add to it takes a noticeable time.
+LARGE = 100_000
 # What a model remembers of its making: the problem and formulation, and a checksum of each part of the data.
 _BUILT_FROM, _CHECKSUMS = "netdesign_formulation", "netdesign_checksums"
 
@@ -62,9 +64,10 @@ def build(instance: Instance, formulation: Formulation[Any]) -> Any:
     """The unedited model. It is lazy unless the steps are a user's, which may do anything with a model."""
     if not any(formulation is own for own in get_problem(instance.problem).formulations):
         return _built_at_once(instance, formulation, formulation.steps)
+    name, large = instance.name or instance.problem, formulation.size(instance) > LARGE
     try:
         with PauseGC():
-            model = lazy_model(instance.name or instance.problem, formulation.steps, instance)
+            model = lazy_model(name, formulation.steps, instance, large=large)
     except CannotWait:
         return _built_at_once(instance, formulation, formulation.steps)
     setattr(model, _BUILT_FROM, (instance.problem, formulation.name))
@@ -115,12 +118,10 @@ def edit_of(instance: Instance, formulation: Formulation[Any], model: Any, edit:
 def store(values: Values, model: Any) -> None:
     """Set the variables of these names, but for fixed ones: 0 where no value is given. It builds none."""
     plan = plan_of(model)
-    unbuilt = (
-        {part.name: part for part in plan.variables() if part.in_place and not part.whole} if plan else {}
-    )
+    parts = {part.name: part for part in plan.variables() if part.intact} if plan else {}
     for name, entries in values.items():
-        if name in unbuilt:
-            unbuilt[name].store(entries)
+        if name in parts:
+            parts[name].store(entries)
         elif (component := model.find_component(name)) is not None:
             for index, variable in component.items():
                 if not variable.fixed:

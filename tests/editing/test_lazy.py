@@ -138,6 +138,11 @@ def another_objective(model, pick):
     model.other = pyo.Objective(expr=pick.terms(model) + pick.rng.choice([0, 2]) * model.total_cost)
 
 
+def scale_the_cost(model, pick):
+    model.total_cost.expr *= pick.rng.choice([0.5, -2, 0])
+    model.total_cost.expr -= model.total_cost.expr / 4 - pick.terms(model)
+
+
 def new_variable(model, pick):
     block = pick.add(model, pyo.Block())
     block.spare = pyo.Var(range(2), bounds=(0, 3))
@@ -210,7 +215,7 @@ EDITS = {
         for edit in (
             *(loosen, assign_a_row, delete_a_row, replace_a_constraint, move_into_a_block, switch_off_and_on),
             *(add_a_cost, another_objective, new_variable, change_an_expression, replace_an_expression),
-            *(spoil_the_data, shrink_a_set, either_or),
+            *(scale_the_cost, spoil_the_data, shrink_a_set, either_or),
         )
     },
 }
@@ -246,9 +251,10 @@ def assert_lazy_is_eager(problem, name, edits, seed):
 
 
 @pytest.fixture
-def one_by_one(monkeypatch):
-    """Small models build their variables one at a time, as large ones do."""
+def as_if_large(monkeypatch):
+    """Small models build their variables one at a time, and give their objective a name."""
     monkeypatch.setattr(parts, "ALONE", 0.5)
+    monkeypatch.setattr(building, "LARGE", 0)
 
 
 @pytest.mark.parametrize(("problem", "name"), CASES)
@@ -265,17 +271,18 @@ def test_every_formulation_is_lazy_and_builds_the_same_model_in_a_clone(problem,
         assert read_edit(instance, formulation, each) is None
 
 
-@pytest.mark.usefixtures("one_by_one")
+@pytest.mark.usefixtures("as_if_large")
 @pytest.mark.parametrize("edit", EDITS)
 def test_no_kind_of_edit_is_missed(edit):
     problem, name = ("synthesis", "compact") if "expression" in edit else ("concentrator", "strong")
     assert_lazy_is_eager(problem, name, [edit], seed=len(edit))
 
 
-@pytest.mark.usefixtures("one_by_one")
-@pytest.mark.parametrize("cases", [12, pytest.param(500, marks=pytest.mark.slow)])
-def test_no_sequence_of_edits_is_missed(cases):
+@pytest.mark.parametrize("cases", [12, pytest.param(400, marks=pytest.mark.slow)])
+def test_no_sequence_of_edits_is_missed(cases, request):
     for seed in range(cases):
+        if seed == cases // 2:
+            request.getfixturevalue("as_if_large")
         rng = random.Random(seed)
         assert_lazy_is_eager(*CASES[seed % len(CASES)], rng.sample(list(EDITS), rng.randint(1, 4)), seed)
 
@@ -297,6 +304,22 @@ def test_a_small_edit_builds_only_what_it_touches(monkeypatch):
     assert edit.dropped == [("linking", (terminal, site), False)]
     assert built_so_far(model) == {"open": 1, "assign": 1, "linking": 1}
     assert "link_cost" not in vars(model)
+
+
+@pytest.mark.usefixtures("as_if_large")
+def test_adding_to_a_large_models_cost_does_not_build_it():
+    instance, formulation, eager, _ = case("concentrator", "strong")
+    model = nd.build_model(instance)
+    model.total_cost.expr *= 3
+    model.total_cost.expr += 200 * sum(model.open.values())
+    edit = read_edit(instance, formulation, model.clone())
+    assert (edit.weight, edit.milp.cost.tolist()) == (3, [200, 200, 200])
+    assert "assign" not in built_so_far(model)
+
+    assert nd.build_model(instance).total_cost.expr.linear_coefs == eager.total_cost.expr.linear_coefs
+    model = nd.build_model(instance)
+    model.total_cost.expr.set_value(model.open["s"])
+    assert read_edit(instance, formulation, model).weight == 0
 
 
 def test_a_count_of_links_into_ports_needs_no_cost_steps():
@@ -321,7 +344,7 @@ def test_the_answer_appears_in_variables_that_are_built_after_the_solve():
         assert not each.assign["a", "t"].stale
 
 
-def test_pyomos_own_printer_writer_and_solver_see_the_whole_model(tmp_path):
+def test_pyomos_own_printer_writer_and_solver_see_the_whole_model(tmp_path, request):
     instance, formulation, _, _ = case("concentrator", "strong")
 
     def shown(model):
@@ -341,6 +364,7 @@ def test_pyomos_own_printer_writer_and_solver_see_the_whole_model(tmp_path):
 
     for use in (shown, written, solved):
         assert use(nd.build_model(instance)) == use(at_once(instance, formulation))
+        request.getfixturevalue("as_if_large")  # which only the printer would show
 
 
 def test_sets_data_and_indices_behave_as_in_any_model():

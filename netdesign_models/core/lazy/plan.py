@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.constraint import AbstractScalarConstraint, IndexedConstraint
 from pyomo.core.base.expression import IndexedExpression
 from pyomo.core.base.objective import AbstractScalarObjective
-from pyomo.core.base.set import AbstractOrderedScalarSet
+from pyomo.core.base.set import AbstractOrderedScalarSet, OrderedScalarSet
 from pyomo.core.base.var import IndexedVar
 
 from netdesign_models.core.lazy import shells
@@ -16,13 +16,14 @@ from netdesign_models.core.lazy.pairs import Pairs
 from netdesign_models.core.lazy.parts import Expressions, Part, Scalar, Variables
 from netdesign_models.core.lazy.script import Script, Stage
 
-_PLAN = "_netdesign_plan"
+_PLAN, _NAMED_COST = "_netdesign_plan", "unedited_cost"
 _KINDS: dict[type, tuple[type[Part], type]] = {
     IndexedVar: (Variables, shells.LazyVar),
     IndexedConstraint: (Expressions, shells.LazyConstraint),
     IndexedExpression: (Expressions, shells.LazyExpression),
     AbstractScalarConstraint: (Scalar, shells.LazyScalarConstraint),
     AbstractScalarObjective: (Scalar, shells.LazyObjective),
+    shells.NamedCost: (Scalar, shells.LazyNamedCost),
 }
 
 
@@ -58,9 +59,9 @@ class LazyModel(pyo.ConcreteModel):  # type: ignore[misc]
         return object.__reduce_ex__(self, protocol)
 
 
-def lazy_model(name: str, steps: Iterable[Callable[[Any, Any], None]], instance: Any) -> Any:
+def lazy_model(name: str, steps: Iterable[Callable[[Any, Any], None]], instance: Any, *, large: bool) -> Any:
     """A model with all that the steps declare, and as little as can be of it built."""
-    plan = Plan(LazyModel(name=name))
+    plan = Plan(LazyModel(name=name), large)
     for step in steps:
         plan.run(step, instance)
     plan.hand_over()
@@ -76,8 +77,8 @@ def plan_of(model: Any) -> "Plan | None":
 class Plan:
     """The parts of one model. A clone of the model has a plan of its own."""
 
-    def __init__(self, model: Any) -> None:
-        self.model = model
+    def __init__(self, model: Any, large: bool) -> None:
+        self.model, self.large = model, large
         self.parts: dict[str, Part] = {}
         self.sets: list[Any] = []
         self.components: dict[str, Any] = {}  # as rules see them
@@ -87,6 +88,11 @@ class Plan:
     def script(self) -> Script:
         """What this model's rules take as their model."""
         return self.stage.show(self.components)
+
+    @property
+    def named_cost(self) -> Any:
+        """The expression that a large model's objective was built to be, or None."""
+        return self.components.get(_NAMED_COST)
 
     def variables(self) -> list[Variables]:
         return [part for part in self.parts.values() if isinstance(part, Variables)]
@@ -125,7 +131,8 @@ class Plan:
                 self.stage.original(name)
             for name in list(self.owed):
                 getattr(self.model, name)
-            for guarded in self.sets:
+            while self.sets:
+                guarded = self.sets.pop()
                 guarded.settle()
                 shells.unmask(guarded)
                 del guarded._plan
@@ -138,12 +145,16 @@ class Plan:
         if component.ctype is pyo.Set:
             self._declare_set(name, component)
             return
+        if component.ctype is pyo.Objective and self.large:
+            self._declare(_NAMED_COST, shells.NamedCost(rule=component._rule))
+            component = pyo.Objective(rule=lambda model: getattr(model, _NAMED_COST))
         kind, shell = _KINDS[type(component)]
         component._constructed = True
         self.model.add_component(name, component)
         part = self.parts[name] = kind(self, component, _take_rule(component))
         component._part, component.__class__ = part, shell
-        self.components[name] = part if kind is Variables or component.ctype is pyo.Expression else component
+        self.sets += [each for each in component._anonymous_sets or () if type(each) is OrderedScalarSet]
+        self.components[name] = part if shell in (shells.LazyVar, shells.LazyExpression) else component
 
     def _declare_set(self, name: str, component: Any) -> None:
         source = component._init_values._init

@@ -49,9 +49,7 @@ class Stage:
 
     def copy_of(self, name: str) -> Any:
         """The data of that name for a user to keep, and to change."""
-        if name not in self.data:
-            return self.deferred[name]()
-        data = copy(self.data[name])
+        data = copy(self.data[name] if name in self.data else self.deferred[name]())
         if isinstance(data, dict) and isinstance(next(iter(data.values()), None), list | dict | set):
             return {key: copy(value) for key, value in data.items()}
         return data

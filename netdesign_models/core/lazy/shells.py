@@ -8,11 +8,12 @@ the plain Pyomo class again. Only a single member, asked for by its index, is bu
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 from pyomo.core.base.component import Component
 from pyomo.core.base.constraint import IndexedConstraint, ScalarConstraint
-from pyomo.core.base.expression import IndexedExpression
+from pyomo.core.base.expression import IndexedExpression, ScalarExpression
 from pyomo.core.base.indexed_component import IndexedComponent, normalize_index
 from pyomo.core.base.objective import ScalarObjective
 from pyomo.core.base.set import OrderedScalarSet
@@ -103,6 +104,20 @@ class LazyScalarConstraint(Shell, ScalarConstraint):  # type: ignore[misc]
 
 
 class LazyObjective(Shell, ScalarObjective):  # type: ignore[misc]
+    _arg = _trap("_arg")
+
+
+class NamedCost(ScalarExpression):  # type: ignore[misc]
+    """A large model's objective under a name, so that `total_cost.expr += ...` need not build it."""
+
+    __iadd__, __imul__ = ScalarExpression.__add__, ScalarExpression.__mul__
+    __itruediv__ = ScalarExpression.__truediv__
+    constant = property(attrgetter("expr.constant"))
+    linear_coefs = property(attrgetter("expr.linear_coefs"))
+    linear_vars = property(attrgetter("expr.linear_vars"))
+
+
+class LazyNamedCost(Shell, NamedCost):
     _arg = _trap("_arg")
 
 

@@ -1,5 +1,6 @@
 """The edit of a lazy model, read from the parts that were touched or added. The others are as built."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ from netdesign_solvers.modelling.compiler import (
 from netdesign_solvers.modelling.edit import Edit
 from netdesign_solvers.modelling.linear import LinearRows
 
-#: A new objective with fewer terms than this share of a large model's size cannot restate the built one.
-FEW_TERMS, LARGE = 0.01, 100_000
+#: A new objective with fewer terms than this share of a large model's size hardly restates the built one.
+FEW_TERMS = 0.01
 
 
 def traceable(plan: Plan) -> bool:
@@ -73,8 +74,12 @@ def _changed_objective(plan: Plan, size: int) -> tuple[LinearRows, LinearRows, i
     (built,), old_cost = plan.expressions(pyo.Objective), LinearRows()
     if _still_minimized(plan.model, built):
         return old_cost, LinearRows(), 1, None
-    new_cost, sign = read_objective(plan.model)
-    if size > LARGE and not built.whole and len(new_cost.variables) < FEW_TERMS * size:
+    new_cost, sign = read_objective(plan.model, plan.named_cost)
+    if 0 < new_cost.weight < math.inf:
+        return old_cost, new_cost, sign, new_cost.weight
+    if new_cost.weight:  # an edit's weight is never negative
+        new_cost, sign = read_objective(plan.model)
+    if plan.large and len(new_cost.variables) < FEW_TERMS * size:
         return old_cost, new_cost, sign, 0.0
     built.complete()
     old_cost.add_objective(built.name, built.originals[None], 1)

@@ -86,13 +86,13 @@ def add_constraints(model: Any, rows: LinearRows, *, but: Collection[int] = ()) 
                 rows.add_constraints(row.parent_component().name, [(row.index(), row.expr)])
 
 
-def read_objective(model: Any) -> tuple[LinearRows, int]:
+def read_objective(model: Any, symbol: Any = None) -> tuple[LinearRows, int]:
     """The objective as one to minimize, and -1 if that took negating it."""
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         names = ", ".join(objective.name for objective in objectives) or "none"
         raise InputError(f"the model needs exactly one active objective; it has {names}")
-    row, sign = LinearRows(), 1 if objectives[0].is_minimizing() else -1
+    row, sign = LinearRows(symbol), 1 if objectives[0].is_minimizing() else -1
     row.add_objective(objectives[0].name, objectives[0], sign)
     return row, sign
 

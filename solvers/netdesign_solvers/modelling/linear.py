@@ -38,10 +38,12 @@ class LinearRows:
     """Rows `lower <= values @ variables <= upper`, one after another. A variable may appear twice in one.
 
     A fixed variable stays a variable, so that a row reads the same before and after one is fixed. It counts
-    as a number only where the row would not be linear otherwise.
+    as a number only where the row would not be linear otherwise. A named expression that is given as `symbol`
+    is not read: its factors add up to `weight`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, symbol: Any = None) -> None:
+        self.symbol, self.weight = symbol, 0.0
         self.keys: list[RowKey] = []
         self.starts = [0]
         self.variables: list[Any] = []
@@ -107,7 +109,11 @@ class LinearRows:
                             values.append(factor * (value if value.__class__ is float else _number(value)))
                         else:
                             pending.append((term, factor))
-                elif node is not None and node.is_variable_type():
+                elif node is None:
+                    raise _Unreadable("{row} uses a named expression that is empty")
+                elif node is self.symbol:
+                    self.weight += factor
+                elif node.is_variable_type():
                     variables.append(node)
                     values.append(factor)
                 else:
@@ -125,8 +131,6 @@ class LinearRows:
 
 def _opened(node: Any, factor: float) -> Pending:
     """An expression as a sum of simpler ones."""
-    if node is None:
-        raise _Unreadable("{row} uses a named expression that is empty")
     if isinstance(node, SumExpression) or node.is_named_expression_type():
         return [(term, factor) for term in node.args]
     if isinstance(node, NegationExpression):
