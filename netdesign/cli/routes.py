@@ -22,6 +22,12 @@ def command(
     period: Annotated[
         int | None, typer.Option("--period", metavar="N", help="From 1. By default each row shows its worst.")
     ] = None,
+    failure: Annotated[
+        str | None,
+        typer.Option(
+            "--failure", metavar="ID", help="Show the new routing after this link, node or risk group fails."
+        ),
+    ] = None,
     as_json: options.JsonOption = False,
     reader: dict[str, Any],
 ) -> None:
@@ -34,10 +40,12 @@ def command(
     from netdesign.results.text import table_text
 
     routes = route(backbone, result)
-    if demand is None:
-        tables = {"loads": routes.loads(period), "failures": routes.failures(period)}
+    if demand is not None:
+        tables = {"paths": routes.paths(*demand, period, failure)}
+    elif failure is not None:
+        tables = {"loads": routes.loads(period, failure)}
     else:
-        tables = {"paths": routes.paths(*demand, period)}
+        tables = {"loads": routes.loads(period), "failures": routes.failures(period)}
     if as_json:
         print(json.dumps(tables, indent=1, allow_nan=False))
         return

@@ -33,6 +33,7 @@ def generate(
     failures: str = "links",
     max_hops: int | None = None,
     risk_groups: int = 0,
+    restoration: float = 0,
 ) -> BackboneInstance:
     """Nodes over a square, a ring through them and short chords, SDH equipment, and traffic for every pair.
 
@@ -60,6 +61,7 @@ def generate(
         "routing": routing,
         "diversification": diversification,
         "failures": failures,
+        "restoration": restoration,
         "nodes": [{"id": name, "x": x, "y": y} for name, (x, y) in zip(names, places.tolist(), strict=True)],
         "links": [
             {"id": f"l{row + 1}", "source": names[a], "target": names[b], "length": round(distance[a, b])}

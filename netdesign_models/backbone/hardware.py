@@ -75,20 +75,22 @@ def one_design(model: Model, instance: BackboneInstance) -> None:
 
 def switching(model: Model, instance: BackboneInstance) -> None:
     """(4): a node switches all the capacity that is built on its links."""
-    unit = traffic_unit(instance)
 
     @model.Constraint(model.nodes if instance.node_designs else [])
     def switching(model: Model, node: str) -> Any:
-        links = model.links_at[node]
-        most = sum(max((design.capacity for design in model.designs_on[link]), default=0) for link in links)
-        switched = [
-            design.capacity / unit * chosen for link in links for design, chosen in _options(model, link)
-        ]
-        offered = [
-            min(design.capacity, most) / unit * model.node_design[node, design.id]
-            for design in model.designs_at[node]
-        ]
-        return require(sum(switched) <= sum(offered))
+        links, chassis = model.links_at[node], model.designs_at[node]
+        sizes = [max((design.capacity for design in model.designs_on[link]), default=0) for link in links]
+        # A link design that is too large for every limited node design need not count for more than this.
+        limits = [design.capacity for design in chassis if design.capacity < sum(sizes)]
+        ceiling = max(2 * max(limits, default=0), instance.most_load) or math.inf
+        most = sum(min(size, ceiling) for size in sizes)
+        switched = sum(
+            min(design.capacity, ceiling) * chosen
+            for link in links
+            for design, chosen in _options(model, link)
+        )
+        offered = sum(min(design.capacity, most) * model.node_design[node, design.id] for design in chassis)
+        return require(switched <= offered)
 
 
 def slots(model: Model, instance: BackboneInstance) -> None:
@@ -148,12 +150,6 @@ def equipped(model: Model, instance: BackboneInstance) -> None:
     @model.Constraint([node for node in nodes if instance.needs_equipment[instance.node_index[node]]])
     def equipped(model: Model, node: str) -> Any:
         return require(_equipped(model, node) >= 1)
-
-
-def traffic_unit(instance: BackboneInstance) -> float:
-    """What rows of traffic are divided by: 1, unless the user's unit would defeat the solver's tolerances."""
-    load = instance.most_load
-    return 1.0 if load == 0 or 1 <= load <= 1e6 else float(10.0 ** (round(math.log10(load)) - 3))
 
 
 def _options(model: Model, link: str) -> list[tuple[LinkDesign, Any]]:

@@ -8,13 +8,18 @@ from functools import cached_property
 
 import numpy as np
 
+from netdesign_models.backbone.failures import Failure, OperatingState
 from netdesign_models.backbone.schema import SCHEMA as SCHEMA
 from netdesign_models.core.arrays import Bools, Floats, Ints, all_whole
 from netdesign_models.core.errors import InputError, InputWarning
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.places import great_circle
 from netdesign_models.core.tables import Tables
+from netdesign_models.core.tolerances import FLOW_TOLERANCE
 
+ROUTING_TOLERANCE = FLOW_TOLERANCE / 10
+"""The share by which a load may pass its capacity: for the checker, the models and the bounds alike."""
+LEAST_SURVIVING = 0.2  # of a demand; beside a smaller share, the tolerance on shares would not be small
 DOMINANT_CANDIDATES = 256  # only this many of the heaviest periods are tried as dominating another
 
 
@@ -50,29 +55,23 @@ class LinkDesign:
     interfaces: dict[str, int]
 
 
-@dataclass(frozen=True)
-class Failure:
-    """What is out of service at one time. A demand that ends at a failed node is beyond protection."""
-
-    kind: str  # "link", "node" or "risk group"
-    id: str
-    links: frozenset[int]  # with those of the failed nodes
-    nodes: frozenset[int] = frozenset()
-
-
 class BackboneInstance(Instance):
     """Nodes, candidate links, equipment, and `traffic[period, demand]`.
 
     Rows of the demands table that agree in their pair and their rules make one demand, and demands with no
     traffic in any period are left out. Periods count from 0 here, and from 1 wherever a user sees them.
+
+    A channel is what has a capacity of its own: a link, or one direction of a bidirected link. The channels
+    are the links in their order, and then the reverse directions.
     """
 
     schema = SCHEMA
 
     def __init__(self, data: Tables) -> None:
         super().__init__(data)
-        if data.settings["link_model"] != "undirected" or data.settings["restoration"]:
-            raise InputError("only the link_model undirected and a restoration of 0 can be solved so far")
+        self.link_model: str = data.settings["link_model"]
+        self.directed = self.link_model != "undirected"  # whether demands and channels are one-way
+        self.restoration: float = data.settings["restoration"]
         self.static: bool = data.settings["routing"] == "static"
         self.nodes_fail: bool = data.settings["failures"] == "nodes"
         self.nodes: list[str] = data["nodes"]["id"]
@@ -80,6 +79,9 @@ class BackboneInstance(Instance):
         self.links: list[str] = data["links"]["id"]
         self.link_index = {link: index for index, link in enumerate(self.links)}
         self.link_ends = self._ends("links")
+        reverse = [self.link_ends[:, ::-1]] if self.link_model == "bidirected" else []
+        self.channel_ends: Ints = np.concatenate([self.link_ends, *reverse])
+        self.channel_link: Ints = np.tile(np.arange(len(self.links)), 1 + len(reverse))
         self.installed: Floats = data["links"]["installed"]
         self.setup_cost: Floats = data["links"]["setup_cost"]
         self.installed_cost = math.fsum(data["links"]["installed_cost"])
@@ -159,7 +161,8 @@ class BackboneInstance(Instance):
         hops = np.where(table["max_hops"] < len(self.nodes) - 1, table["max_hops"], np.inf)
         merged: dict[tuple[int, int, float, float], list[int]] = {}
         for row in np.flatnonzero(values.any(axis=1)).tolist():
-            merged.setdefault((min(pairs[row]), max(pairs[row]), share[row], hops[row]), []).append(row)
+            one, other = pairs[row] if self.directed else sorted(pairs[row])
+            merged.setdefault((one, other, share[row], hops[row]), []).append(row)
         first = [rows[0] for rows in merged.values()]
         self.demand_ends: Ints = pairs[first]
         self.diversification: Floats = share[first]
@@ -170,11 +173,11 @@ class BackboneInstance(Instance):
 
     @cached_property
     def demands(self) -> list[str]:
-        """A name for each demand: `A - B`, and `A - B #2` for a second one with other rules."""
+        """Names: `A - B`, or `A > B` if one-way, and `A - B #2` for a second demand with other rules."""
         seen: Counter[str] = Counter()
-        names = []
+        names, joint = [], ">" if self.directed else "-"
         for source, target in self.demand_ends.tolist():
-            name = f"{self.nodes[source]} - {self.nodes[target]}"
+            name = f"{self.nodes[source]} {joint} {self.nodes[target]}"
             seen[name] += 1
             names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
         return names
@@ -187,6 +190,16 @@ class BackboneInstance(Instance):
             for node in pair:
                 links[node].append(link)
         return links
+
+    @cached_property
+    def leaving(self) -> list[list[tuple[int, int]]]:
+        """For each node, the channels by which traffic can leave it, each with the node that it reaches."""
+        ways: list[list[tuple[int, int]]] = [[] for _ in self.nodes]
+        for channel, (tail, head) in enumerate(self.channel_ends.tolist()):
+            ways[tail].append((channel, head))
+            if not self.directed:
+                ways[head].append((channel, tail))
+        return ways
 
     @cached_property
     def risk_groups(self) -> list[Failure]:
@@ -208,7 +221,7 @@ class BackboneInstance(Instance):
 
     @cached_property
     def failures(self) -> list[Failure]:
-        """What diversification guards against: each link, then each node if nodes fail, then each group."""
+        """What a design is guarded against: each link, then each node if nodes fail, then each group."""
         links = [Failure("link", name, frozenset([link])) for link, name in enumerate(self.links)]
         return links + (self.node_failures if self.nodes_fail else []) + self.risk_groups
 
@@ -220,6 +233,37 @@ class BackboneInstance(Instance):
             for link in failure.links:
                 found[link].append(position)
         return found
+
+    @cached_property
+    def normal(self) -> OperatingState:
+        alive, share = np.ones(len(self.links), np.bool_), np.ones(len(self.demands))
+        return OperatingState(None, alive, share, self.diversification)
+
+    def after(self, failure: Failure) -> OperatingState:
+        """The restoration's share of each demand is routed anew, with no diversification."""
+        alive = ~np.isin(np.arange(len(self.links)), list(failure.links))
+        spared = ~np.isin(self.demand_ends, list(failure.nodes)).any(axis=1)
+        return OperatingState(
+            failure, alive, np.where(spared, self.restoration, 0.0), np.ones(len(self.demands))
+        )
+
+    def surviving(self, failure: Failure) -> OperatingState:
+        """What the diversification leaves of the normal routing. It asks nothing new, but helps a bound."""
+        spared = ~np.isin(self.demand_ends, list(failure.nodes)).any(axis=1)
+        share = (1 - self.diversification) * spared
+        share *= share >= LEAST_SURVIVING
+        limit = self.diversification / np.maximum(share, self.diversification)
+        return OperatingState(failure, self.after(failure).alive, share, limit)
+
+    @cached_property
+    def states(self) -> list[OperatingState]:
+        """The normal state, then one for each failure unless the diversification already restores enough."""
+        needed = bool((self.restoration > 1 - self.diversification).any())
+        return [self.normal, *(self.after(failure) for failure in self.failures if needed)]
+
+    def states_of(self, capacity: Floats) -> list[OperatingState]:
+        """Those that a design must be tested in: a failure of unbuilt links changes nothing."""
+        return [state for state in self.states if state.failure is None or capacity[~state.alive].any()]
 
     @cached_property
     def dominated_by(self) -> Ints:
@@ -246,8 +290,8 @@ class BackboneInstance(Instance):
 
     @cached_property
     def most_load(self) -> float:
-        """No link carries more than this in any period."""
-        return float((self.traffic @ self.diversification).max())
+        """No link carries more than this in any period or state."""
+        return float((self.traffic @ np.maximum(self.diversification, self.restoration)).max())
 
     @cached_property
     def largest_capacity(self) -> Floats:
@@ -260,11 +304,25 @@ class BackboneInstance(Instance):
     @cached_property
     def needs_equipment(self) -> Bools:
         """The nodes at which every design builds a link: installed capacity cannot take their traffic."""
-        needy = np.zeros(len(self.nodes), np.bool_)
-        for node, links in enumerate(self.links_at):
-            own = self.traffic[:, (self.demand_ends == node).any(axis=1)].sum(axis=1).max()
-            needy[node] = own > self.installed[links].sum() * (1 + 1e-6)
-        return needy
+        own, installed = self.own_traffic(np.ones(len(self.demands))), self.around(self.installed)
+        return np.asarray((own.max(axis=1) > installed * (1 + FLOW_TOLERANCE)).any(axis=0))
+
+    def own_traffic(self, share: Floats) -> Floats:
+        """By direction, period and node: what leaves the node and what arrives, together if undirected."""
+        own = np.zeros((2, len(self.nodes), len(self.traffic)))
+        for end in range(2):
+            np.add.at(own[end], self.demand_ends[:, end], (self.traffic * share).T)
+        return (own if self.directed else own.sum(axis=0, keepdims=True)).transpose(0, 2, 1)
+
+    def around(self, capacity: Floats) -> Floats:
+        """By direction and node, as `own_traffic`: the capacity of the node's channels."""
+        of_channel = capacity[self.channel_link]
+        total = np.array([np.bincount(ends, of_channel, len(self.nodes)) for ends in self.channel_ends.T])
+        return np.asarray(total if self.directed else total.sum(axis=0, keepdims=True), float)
+
+    def by_link(self, by_channel: Floats) -> Floats:
+        """The sum over each link's channels."""
+        return np.asarray(np.bincount(self.channel_link, by_channel), float)
 
     def link_cost(self, link: int, design: LinkDesign) -> float:
         """The price of a design on a link, with the link's set-up cost but not the modules at its ends."""

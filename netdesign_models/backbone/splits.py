@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
+from netdesign_models.backbone.failures import OperatingState
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.core.arrays import Bools
 from netdesign_models.core.errors import SolverError
 from netdesign_models.core.highs import Options, checked, new_highs
 
 NEGLIGIBLE = 1e-9  # a share of a demand
+EMPTY = 1e-12  # a flow that is only rounding
 UNROUTED_PRICE = 1e5  # where no link is longer than 1
 
 LP_OPTIONS: Options = {
@@ -29,7 +31,7 @@ LP_OPTIONS: Options = {
 }
 
 Path = tuple[int, ...]
-"""Links, from a demand's source to its target."""
+"""Channels, from a demand's source to its target."""
 
 
 class Split(NamedTuple):
@@ -41,7 +43,7 @@ class Split(NamedTuple):
 
     def length(self, lengths: Sequence[float]) -> float:
         """The mean length of its paths."""
-        return sum(share * lengths[link] for path, share in self.parts() for link in path)
+        return sum(share * lengths[channel] for path, share in self.parts() for channel in path)
 
     def parts(self) -> Iterator[tuple[Path, float]]:
         return zip(self.paths, self.shares, strict=True)
@@ -64,22 +66,22 @@ def solve_lp(highs: Any) -> Any:
 
 
 class Splitter:
-    """Finds splits over the `usable` links of an instance."""
+    """Finds splits over the `usable` links of an instance. Lengths are by channel."""
 
-    def __init__(self, instance: BackboneInstance, usable: Bools) -> None:
-        self.instance = instance
-        self._ends: list[list[int]] = instance.link_ends.tolist()
-        self._neighbours = [
-            [(link, sum(self._ends[link]) - node) for link in links if usable[link]]
-            for node, links in enumerate(instance.links_at)
-        ]
+    def __init__(self, instance: BackboneInstance, state: OperatingState, usable: Bools) -> None:
+        self.instance, self.state = instance, state
+        self._ends: list[list[int]] = instance.channel_ends.tolist()
+        self._link: list[int] = instance.channel_link.tolist()
+        self._neighbours = [[way for way in ways if usable[self._link[way[0]]]] for ways in instance.leaving]
+        self._tree_lengths: Sequence[float] = ()
+        self._trees: dict[int, dict[int, int]] = {}  # by source and node: the channel that reaches it
         # The flow network. Where nodes fail, each becomes an entry, an exit, and an arc between the two.
         count = len(instance.nodes)
         self._exit = count if instance.nodes_fail else 0
         arcs = [
-            (node + self._exit, other, link)
+            (node + self._exit, other, channel)
             for node, neighbours in enumerate(self._neighbours)
-            for link, other in neighbours
+            for channel, other in neighbours
         ]
         arcs += [(node, node + count, -1) for node in range(self._exit)]
         self._arcs = arcs
@@ -89,16 +91,37 @@ class Splitter:
 
     def cheapest(self, demand: int, lengths: Sequence[float]) -> Split | None:
         """A split of least mean length, or None if the demand has no admissible split at all."""
-        split = self._by_flow(demand, lengths)
+        whole = self.state.diversification[demand] >= 1
+        split = self._by_tree(demand, lengths) if whole else self._by_flow(demand, lengths)
         if split is None or self._admissible(split):
             return split
         return self._by_paths(split, lengths)
+
+    def _by_tree(self, demand: int, lengths: Sequence[float]) -> Split | None:
+        """A shortest path. Demands from one source share a search, while `lengths` is the same object."""
+        source, node = self.instance.demand_ends[demand].tolist()
+        if lengths is not self._tree_lengths:
+            self._tree_lengths, self._trees = lengths, {}
+        if source not in self._trees:
+            self._trees[source] = tree = {}
+            queue = [(0.0, 0, source, -1)]
+            while queue:
+                distance, hops, here, channel = heapq.heappop(queue)
+                if here not in tree:
+                    tree[here] = channel
+                    for onward, other in self._neighbours[here]:
+                        heapq.heappush(queue, (distance + lengths[onward], hops + 1, other, onward))
+        tree, path = self._trees[source], []
+        while node != source and node in tree:
+            path.append(tree[node])
+            node = sum(self._ends[path[-1]]) - node
+        return Split(demand, (tuple(path[::-1]),), (1.0,)) if path else None
 
     def _by_flow(self, demand: int, lengths: Sequence[float]) -> Split | None:
         """Successive shortest paths, with the diversification as every arc's capacity."""
         source, target = self.instance.demand_ends[demand].tolist()
         source += self._exit
-        limit = float(self.instance.diversification[demand])
+        limit = float(self.state.diversification[demand])
         flow: dict[int, float] = defaultdict(float)
         potential = [0.0] * len(self._leaving)
         left = 1.0
@@ -122,10 +145,10 @@ class Splitter:
         potential: list[float],
     ) -> list[tuple[int, int]] | None:
         """Dijkstra's method on the residual network. It gives (arc, direction) pairs, and new potentials."""
-        arcs, full = self._arcs, {arc for arc, share in flow.items() if share > limit - 1e-12}
+        arcs, full = self._arcs, {arc for arc, share in flow.items() if share > limit - EMPTY}
         backward = defaultdict(list)
         for arc, share in flow.items():
-            if share > 1e-12:
+            if share > EMPTY:
                 backward[arcs[arc][1]].append(arc)
         distance = [math.inf] * len(potential)
         reached_by: dict[int, tuple[int, int]] = {}
@@ -140,11 +163,11 @@ class Splitter:
             here += potential[node]
             for sign, candidates in ((1, self._leaving[node]), (-1, backward.get(node, ()))):
                 for arc in candidates:
-                    tail, head, link = arcs[arc]
+                    tail, head, channel = arcs[arc]
                     other = head if sign > 0 else tail
                     if other in settled or (sign > 0 and arc in full):
                         continue
-                    there = here - potential[other] + (sign * lengths[link] if link >= 0 else 0.0)
+                    there = here - potential[other] + (sign * lengths[channel] if channel >= 0 else 0.0)
                     if there < distance[other]:
                         distance[other], reached_by[other] = there, (arc, sign)
                         heapq.heappush(queue, (there, other))
@@ -162,7 +185,7 @@ class Splitter:
     def _as_paths(self, demand: int, source: int, target: int, flow: dict[int, float]) -> Split:
         """Peel paths off a flow, after cancelling the cycles that links of no length allow."""
         arcs = self._arcs
-        while cycle := self._cycle({arc for arc, share in flow.items() if share > 1e-12}):
+        while cycle := self._cycle({arc for arc, share in flow.items() if share > EMPTY}):
             share = min(flow[arc] for arc in cycle)
             for arc in cycle:
                 flow[arc] -= share
@@ -198,7 +221,7 @@ class Splitter:
 
     def _failures_on(self, demand: int, path: Path) -> list[int]:
         instance, ends = self.instance, self.instance.demand_ends[demand].tolist()
-        touched = {failure for link in path for failure in instance.failures_of_link[link]}
+        touched = {failure for channel in path for failure in instance.failures_of_link[self._link[channel]]}
         return sorted(failure for failure in touched if instance.failures[failure].nodes.isdisjoint(ends))
 
     def _admissible(self, split: Split) -> bool:
@@ -208,9 +231,7 @@ class Splitter:
         for path, share in split.parts() if self.instance.risk_groups else ():
             for failure in self._failures_on(split.demand, path):
                 hit[failure] += share
-        return (
-            max(hit.values(), default=0.0) <= float(self.instance.diversification[split.demand]) + NEGLIGIBLE
-        )
+        return max(hit.values(), default=0.0) <= float(self.state.diversification[split.demand]) + NEGLIGIBLE
 
     def _by_paths(self, flow: Split, lengths: Sequence[float]) -> Split | None:
         """Column generation: row 0 routes the whole demand, and each other row limits one failure."""
@@ -218,7 +239,7 @@ class Splitter:
         longest, count = max(lengths) or 1.0, len(instance.failures)
         lengths = [length / longest for length in lengths]
         lp = new_lp()
-        lower, upper = np.full(1 + count, -np.inf), np.full(1 + count, instance.diversification[demand])
+        lower, upper = np.full(1 + count, -np.inf), np.full(1 + count, self.state.diversification[demand])
         lower[0] = upper[0] = 1.0
         checked(lp.addRows(1 + count, lower, upper, 0, [], [], []), "add the rows of a split")
         checked(lp.addCol(UNROUTED_PRICE, 0.0, np.inf, 1, [0], [1.0]), "add a column")
@@ -227,20 +248,20 @@ class Splitter:
         while True:
             for path in entering:
                 rows = [0, *(1 + failure for failure in self._failures_on(demand, path))]
-                length = sum(lengths[link] for link in path)
+                length = sum(lengths[channel] for channel in path)
                 checked(lp.addCol(length, 0.0, np.inf, len(rows), rows, [1.0] * len(rows)), "add a path")
             paths += entering
             solution = solve_lp(lp)
             worth, *duals = solution.row_dual
-            tolls = {failure: -dual for failure, dual in enumerate(duals) if dual < -1e-12}
-            best = self._tolled_path(demand, lengths, tolls, below=worth - 1e-9)
+            tolls = {failure: -dual for failure, dual in enumerate(duals) if dual < -EMPTY}
+            best = self._tolled_path(demand, lengths, tolls, below=worth - NEGLIGIBLE)
             if best is None or best in paths:
                 break
             entering = [best]
         unrouted, *shares = solution.col_value
         if unrouted > NEGLIGIBLE:
             return None
-        used = [column for column, share in enumerate(shares) if share > 1e-12]
+        used = [column for column, share in enumerate(shares) if share > EMPTY]
         return Split(
             demand, tuple(paths[column] for column in used), tuple(shares[column] for column in used)
         )
@@ -255,11 +276,11 @@ class Splitter:
         groups: dict[int, frozenset[int]] = defaultdict(frozenset)
         for position, toll in tolls.items():
             failure = instance.failures[position]
-            for link in failure.links:
+            for channel in (each for each, link in enumerate(self._link) if link in failure.links):
                 if failure.kind == "risk group":
-                    groups[link] |= {position}
+                    groups[channel] |= {position}
                 else:  # a path through a node uses two of its links
-                    priced[link] += toll if failure.kind == "link" else toll / 2
+                    priced[channel] += toll if failure.kind == "link" else toll / 2
         labels: list[list[tuple[float, int, frozenset[int]]]] = [[] for _ in instance.nodes]
         queue: list[tuple[float, int, Path, int, frozenset[int]]] = [(0.0, 0, (), source, frozenset())]
         while queue:
@@ -275,9 +296,11 @@ class Splitter:
             ):
                 continue
             labels[node].append((cost, hops, paid))
-            visited = {end for link in path for end in self._ends[link]}
-            for link, other in self._neighbours[node]:
+            visited = {end for channel in path for end in self._ends[channel]}
+            for channel, other in self._neighbours[node]:
                 if other not in visited:
-                    step = priced[link] + sum(tolls[group] for group in groups[link] - paid)
-                    heapq.heappush(queue, (cost + step, hops + 1, (*path, link), other, paid | groups[link]))
+                    step = priced[channel] + sum(tolls[group] for group in groups[channel] - paid)
+                    heapq.heappush(
+                        queue, (cost + step, hops + 1, (*path, channel), other, paid | groups[channel])
+                    )
         return None

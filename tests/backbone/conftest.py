@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 
 from netdesign_models.backbone.instance import BackboneInstance
@@ -31,8 +32,11 @@ def network(links, demands, *, link_designs=SIZES, nodes=None, **rest):
     )
 
 
-def tiny(seed, *, hardware=None):
-    """Four or five nodes with a random choice of every option. Some are infeasible."""
+def tiny(seed, *, hardware=None, traffic=1, money=1, **settings):
+    """Four or five nodes with a random choice of every option. Some are infeasible.
+
+    Amounts are multiplied by the units `traffic` and `money`, and `settings` replace those that were drawn.
+    """
     rng = np.random.default_rng(seed)
     names = list("abcde"[: rng.integers(4, 6)])
     pairs = [(name, names[index - 1]) for index, name in enumerate(names)]
@@ -92,49 +96,67 @@ def tiny(seed, *, hardware=None):
                 "modules": {"pair": 2, "single": 2, "combined": 1},
             },
         ]
+    raw["link_model"] = str(rng.choice(["undirected", "undirected", "bidirected", "directed"]))
+    raw["restoration"] = float(rng.choice([0, 0, 0.6, 1]))
+    raw |= settings
+    for link in raw["links"]:
+        link["setup_cost"] = int(rng.choice([0, 0, 3]))
+    if raw["link_model"] == "directed":  # a few one-way links seldom have two ways between any pair
+        raw["demands"] = [{**row, "max_hops": None} for row in raw["demands"][:2]]
+        raw["links"] += [
+            {"id": f"back{row}", "source": b, "target": a, "length": 0, "installed": 6, "designs": []}
+            for row, (a, b) in enumerate(pairs[: len(names)])
+        ]
+    for row in (row for table in raw.values() if isinstance(table, list) for row in table):
+        for column in row.keys() & {"capacity", "installed", "values"}:
+            row[column] = np.multiply(row[column], traffic).tolist()
+        for column in row.keys() & {"cost", "cost_per_length", "setup_cost"}:
+            row[column] *= money
     return BackboneInstance.from_dict(raw)
 
 
 def path_lp(instance):
-    """The paper's (8) to (10) over all paths, as a test of capacities."""
-    graph = nx.MultiGraph()
+    """The paper's (8) to (10) over all paths, and the same after each failure, as a test of capacities."""
+    graph, model, links = nx.MultiDiGraph(), instance.link_model, len(instance.links)
     graph.add_nodes_from(range(len(instance.nodes)))
-    graph.add_edges_from((a, b, link) for link, (a, b) in enumerate(instance.link_ends.tolist()))
+    for link, (a, b) in enumerate(instance.link_ends.tolist()):
+        graph.add_edge(a, b, link)
+        if model != "directed":
+            graph.add_edge(b, a, link + links * (model == "bidirected"))
     columns = [
-        (demand, {link for _, _, link in path})
+        (demand, {row for _, _, row in path}, {row % links for _, _, row in path})
         for demand, (source, target) in enumerate(instance.demand_ends.tolist())
         for path in nx.all_simple_edge_paths(graph, source, target)
         if len(path) <= instance.max_hops[demand]
     ]
-    demands, links = range(len(instance.demands)), range(len(instance.links))
-    owner = np.array([[demand == k for k, _ in columns] for demand in demands], float)
-    uses = np.array([[link in path for _, path in columns] for link in links], float)
-    exposed = [
-        (demand, [k == demand and bool(path & failure.links) for k, path in columns])
-        for demand in demands
-        for failure in instance.failures
-        if not failure.nodes & set(instance.demand_ends[demand])
+    demands = range(len(instance.demands))
+    owner = np.array([[demand == k for k, _, _ in columns] for demand in demands], float)
+    uses = np.array([[row in rows for _, rows, _ in columns] for row in range(2 * links)], float)
+    hit = {f: np.array([bool(path & f.links) for _, _, path in columns]) for f in instance.failures}
+    spared = {f: np.array([not f.nodes & set(ends) for ends in instance.demand_ends]) for f in hit}
+    exposed = [(k, owner[k] * hit[f]) for k in demands for f in hit if spared[f][k]]
+    # Each state: the share of each demand, and rows with their limits.
+    states = [
+        (
+            np.ones(len(demands)),
+            [row for _, row in exposed],
+            [instance.diversification[k] for k, _ in exposed],
+        )
     ]
+    states += [(instance.restoration * spared[f], [hit[f]], [0]) for f in hit if instance.restoration]
     together = [instance.traffic] if instance.static else instance.traffic[:, None]
 
     def routable(capacity):
-        return not instance.demands or (
-            bool(columns)
-            and all(
-                linprog(
-                    np.zeros(len(columns)),
-                    np.vstack(
-                        [uses * (traffic @ owner) for traffic in periods] + [row for _, row in exposed]
-                    ),
-                    np.r_[np.tile(capacity, len(periods)), [instance.diversification[k] for k, _ in exposed]],
-                    owner,
-                    np.ones(len(owner)),
-                ).success
-                for periods in together
-            )
-        )
+        blocks, sides, equations, shares = [], [], [], []
+        for (share, rows, limits), periods in itertools.product(states, together):
+            blocks.append(np.vstack([uses * (traffic @ owner) for traffic in periods] + rows))
+            sides += [*np.tile(capacity, 2 * len(periods)), *limits]
+            equations.append(owner)
+            shares += share.tolist()
+        cost = np.zeros(len(columns) * len(blocks))
+        return linprog(cost, sparse.block_diag(blocks), sides, sparse.block_diag(equations), shares).success
 
-    return routable
+    return routable if columns else lambda capacity: not instance.demands
 
 
 def node_cost(instance, node, designs):
@@ -163,7 +185,13 @@ def brute_force(instance):
     """The optimum, or infinity: the first routable choice of link designs in order of cost."""
     routable, known, priced = path_lp(instance), {}, []
     for choice in itertools.product(*([None, *designs] for designs in instance.designs_on_link)):
-        cost = sum(instance.link_cost(link, design) for link, design in enumerate(choice) if design)
+        cost = sum(
+            design.cost
+            + design.cost_per_length * instance.length[link]
+            + instance.data["links"]["setup_cost"][link]
+            for link, design in enumerate(choice)
+            if design
+        )
         for node, links in enumerate(instance.links_at):
             designs = [choice[link] for link in links if choice[link]]
             if (key := (node, *(design.id for design in designs))) not in known:

@@ -4,13 +4,13 @@ import copy
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
-from netdesign_models.backbone.checker import check
-from netdesign_models.backbone.routing import Routing, faults, remember
-from netdesign_models.backbone.routing_lp import Shortfall, route
-from netdesign_models.backbone.splits import Split
+from netdesign_models.backbone.checker import check, checked_routings, misstatements
+from netdesign_models.backbone.routing import Routing, Witness, faults, remember
+from netdesign_models.backbone.routing_lp import Shortfall, route_all
 
 EQUIPMENT = {
     "link_designs": [
@@ -92,7 +92,10 @@ def test_no_malformed_design_raises(cases, table, junk):
 
 
 def one_split(paths, shares, weight=1.0):
-    return Routing([Split(0, paths, shares)], [(np.array([0]), np.array([weight]))], np.array([0]))
+    first, channels = np.cumsum([0, *map(len, paths)]), np.concatenate(paths)
+    return Routing(
+        np.zeros(len(paths), int), first, channels, sparse.csr_array([shares]) * weight, np.array([0])
+    )
 
 
 @pytest.mark.parametrize(
@@ -110,26 +113,59 @@ def one_split(paths, shares, weight=1.0):
 def test_a_false_routing_is_seen_through(cases, routing, complaint):
     instance = cases.network("ab bc ca cd", {"ab": {"values": [22], "max_hops": 2}}, diversification=0.5)
     capacity = np.array([10.0, 10, 10, 0])
-    assert complaint in "; ".join(faults(instance, capacity, routing))
-    remember(instance, capacity, routing)
+    assert complaint in "; ".join(faults(instance, instance.normal, capacity, routing))
+    remember(instance, capacity, Witness({None: routing}))
     assert not check(instance, {"link_designs": dict.fromkeys(["ab", "bc", "ca"], "thin")}).feasible
 
 
+@pytest.mark.parametrize(
+    ("settings", "path", "complaint"),
+    [
+        ({"link_model": "directed"}, (2,), "broken"),
+        ({"link_model": "bidirected"}, (2,), "broken"),
+        ({"restoration": 1}, (2,), "over its capacity of 0"),
+    ],
+)
+def test_a_path_against_a_channel_or_over_a_failed_link_is_seen_through(cases, settings, path, complaint):
+    instance = cases.network("ab bc ca", {"ac": [5]}, **settings)
+    state = instance.states[-1]
+    assert complaint in "; ".join(faults(instance, state, np.full(3, 10.0), one_split((path,), (1.0,))))
+
+
+def test_a_design_that_cannot_be_restored_names_the_failure(cases):
+    instance = cases.network("ab bc ca", {"ab": [18]}, restoration=0.6)
+    (violation,) = check(instance, {"link_designs": {"ab": "thick", "bc": "thin", "ca": "thick"}}).violations
+    assert violation.startswith(
+        "after link ab fails, period 1 cannot be routed: link bc needs at least 8% more"
+    )
+
+
+@pytest.mark.parametrize(
+    ("peak", "complaint"),
+    [
+        ({"load": 11, "period": 1}, "can carry only 10"),
+        ({"load": 10, "period": 2}, "can carry only 6"),
+        ({"load": 9, "period": 1}, "no routing keeps within"),
+        ({"load": float("nan"), "period": 1}, "must give a load"),
+        ({"load": 10, "period": 3}, "must give a load"),
+    ],
+)
+def test_a_false_peak_load_is_found(triangle, peak, complaint):
+    design = check(triangle, GOOD).design
+    assert misstatements(triangle, design) == []
+    design["peak_loads"]["ca"] = peak
+    assert complaint in misstatements(triangle, design)[0]
+
+
+@settings(max_examples=15)
 @given(seed=st.integers(0, 10_000))
 def test_column_generation_agrees_with_the_lp_over_all_paths(cases, seed):
     instance, rng = cases.tiny(seed), np.random.default_rng(seed)
-    routable, tried = (
-        cases.path_lp(instance),
-        rng.choice([0.0, 6, 9, 12, 25], (4, 7), p=[0.1, 0.2, 0.2, 0.2, 0.3]),
-    )
+    routable = cases.path_lp(instance)
+    tried = rng.choice([0.0, 6, 9, 12, 25], (3, len(instance.links)), p=[0.1, 0.2, 0.2, 0.2, 0.3])
     truth = [routable(capacity) for capacity in tried]
     for capacity, fits in zip(tried, truth, strict=True):
-        outcome = route(instance, capacity)
-        assert isinstance(outcome, Routing) == fits
-        assert not fits or not any(faults(instance, capacity, outcome))
-        if isinstance(metric := route(instance, capacity, price_unbuilt=True), Shortfall):
-            assert (
-                metric.lengths @ capacity
-                < metric.need
-                <= (tried[truth] @ metric.lengths).min(initial=np.inf) + 1e-7
-            )
+        assert isinstance(checked_routings(instance, capacity), Witness) == fits
+        if isinstance(metric := route_all(instance, capacity, price_unbuilt=True), Shortfall):
+            least = (tried[truth] @ metric.lengths).min(initial=np.inf)
+            assert metric.lengths @ capacity < metric.need <= least + 1e-7

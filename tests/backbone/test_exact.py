@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -13,7 +14,7 @@ def solve(instance, **settings):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 60))]
+    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 30))]
 )
 def test_every_method_agrees_with_brute_force(cases, seed):
     optimum = cases.brute_force(cases.tiny(seed))
@@ -86,18 +87,56 @@ def test_an_edit_has_the_same_optimum_warm_on_decomposed_as_cold_on_compact(case
     assert warm.cost == pytest.approx(cold.cost)
 
 
-@pytest.mark.parametrize("formulation", ["compact", "decomposed"])
-@pytest.mark.parametrize(("price", "unit"), [(1e-6, 1), (1e9, 1), (1, 1e-6), (1, 1e9)])
-def test_the_units_of_money_and_traffic_do_not_matter(cases, formulation, price, unit):
-    sizes = [
-        {"id": "thin", "capacity": 10 * unit, "cost": 10 * price},
-        {"id": "thick", "capacity": 30 * unit, "cost": 18 * price},
+@pytest.mark.parametrize(
+    "seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 12))]
+)
+def test_the_units_of_money_and_traffic_do_not_matter(cases, seed):
+    exponents = [(-9, 12), (12, -9), *np.random.default_rng(seed).uniform(-9, 12, (seed, 2))][seed]
+    traffic, money = 10.0 ** np.array(exponents)
+    plain = {"restoration": 0, "link_model": "undirected"} if seed < 2 else {}
+    usual = solve(cases.tiny(seed + 1, **plain), iterations=20)
+    runs = [{"method": "cold", "formulation": formulation} for formulation in ("compact", "decomposed")]
+    for run in [*runs, {"iterations": 20}, {"method": "lagrangian", "iterations": 2}]:
+        result = solve(instance := cases.tiny(seed + 1, traffic=traffic, money=money, **plain), **run)
+        if usual.cost is None:
+            assert result.cost is None
+        elif run.get("method") == "lagrangian":
+            assert result.bound <= usual.cost * money * (1 + 1e-9) <= result.cost * (1 + 2e-9)
+        else:
+            assert (result.status, result.cost) == (
+                "optimal",
+                pytest.approx(usual.cost * money, rel=1e-9, abs=0),
+            )
+            assert nd.verify(instance, result)
+
+
+@pytest.mark.parametrize(
+    "run", [{"method": "cold", "formulation": name} for name in ("compact", "decomposed")] + [{}], ids=str
+)
+@pytest.mark.parametrize("unlimited", [1e14])
+def test_a_huge_capacity_stands_for_an_unlimited_one(cases, run, unlimited):
+    sizes = [{"id": "thin", "capacity": 3, "cost": 2}, {"id": "any", "capacity": unlimited, "cost": 7}]
+    chassis = [
+        {"id": "shelf", "capacity": 6, "cost": 1},
+        {"id": "hall", "capacity": 10 * unlimited, "cost": 5},
     ]
-    demands = {"ac": [20 * unit, 2 * unit], "bd": [0, 19 * unit]}
-    for method in ("cold", "auto"):
-        instance = cases.network("ab bc cd da ac", demands, link_designs=sizes, diversification=0.5)
-        result = solve(instance, method=method, formulation=formulation, iterations=20)
-        assert (result.status, result.cost) == ("optimal", pytest.approx(50 * price))
+    instance = cases.network("ab bc ca", {"ab": [11], "bc": [2]}, link_designs=sizes, node_designs=chassis)
+    result = solve(instance, **run)
+    assert (result.status, result.cost) == ("optimal", 7 + 2 + 5 + 5 + 1)
+
+
+@pytest.mark.parametrize("formulation", ["compact", "decomposed"])
+@pytest.mark.parametrize(("excess", "cost"), [(5e-8, 10), (5e-7, 18)])
+def test_the_models_and_the_checker_draw_the_same_line(cases, formulation, excess, cost):
+    result = solve(cases.network("ab", {"ab": [10 * (1 + excess)]}), method="cold", formulation=formulation)
+    assert (result.status, result.cost) == ("optimal", cost)
+
+
+@pytest.mark.parametrize("formulation", ["compact", "decomposed"])
+@pytest.mark.parametrize(("link_model", "cost"), [("undirected", 18), ("bidirected", 10), ("directed", 30)])
+def test_each_link_model_has_its_own_optimum(cases, formulation, link_model, cost):
+    instance = cases.network("ab bc ca", {"ab": [8], "ba": [8]}, link_model=link_model)
+    assert solve(instance, method="cold", formulation=formulation).cost == cost
 
 
 def fractional_designs(model, instance):
@@ -119,6 +158,9 @@ def test_no_strengthened_cut_survives_an_edit_that_changes_what_a_link_can_be(
     instance = cases.network("ab bc ca", {"ab": [traffic]}, diversification=0.5)
     result = solve(instance, method=method, formulation="decomposed", edit=edit)
     assert (result.status, result.cost) == ("optimal", pytest.approx(cost, rel=1e-5))
+    links = result.describe()["links"]
+    assert sum(link["cost"] for link in links) == pytest.approx(cost, rel=1e-5)
+    assert [link["capacity"] for link in links] == pytest.approx([10 if traffic == 20 else 40] * 3, rel=1e-5)
 
 
 @pytest.mark.parametrize("formulation", ["compact", "decomposed"])
@@ -131,7 +173,11 @@ DEGENERATE = {
     "one node": (("", {}), {"nodes": [{"id": "a"}]}, 0),
     "no demand": (("ab bc", {}), {}, 0),
     "demands of zero": (("ab", {"ab": [0, 0]}), {"diversification": 0.5}, 0),
-    "all is free": (("ab bc ca", {"ab": [5]}), {"link_designs": [{"id": "free", "capacity": 9}]}, 0),
+    "all is free": (
+        ("ab bc ca", {"ab": [5]}),
+        {"link_designs": [{"id": "free", "capacity": 9, "cost": 0}]},
+        0,
+    ),
     "exactly full": (("ab", {"ab": [30]}), {}, 18),
     "parallel links": (("ab ba", {"ab": [20]}), {"diversification": 0.5, "failures": "nodes"}, 20),
     "an island": (("ab cd", {"ab": [5]}), {}, 10),

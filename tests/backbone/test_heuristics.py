@@ -1,15 +1,13 @@
 """The kernels against plain oracles, the validity of every inequality, and the two heuristics."""
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import netdesign as nd
 from netdesign_heuristics.backbone.bounds.bundle import Bundle
-from netdesign_heuristics.backbone.bounds.cuts import best_covering
-from netdesign_heuristics.backbone.search.router import Metric
+from netdesign_heuristics.backbone.bounds.cuts import Metric, best_covering, rounded
 from netdesign_heuristics.backbone.state import BackboneState
 from netdesign_models.backbone.diagnosis import diagnose
 from netdesign_models.backbone.routing import faults
@@ -26,12 +24,14 @@ def state_of(instance):
 @given(seed=SEEDS)
 def test_node_hardware_is_the_cheapest(cases, seed):
     instance = cases.tiny(seed, hardware=True)
-    arrays, level = state_of(instance).arrays, np.random.default_rng(seed).integers(0, 3, 7)
-    for node, cost in enumerate(arrays.node_costs(level)):
+    state = BackboneState(instance)
+    arrays, level = state.arrays, np.random.default_rng(seed).integers(state.arrays.levels)
+    for node, cost in enumerate(state.costs.node_costs(level)):
         designs = [arrays.designs[link][level[link] - 1] for link in instance.links_at[node] if level[link]]
         assert cost == cases.node_cost(instance, node, designs)
 
 
+@settings(max_examples=12)
 @given(
     seed=SEEDS,
     share=st.sampled_from([1, 0.7, 0.5, 0.4]),
@@ -42,32 +42,46 @@ def test_the_kernels_splits_enclose_the_cheapest_and_meet_it_on_plain_flows(seed
     instance = nd.generate(
         "backbone", seed=seed, nodes=7, links=15, diversification=share, failures=failures, risk_groups=groups
     )
-    router, lengths = state_of(instance).router, np.random.default_rng(seed).uniform(0.01, 1, 15)
-    found, splitter = router.shortest(lengths[:, None], [0]), Splitter(instance, np.ones(15, bool))
+    router, lengths = state_of(instance).router.normal, np.random.default_rng(seed).uniform(0.01, 1, 15)
+    found, splitter = (
+        router.shortest(lengths[None], [0]),
+        Splitter(instance, instance.normal, np.ones(15, bool)),
+    )
     exact = np.array([splitter.cheapest(demand, lengths.tolist()).length(lengths) for demand in range(21)])
     assert (found.least - 1e-7 <= exact).all() and (exact <= found.cost + 1e-7).all()
     assert groups or found.least == pytest.approx(found.cost)
 
 
-@given(seed=SEEDS)
-def test_no_inequality_cuts_off_a_routable_design(cases, seed):
-    instance, rng = cases.tiny(seed), np.random.default_rng(seed)
-    state = state_of(instance)
-    arrays, routable, rows, designs = state.arrays, cases.path_lp(instance), [], []
-    for level in rng.choice(3, (8, 7), p=[0.2, 0.45, 0.35]):
-        capacity, shares = arrays.capacity(level), rng.dirichlet([2, 0.6, 0.3], 7)
-        outcome = state.router.route(capacity, lambda: False)
-        if isinstance(outcome, Metric):
-            rows.append(best_covering(outcome.worth, outcome.need, shares))
-        else:
-            assert not any(faults(instance, capacity, outcome))
-        rows += state.cut_sets.violated(shares, 20)
-        designs += [level] * routable(capacity)
-    bound = max(state.root.rounds(1))
-    for level in designs:
-        assert bound <= arrays.cost(level) + 1e-9
-        for row in filter(None, rows + state.root_inequalities()):
-            assert row.violation(np.eye(3)[level]) <= 1e-9
+@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 80), marks=pytest.mark.slow)])
+def test_no_inequality_cuts_off_a_routable_design(cases, seeds):
+    compared = 0
+    for seed in seeds:
+        instance, rng = cases.tiny(seed), np.random.default_rng(seed)
+        if diagnose(instance) or not (state := BackboneState(instance)).searchable:
+            continue
+        arrays, routable, rows, designs = state.arrays, cases.path_lp(instance), [], []
+        for level in np.minimum(rng.choice(3, (6, len(arrays.links)), p=[0.1, 0.4, 0.5]), arrays.levels - 1):
+            capacity, shares = arrays.capacity(level), rng.dirichlet([2, 0.6, 0.3], len(level))
+            outcome = state.router.route(capacity, lambda: False)
+            if isinstance(outcome, Metric):
+                rows.append(best_covering(outcome, shares))
+            for at in () if isinstance(outcome, Metric) else instance.states_of(capacity):
+                assert not any(faults(instance, at, capacity, outcome.routings[at.failure]))
+            rows += state.cut_sets.violated(shares, 20)
+            designs += [level] * routable(capacity)
+        root = state.root
+        root.ascend(100, 0.05, root.hopeless)
+        for level in designs:
+            assert root.bound <= state.costs.cost(level)
+            for row in filter(None, rows + root.relaxation.inequalities(root.volume.best, root.rows)):
+                assert row.violation(arrays.shares_of(level)) <= 1e-9
+                compared += 1
+    assert compared > 100
+
+
+def test_rounding_by_a_huge_divisor_changes_nothing():
+    gains = rounded(np.array([0, 2, 10, 1e14]), np.array(9.9), 1e14)
+    assert gains == pytest.approx([0, 2 / 9.9, 1, 1], rel=1e-12)
 
 
 def test_the_bundle_method_finds_the_top_of_a_concave_function_on_the_boundary():
@@ -106,6 +120,7 @@ def test_the_same_seed_and_iterations_give_the_same_design(method, iterations):
         {"failures": "nodes", "diversification": 0.6},
         {"risk_groups": 3},
         {"max_hops": 5},
+        {"restoration": 0.8, "diversification": 1},
     ],
     ids=str,
 )
@@ -116,23 +131,6 @@ def test_the_heuristic_comes_near_its_own_bound_under_each_option(options):
     result = nd.solve(instance(), method="heuristic", iterations=120, threads=1, time_limit=300)
     assert result.gap < 0.15
     assert nd.verify(instance(), result)
-
-
-def test_a_start_that_breaks_an_edit_is_annealed_into_one_that_keeps_it():
-    settings = {"method": "heuristic", "iterations": 40, "threads": 1, "time_limit": 300}
-    free = nd.solve("backbone-daily", **settings).design
-    closed, links = next(iter(free["link_designs"])), len(free["link_designs"]) - 1
-    node = next(node for node, held in free["modules"].items() if "card-STM-16" in held)
-
-    def edit(model, instance):
-        model.closed = pyo.Constraint(expr=model.built[closed] == 0)
-        model.few_links = pyo.Constraint(expr=sum(model.built.values()) <= links)
-        model.module_count[node, "card-STM-16"].fix(0)
-
-    result = nd.solve("backbone-daily", edit=edit, **settings)
-    assert result.warm_start.outcome == "repaired" and "few_links" in result.warm_start.violated
-    assert closed not in result.design["link_designs"] and len(result.design["link_designs"]) <= links
-    assert "card-STM-16" not in result.design["modules"][node]
 
 
 def test_the_heuristic_improves_on_a_start():

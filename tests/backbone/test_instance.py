@@ -55,6 +55,10 @@ def test_an_interface_that_no_module_offers_is_warned_of_and_named_as_the_cause(
         ("ab bc ca cd", {"ad": [1]}, {"diversification": 0.9}, "link cd is a bridge"),
         ("ab bc cd da", {"ac": [1]}, {"diversification": 0.4}, "one of the 2 links"),
         ("ab ba bc cd dc", {"ad": [20], "bc": [11]}, {}, "31 must cross the cut of the links bc"),
+        ("ab bc ca cd", {"ad": [1]}, {"restoration": 0.1}, "after link cd fails, no path joins a and d"),
+        ("ab bc ca", {"ab": [40]}, {"restoration": 1}, "fails, in its busiest period, 40 must cross"),
+        ("ab bc", {"ca": [1]}, {"link_model": "directed"}, "no path leads from c to a"),
+        ("ab", {"ab": [5], "ba": [31]}, {"link_model": "bidirected"}, "node b has outgoing traffic of 31"),
         ("ab cd", {"ad": [1]}, {}, "no path joins a and d"),
         (
             "ab ba bc cb",

@@ -5,6 +5,7 @@ import json
 import pytest
 
 import netdesign as nd
+from netdesign_heuristics.backbone.search import polishing
 
 RING = {"link_designs": dict.fromkeys(["ab", "bc", "cd", "da"], "thick")}
 
@@ -92,3 +93,47 @@ def test_the_command_line_answers_from_a_saved_result(cli, tmp_path):
     )
     assert sum(path["share"] for path in paths["paths"]) == pytest.approx(1)
     assert cli("routes", "backbone-small", saved, "--period", 3).exit_code == 2
+
+
+def test_loads_are_those_of_the_routing_that_keeps_utilization_lowest(cases):
+    """The spur is a real bottleneck. The two ways from a to b share their traffic by capacity."""
+    instance = cases.network("ab ba bc", {"ab": [11], "ac": [9]})
+    design = {"link_designs": {"ab": "thin", "ba": "thick", "bc": "thin"}}
+    assert [row["utilization"] for row in nd.route(instance, design).loads()] == pytest.approx(
+        [0.5, 0.5, 0.9]
+    )
+    result = nd.solve(cases.network("ab ba", {"ab": [36]}), threads=1)
+    assert [row["utilization"] for row in result.describe()["links"]] == pytest.approx([0.9, 0.9])
+
+
+def test_the_router_lowers_utilization_nearly_as_far_as_the_lps(monkeypatch):
+    design = nd.solve("backbone-small", method="lagrangian", iterations=1, threads=1).design
+    exact = max(row["utilization"] for row in nd.route("backbone-small", design).loads())
+    monkeypatch.setattr(polishing, "EXACT_SIZE", 0)
+    assert (
+        exact - 1e-6
+        <= max(row["utilization"] for row in nd.route("backbone-small", design).loads())
+        < 1.04 * exact
+    )
+
+
+def test_the_routing_after_a_failure(cases, cli, tmp_path):
+    instance = cases.network("ab bc cd da", {"ab": [20]}, restoration=0.5)
+    routes = nd.route(instance, RING)
+    (path,) = routes.paths("a", "b", failure="ab")
+    assert (path["nodes"], path["share"], path["traffic"]) == (["a", "d", "c", "b"], 1, 10)
+    assert {row["id"]: row["load"] for row in routes.loads(failure="link cd")} == {"ab": 10, "bc": 0, "da": 0}
+    with pytest.raises(nd.InputError, match="unknown failure"):
+        routes.loads(failure="zz")
+    with pytest.raises(nd.InputError, match="restoration is 0"):
+        nd.route(cases.network("ab bc cd da", {"ab": [20]}), RING).loads(failure="ab")
+    nd.write(instance, written := tmp_path / "ring.json")
+    (design := tmp_path / "design.json").write_text(json.dumps(RING))
+    assert "a > d > c > b" in cli("routes", written, design, "--demand", "a", "b", "--failure", "ab").stdout
+
+
+def test_a_one_way_demand_has_paths_in_its_own_direction_only(cases):
+    routes = nd.route(cases.network("ab bc cd da", {"ba": [5]}, link_model="directed"), RING)
+    assert routes.paths("b", "a")[0]["nodes"] == ["b", "c", "d", "a"]
+    with pytest.raises(nd.InputError, match="no demand from a to b"):
+        routes.paths("a", "b")

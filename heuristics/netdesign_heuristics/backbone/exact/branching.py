@@ -1,21 +1,25 @@
 """Branching on the flow relaxation, lowest bound first, so that the bound on all designs keeps rising."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from netdesign_heuristics.backbone.bounds.ascent import Ascent
+from netdesign_heuristics.backbone.bounds.ascent import ROWS_AT_ONCE, Ascent, Root
+from netdesign_heuristics.backbone.bounds.cuts import covering
+from netdesign_heuristics.backbone.costs import largest
 from netdesign_heuristics.backbone.search.local_search import LocalSearch
 from netdesign_heuristics.core.frontier import Frontier
 from netdesign_models.core.arrays import Bools, Floats, Ints
-from netdesign_models.core.tolerances import cutoff
+from netdesign_models.core.tolerances import TOLERANCE
 
 SOURCE = "branching on the flow relaxation"
 STEPS_A_LINK, MOST_STEPS, STRIDE = 2, 100, 0.015  # of the volume algorithm, which runs twice in a branch
 MEMORY = 1.5  # divided by the steps, the weight of a new design in the average
 SEPARATE_EVERY = 10  # branches
 MOST_BYTES = 600_000_000
+LEAST_SHARE = 1e-4  # that every allowed level counts for, so that any link with a choice can be divided
 
 
 class Branch(NamedTuple):
@@ -29,54 +33,64 @@ class Branch(NamedTuple):
 class Tree:
     """Branches on the levels of one link at a time."""
 
-    def __init__(self, root: Ascent, local: LocalSearch) -> None:
-        self.relaxation, self.local, self.arrays = root.relaxation, local, root.relaxation.arrays
+    def __init__(self, root: Root, local: LocalSearch) -> None:
+        self.root, self.local, self.relaxation = root, local, root.relaxation
+        self.arrays, self.costs = local.arrays, local.costs
         self.frontier: Frontier[Branch] = Frontier(MOST_BYTES)
-        self._push(root.bound, np.isfinite(self.arrays.least_cost), root)
+        self._push(root.bound, root.allowed, root)
         self._explored = 0
-
-    @property
-    def bound(self) -> float:
-        return self.frontier.bound(self.local.cost, self._cutoff)
 
     @property
     def growing(self) -> bool:
         """Whether more steps can raise the bound."""
-        return not self.frontier.exhausted(self._cutoff)
-
-    @property
-    def _cutoff(self) -> float:
-        return cutoff(self.local.cost, whole_costs=self.arrays.instance.whole_costs)
+        return not self.frontier.exhausted(self.local.search.cutoff)
 
     def step(self) -> None:
-        """Bound the lowest branch, drop the levels that are too dear in it, and divide it."""
-        if (node := self.frontier.pop(self._cutoff)) is None:
-            return
-        allowed, multipliers, rows = node.branch
-        hardware = self._hardware_surcharge(allowed)
+        """Take up the lowest branch, and report the bound."""
+        search = self.local.search
+        if (node := self.frontier.pop(search.cutoff)) is not None:
+            self._explore(node.bound, node.branch)
+        if math.isfinite(bound := self.frontier.bound(search.cost, search.cutoff)):
+            search.prove(bound, SOURCE)
+
+    def _explore(self, known: float, branch: Branch) -> None:
+        """Bound a branch, drop the levels that are too dear in it, and divide it."""
+        allowed, hardware = branch.allowed, self._hardware_surcharge(branch.allowed)
         if hardware == np.inf or self._too_small(allowed):
             return
-        most = min(self._cutoff - hardware, self.relaxation.hopeless)
-        steps = min(MOST_STEPS, STEPS_A_LINK * len(allowed))
-        ascent = Ascent(self.relaxation, allowed, multipliers.astype(float), rows, STRIDE)
-        ascent.ascend(steps, MEMORY / steps, most)
-        if self._explored % SEPARATE_EVERY == 0:
-            self.relaxation.separate(ascent.shares)
-        self._explored += 1
-        ascent.relax_violated_rows()
-        ascent.ascend(steps, MEMORY / steps, most)
-        if ascent.bound > most:
+        cutoff = self.local.search.cutoff - hardware
+        ascent = self._ascend(branch, min(cutoff, self.root.hopeless))
+        if ascent.bound > cutoff:
             return
-        allowed = ascent.bound + ascent.reduced <= most
+        if ascent.bound > self.root.hopeless:
+            self.frontier.give_up(ascent.bound)
+            return
+        allowed = allowed & (ascent.bound + ascent.reduced <= cutoff)
         if allowed.sum() == len(allowed):
-            self._decide(allowed.argmax(axis=1))
+            self._decide(max(known, ascent.bound + hardware), allowed.argmax(axis=1))
             return
         link, first_large = self._division(allowed, ascent.shares)
         for dropped in (slice(first_large, None), slice(first_large)):
             part = allowed.copy()
             part[link, dropped] = False
-            bound = ascent.bound + hardware + ascent.reduced[link, part[link]].min()
-            self._push(max(node.bound, bound), part, ascent)
+            self._push(
+                max(known, ascent.bound + hardware + ascent.reduced[link, part[link]].min()), part, ascent
+            )
+
+    def _ascend(self, branch: Branch, cutoff: float) -> Ascent:
+        steps = min(MOST_STEPS, STEPS_A_LINK * len(branch.allowed))
+        ascent = Ascent(
+            self.relaxation, branch.allowed, branch.multipliers.astype(float), branch.rows, STRIDE
+        )
+        ascent.ascend(steps, MEMORY / steps, cutoff)
+        if self._explored % SEPARATE_EVERY == 0:
+            metrics = self.local.router.known.most_violated(ascent.shares, ROWS_AT_ONCE)
+            self.relaxation.add(self.root.cut_sets.violated(ascent.shares, ROWS_AT_ONCE))
+            self.relaxation.add([row for metric in metrics if (row := covering(metric))])
+        self._explored += 1
+        ascent.relax_violated_rows()
+        ascent.ascend(steps, MEMORY / steps, cutoff)
+        return ascent
 
     def _push(self, bound: float, allowed: Bools, ascent: Ascent) -> None:
         branch = Branch(allowed, ascent.volume.best.astype(np.float32), ascent.rows)
@@ -84,34 +98,34 @@ class Tree:
 
     def _too_small(self, allowed: Bools) -> bool:
         """Whether even the largest levels violate a known inequality."""
-        largest = (allowed * np.arange(allowed.shape[1])).argmax(axis=1)
-        gains = self.relaxation.gains[
-            : self.relaxation.row_count, self.arrays.links * allowed.shape[1] + largest
-        ]
-        short = self.relaxation.cut_sets.short(self.arrays.capacity(largest), 1)
-        return bool(short.size or (gains.sum(axis=1) < 1 - 1e-9).any())
+        level = largest(allowed)
+        short = self.root.cut_sets.short(self.arrays.capacity(level), 1)
+        return bool(
+            short.size or (self.relaxation.violations(self.arrays.shares_of(level)) > TOLERANCE).any()
+        )
 
     def _hardware_surcharge(self, allowed: Bools) -> float:
         """What the nodes whose links are all decided cost beyond the relaxation's estimate."""
-        arrays = self.arrays
-        undecided = arrays.options.ends[allowed.sum(axis=1) > 1]
-        surcharge = arrays.surcharges(allowed.argmax(axis=1))
-        surcharge[undecided] = 0.0
-        return float(surcharge.sum()) if arrays.exact else 0.0
+        surcharge = self.costs.surcharges(allowed.argmax(axis=1))
+        surcharge[self.costs.ends[allowed.sum(axis=1) > 1]] = 0.0
+        return float(surcharge.sum()) if self.costs.exact else 0.0
 
-    def _decide(self, level: Ints) -> None:
-        """A single design is left. Unless it is shown not to be routable, no bound may pass its cost."""
-        arrays = self.arrays
-        cost = arrays.cost(level)
-        least = cost if arrays.exact else arrays.fixed_cost + arrays.least_cost[arrays.links, level].sum()
-        if least <= self._cutoff and not (cost < np.inf and self.local.refutes(level)):
-            self.frontier.give_up(least)
+    def _decide(self, bound: float, level: Ints) -> None:
+        """The links are settled. Unless they are ruled out, no later bound may pass what they can cost."""
+        costs, search = self.costs, self.local.search
+        cost, meets_rows = self.local.appraisal.value(level)
+        if costs.exact and costs.terms.complete:
+            if not meets_rows:
+                return
+            bound = cost
+        if bound <= search.cutoff and not self.local.refutes(level) and bound <= search.cutoff:
+            self.frontier.give_up(bound)
 
     def _division(self, allowed: Bools, shares: Floats) -> tuple[int, int]:
         """The link and level that part the average design most evenly, weighed by what they cost."""
-        shares = np.where(allowed, shares + 1e-4, 0.0)
+        shares = np.where(allowed, shares + LEAST_SHARE, 0.0)
         shares /= shares.sum(axis=1, keepdims=True)
-        spent = shares * np.where(allowed, self.arrays.least_cost, 0.0)
+        spent = shares * np.where(allowed, self.costs.least_cost, 0.0)
         below, spent_below = shares.cumsum(axis=1)[:, :-1], spent.cumsum(axis=1)[:, :-1]
         spread = np.abs(below * spent.sum(axis=1, keepdims=True) - spent_below)
         count = allowed.cumsum(axis=1)

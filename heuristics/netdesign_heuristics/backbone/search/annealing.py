@@ -1,6 +1,6 @@
 """Simulated annealing on the levels of the links, among designs that satisfy a pool of inequalities.
 
-A move is a chain. It begins by shrinking a link; while an inequality is violated it enlarges a link that
+A move is a chain. It begins by shrinking a link; while an inequality is violated it changes a link that
 helps, and while it is too dear it shrinks another. The pool stands in for the routing model, at a
 thousandth of the time, and the router corrects it between calls.
 """
@@ -8,30 +8,23 @@ thousandth of the time, and the router corrects it between calls.
 from typing import NamedTuple, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from netdesign_heuristics.backbone.search.equipment import NodeParts, Options, equip
+from netdesign_heuristics.backbone.search.penalties import Penalties, side_cost
+from netdesign_heuristics.backbone.search.pool import PRECISION, Pool, accept, promote, refresh, violated_row
 from netdesign_heuristics.core.annealing import Stream, allowance, below, uniform
-from netdesign_heuristics.core.kernel import kernel, lean_kernel
+from netdesign_heuristics.core.kernel import inner_kernel, lean_kernel
 from netdesign_models.core.arrays import Floats, Ints
 
-Singles = NDArray[np.float32]
-
 LONGEST_CHAIN = 8
-FRONT = 32  # rows at the head of the pool, which are tested first
 ZERO = cast(int, np.int64(0))  # Numba would compile a kernel once more for the literal 0
-PRECISION = 1e-5  # of sums in single precision
-
-
-class Pool(NamedTuple):
-    """Rows `sum(gain[link, level of the link]) >= 1`. Those that refuse moves drift forward."""
-
-    gain: Singles  # [link, level, row]
-    by_row: Singles  # [entry, link, level]: the same numbers, laid out for reading one row
-    entry: Ints  # of each row
-    slack: Singles  # at the present levels
-    trial: Singles  # after the chain so far
-    size: Ints  # of one entry
+GROWING = 0.1  # the share of moves that begin by enlarging a built link
+REMOVING = 0.3  # the share of shrinking steps that remove the link
+STEPS_DOWN, STEPS_UP = 1.5, 1.0  # the mean number of further levels in a step
+NEARBY = 0.7  # the share of shrinking steps that look beside the chain's last link
+LOOKS = 8  # for a built link
+NOISE = 0.15  # a remedy's score is multiplied by this plus a random number up to 1
+NEARLY_ALL = 0.999  # of the relief that a link can give
 
 
 class Walk(NamedTuple):
@@ -40,87 +33,99 @@ class Walk(NamedTuple):
     level: Ints
     before: Ints
     hardware: Floats  # the cost of each node
+    held: Ints  # [node, part]
     price: Floats  # [link, level], with an estimate for the hardware at its ends
     link: Ints  # [step of the chain]
     old_level: Ints
     old_hardware: Floats  # [step, end]
+    old_held: Ints  # [step, end, part]
+    side_cost: Floats  # of one entry
     stream: Stream
 
 
-@kernel
+@lean_kernel
 def anneal(
     options: Options,
     parts: NodeParts,
+    side: Penalties,
     pool: Pool,
     walk: Walk,
     temperature: float,
     repairs: int,
     moves: int,
+    batch: int,
 ) -> int:
-    """Repair the design if it violates the pool, then try moves until one is made that shrinks a link.
+    """Repair the design if it violates the pool, then try moves until `batch` of them have shrunk a link.
 
-    Returns how many moves were left then, or -1 if the repair fails. `walk.before` is the design before it.
+    Returns how many did, or -1 if the repair fails. `walk.before` is the design before the first of them.
     """
     for node in range(len(walk.hardware)):
-        walk.hardware[node] = equip(parts, options, walk.level, node)
-    _refresh(pool, walk)
-    repaired = False
-    while repairs >= 0:
-        repaired = repaired or _violated_row(pool, walk, ZERO) < 0
-        if repaired and moves == 0:
-            return 0
-        budget = allowance(walk.stream, temperature) if repaired else np.inf
-        steps, shrinks = _chain(options, parts, pool, walk, budget, repaired), False
+        walk.hardware[node] = equip(parts, options, walk.level, node, parts.price[node], walk.held[node])
+    refresh(pool, walk.level)
+    while violated_row(pool, walk.level, walk.link, walk.old_level, ZERO) >= 0:
+        repairs -= 1
+        if repairs < 0:
+            return -1
+        _chain(options, parts, side, pool, walk, np.inf)
+    if len(side.shortfall):
+        walk.side_cost[0] = side_cost(side, parts, options, walk.level, walk.held)
+    made = 0
+    for _ in range(moves):
+        steps, shrinks = _chain(options, parts, side, pool, walk, allowance(walk.stream, temperature)), False
         for step in range(steps):
             shrinks |= walk.level[walk.link[step]] < walk.old_level[step]
-        if repaired and shrinks:
+        if shrinks and made == 0:
             for link in range(len(walk.level)):
                 walk.before[link] = walk.level[link]
             for step in range(steps):
                 walk.before[walk.link[step]] = walk.old_level[step]
-            return moves
-        moves, repairs = moves - repaired, repairs - (not repaired)
-    return -1
+        made += shrinks
+        if made == batch:
+            break
+    return made
 
 
-@lean_kernel
-def _chain(options: Options, parts: NodeParts, pool: Pool, walk: Walk, budget: float, strict: bool) -> int:
-    """Make one move and return its steps, or leave all as it was. Unless `strict`, any chain is kept."""
+@inner_kernel
+def _chain(options: Options, parts: NodeParts, side: Penalties, pool: Pool, walk: Walk, budget: float) -> int:
+    """Make one move and return its steps, or leave all as it was. A repair has no budget, and one step."""
     steps, cost, link = ZERO, 0.0, below(walk.stream, len(walk.level))
+    repairing, on_the_side = budget == np.inf, walk.side_cost[0]
     for attempt in range(LONGEST_CHAIN + 1):
-        level = ZERO - 1
-        if cost >= budget:
-            link = _built_link(options, walk, steps, link, cost == np.inf or uniform(walk.stream) < 0.7)
-            level = _smaller(walk, walk.level[link]) if link >= 0 else -1
-        elif attempt == 0 and strict:
-            grow = walk.level[link] == 0 or uniform(walk.stream) < 0.1
-            level = (
-                min(options.levels[link] - 1, _larger(walk, link))
-                if grow
-                else _smaller(walk, walk.level[link])
-            )
-        else:
-            row = _violated_row(pool, walk, steps)
-            if row < 0 or (steps and not strict):
-                _accept(pool, walk, steps, row < 0)
-                return steps
-            link, level = _remedy(options, pool, walk, steps, row)
-            _promote(pool, walk, row)
+        if attempt == 0 and not repairing:
+            grow = walk.level[link] == 0 or uniform(walk.stream) < GROWING
+            level = _larger(options, walk, link) if grow else _smaller(options, walk, link)
+        elif cost >= budget:
+            link = _built_link(options, walk, steps, link, cost == np.inf or uniform(walk.stream) < NEARBY)
             if link < 0:
                 break
-        if level < 0 or attempt == LONGEST_CHAIN or level == walk.level[link]:
+            level = _smaller(options, walk, link)
+        else:
+            row = violated_row(pool, walk.level, walk.link, walk.old_level, steps)
+            if row < 0 or (steps and repairing):
+                accept(pool, walk.level, walk.link, walk.old_level, steps, row < 0)
+                walk.side_cost[0] = on_the_side
+                return steps
+            link, level = _remedy(options, pool, walk, steps, row)
+            promote(pool, walk.stream, row)
+        if link < 0 or attempt == LONGEST_CHAIN or level == walk.level[link]:
             break
         cost = _change(options, parts, walk, steps, link, level)
         steps += 1
+        if len(side.shortfall) and cost < np.inf and not repairing:
+            on_the_side = side_cost(side, parts, options, walk.level, walk.held)
+            cost += on_the_side - walk.side_cost[0]
     for step in range(steps - 1, -1, -1):
         link = walk.link[step]
         walk.level[link] = walk.old_level[step]
         for end in range(2):
-            walk.hardware[options.ends[link, end]] = walk.old_hardware[step, end]
+            node = options.ends[link, end]
+            walk.hardware[node] = walk.old_hardware[step, end]
+            for part in range(walk.held.shape[1]):
+                walk.held[node, part] = walk.old_held[step, end, part]
     return 0
 
 
-@lean_kernel
+@inner_kernel
 def _change(options: Options, parts: NodeParts, walk: Walk, step: int, link: int, level: int) -> float:
     """Add a step to the chain, and return what the whole chain costs."""
     walk.link[step], walk.old_level[step] = link, walk.level[link]
@@ -128,7 +133,9 @@ def _change(options: Options, parts: NodeParts, walk: Walk, step: int, link: int
     for end in range(2):
         node = options.ends[link, end]
         walk.old_hardware[step, end] = walk.hardware[node]
-        walk.hardware[node] = equip(parts, options, walk.level, node)
+        for part in range(walk.held.shape[1]):
+            walk.old_held[step, end, part] = walk.held[node, part]
+        walk.hardware[node] = equip(parts, options, walk.level, node, parts.price[node], walk.held[node])
     cost = 0.0
     for each in range(step + 1):
         changed = walk.link[each]
@@ -138,12 +145,12 @@ def _change(options: Options, parts: NodeParts, walk: Walk, step: int, link: int
             for earlier in range(each):
                 first_visit &= options.ends[walk.link[earlier], 0] != node
                 first_visit &= options.ends[walk.link[earlier], 1] != node
-            if first_visit:
+            if first_visit and walk.hardware[node] != walk.old_hardware[each, end]:
                 cost += walk.hardware[node] - walk.old_hardware[each, end]
     return cost
 
 
-@lean_kernel
+@inner_kernel
 def _in_chain(walk: Walk, steps: int, link: int) -> bool:
     found = False
     for step in range(steps):
@@ -151,130 +158,69 @@ def _in_chain(walk: Walk, steps: int, link: int) -> bool:
     return found
 
 
-@lean_kernel
-def _smaller(walk: Walk, level: int) -> int:
+@inner_kernel
+def _allowed(options: Options, walk: Walk, link: int, level: int) -> int:
+    """The allowed level that is nearest to this one on the way back to the link's own, or else beyond it."""
+    now, top = walk.level[link], options.levels[link] - 1
+    level = min(top, max(0, level))
+    way = 1 if level > now else -1
+    for other in range(level, now, -way):
+        if options.cost[link, other] < np.inf:
+            return other
+    for other in range(level, top + 1 if way > 0 else -1, way):
+        if options.cost[link, other] < np.inf:
+            return other
+    return int(now)
+
+
+@inner_kernel
+def _smaller(options: Options, walk: Walk, link: int) -> int:
     """Nothing at all, or a few levels down."""
-    if uniform(walk.stream) < 0.3:
-        return 0
-    return max(0, level - 1 - int(allowance(walk.stream, 1.5)))
+    fewer = walk.level[link] - 1 - int(allowance(walk.stream, STEPS_DOWN))
+    return _allowed(options, walk, link, fewer * (uniform(walk.stream) >= REMOVING))
 
 
-@lean_kernel
-def _larger(walk: Walk, link: int) -> int:
+@inner_kernel
+def _larger(options: Options, walk: Walk, link: int) -> int:
     """A few levels up. An unbuilt link copies another's level, which is likely to be a useful one."""
     if walk.level[link] == 0:
-        return max(1, int(walk.level[below(walk.stream, len(walk.level))]))
-    return int(walk.level[link]) + 1 + int(allowance(walk.stream, 1.0))
+        return _allowed(options, walk, link, max(1, walk.level[below(walk.stream, len(walk.level))]))
+    return _allowed(options, walk, link, walk.level[link] + 1 + int(allowance(walk.stream, STEPS_UP)))
 
 
-@lean_kernel
+@inner_kernel
 def _built_link(options: Options, walk: Walk, steps: int, last: int, nearby: bool) -> int:
     """A built link outside the chain, perhaps one that shares a node with the last; -1 if none turns up."""
-    for _ in range(8):
+    for _ in range(LOOKS):
         link = below(walk.stream, len(walk.level))
         if nearby:
-            node = options.ends[last, int(uniform(walk.stream) < 0.5)]
-            link = options.incident[
-                options.first[node] + below(walk.stream, options.first[node + 1] - options.first[node])
-            ]
+            node = options.ends[last, below(walk.stream, len(options.ends[last]))]
+            first, degree = options.first[node], options.first[node + 1] - options.first[node]
+            link = options.incident[first + below(walk.stream, degree)]
         if walk.level[link] and not _in_chain(walk, steps, link):
             return link
     return -1
 
 
-@lean_kernel
+@inner_kernel
 def _remedy(options: Options, pool: Pool, walk: Walk, steps: int, row: int) -> tuple[int, int]:
     """The link and level that lessen a row's violation most cheaply, give or take some noise."""
-    missing, gain = -pool.trial[row], pool.by_row[pool.entry[row]]
-    best, best_link, best_level = np.inf, -1, -1
+    entry, missing = pool.entry[row], -pool.trial[row]
+    gain, best, best_link, best_level = pool.by_row[entry], np.inf, -1, -1
     for link in range(len(walk.level)):
-        now, top = walk.level[link], options.levels[link] - 1
+        now, top = walk.level[link], pool.best_level[entry, link]
         relief = min(missing, gain[link, top] - gain[link, now])
         if relief <= PRECISION * missing or _in_chain(walk, steps, link):
             continue
-        level = now + 1
-        while level < top and gain[link, level] - gain[link, now] < 0.999 * relief:
-            level += 1
-        score = (walk.price[link, level] - walk.price[link, now]) / relief
-        if 0.15 * score < best:
-            score *= 0.15 + uniform(walk.stream)
-        if score < best:
+        way = 1 if top > now else -1
+        level = now + way
+        while (
+            gain[link, level] - gain[link, now] < NEARLY_ALL * relief or options.cost[link, level] == np.inf
+        ):
+            level += way
+        score = abs(walk.price[link, level] - walk.price[link, now]) / relief
+        if NOISE * score <= best:
+            score *= NOISE + uniform(walk.stream)
+        if score < best or (score == best and uniform(walk.stream) < NOISE):
             best, best_link, best_level = score, link, level
-    if best_link >= 0:
-        return best_link, best_level
-    # No larger link helps, so the row is one that a user added: take any change that does.
-    for link in range(len(walk.level)):
-        if not _in_chain(walk, steps, link):
-            for level in range(options.levels[link]):
-                score = uniform(walk.stream) if gain[link, level] > gain[link, walk.level[link]] else np.inf
-                if score < best:
-                    best, best_link, best_level = score, link, level
     return best_link, best_level
-
-
-@lean_kernel
-def _violated_row(pool: Pool, walk: Walk, steps: int) -> int:
-    """A row that the chain violates, the worst of the first block that has one; -1 if there is none."""
-    start, width = ZERO, FRONT
-    while start < pool.size[0]:
-        end = min(pool.size[0], start + width)
-        trial = pool.trial[start:end]
-        _try_block(pool, walk, steps, start, end)
-        violations = 0
-        for row in range(len(trial)):
-            violations += trial[row] < -PRECISION
-        if violations:
-            worst = 0
-            for row in range(len(trial)):
-                worst = row if trial[row] < trial[worst] else worst
-            return start + worst
-        start, width = end, min(2 * width, 512)
-    return -1
-
-
-@lean_kernel
-def _try_block(pool: Pool, walk: Walk, steps: int, start: int, end: int) -> None:
-    trial, slack = pool.trial[start:end], pool.slack[start:end]
-    for row in range(len(trial)):
-        trial[row] = slack[row]
-    for step in range(steps):
-        link = walk.link[step]
-        old, new = (
-            pool.gain[link, walk.old_level[step], start:end],
-            pool.gain[link, walk.level[link], start:end],
-        )
-        for row in range(len(trial)):
-            trial[row] += new[row] - old[row]
-
-
-@lean_kernel
-def _accept(pool: Pool, walk: Walk, steps: int, tried_all: bool) -> None:
-    if not tried_all:
-        _try_block(pool, walk, steps, ZERO, pool.size[0])
-    for row in range(pool.size[0]):
-        pool.slack[row] = pool.trial[row]
-
-
-@lean_kernel
-def _refresh(pool: Pool, walk: Walk) -> None:
-    slack = pool.slack[: pool.size[0]]
-    for row in range(len(slack)):
-        slack[row] = -1
-    for link in range(len(walk.level)):
-        gain = pool.gain[link, walk.level[link]]
-        for row in range(len(slack)):
-            slack[row] += gain[row]
-
-
-@lean_kernel
-def _promote(pool: Pool, walk: Walk, row: int) -> None:
-    """Now and then swap a row with one further forward, so that the rows that matter are met early."""
-    if row < FRONT or uniform(walk.stream) * 200_000 > row + 256:
-        return
-    other = row // 4 + below(walk.stream, row // 4) if row > 4 * FRONT else below(walk.stream, ZERO + FRONT)
-    pool.entry[row], pool.entry[other] = pool.entry[other], pool.entry[row]
-    for link in range(pool.gain.shape[0]):
-        for level in range(pool.gain.shape[1]):
-            pool.gain[link, level, row] = pool.by_row[pool.entry[row], link, level]
-            pool.gain[link, level, other] = pool.by_row[pool.entry[other], link, level]
-    pool.slack[row], pool.slack[other] = pool.slack[other], pool.slack[row]

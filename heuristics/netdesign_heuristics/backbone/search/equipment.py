@@ -4,18 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.core.kernel import lean_kernel
+from netdesign_heuristics.core.kernel import inner_kernel, lean_kernel
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
 MOST_STEPS = 5_000  # of one search for modules; the best mix so far then stands
+MOST_SPARES = 64  # of a module whose price an edit has made negative
 
 
 class Options(NamedTuple):
-    """What each link can be, by level in order of capacity. Level 0 builds nothing."""
+    """What each link can be, by level."""
 
     levels: Ints  # how many each link has
-    capacity: Floats  # [link, level], with what is installed
-    cost: Floats  # [link, level], infinite beyond the last level
+    built: Floats  # [link, level]: capacity
+    cost: Floats  # [link, level], infinite where the level is not allowed
     needs: Ints  # [link, level, interface]
     ends: Ints  # [link, 2]
     first: Ints  # the links at a node are incident[first[node] : first[node + 1]]
@@ -23,55 +24,56 @@ class Options(NamedTuple):
 
 
 class NodeParts(NamedTuple):
-    """The node designs and modules on offer, and room for `equip` to work in."""
+    """The modules and node designs on offer, and room for `equip` to work in. The last design is none."""
 
-    admissible: Bools  # [node, design]
+    price: Floats  # [node, part]: the modules, then the designs; infinite where a design is not allowed
+    least: Ints  # [node, module]
+    most: Ints
+    port_price: Floats  # [node, interface]: no module offers its interfaces for less
+    rebate: Floats  # [node, module]: the most that the modules after this one can take off the cost
     switching: Floats  # [design]
     slots: Floats
-    cost: Floats
     limit: Ints  # [design, module]
     later: Ints  # [design, module, interface]: the most that the modules after this one can offer
     module_slots: Floats
-    module_cost: Floats
     offers: Ints  # [module, interface]
-    port_price: Floats  # [interface]: no module offers its interfaces for less
     need: Ints
     trial: Ints
     useful: Ints
-    chosen: Ints  # the answer: a count for each module, then the design or -1
     cut_short: Bools  # set for good once a search has run out of steps
 
 
 @lean_kernel
-def equip(parts: NodeParts, options: Options, level: Ints, node: int) -> float:
-    """The cost of a node's cheapest hardware, which is left in `parts.chosen`; infinite if none will do."""
-    need, modules = parts.need, len(parts.module_cost)
+def equip_all(parts: NodeParts, options: Options, level: Ints, held: Ints, costs: Floats) -> None:
+    for node in range(len(held)):
+        costs[node] = equip(parts, options, level, node, parts.price[node], held[node])
+
+
+@inner_kernel
+def equip(parts: NodeParts, options: Options, level: Ints, node: int, price: Floats, held: Ints) -> float:
+    """The cost of a node's cheapest parts, whose counts go into `held`; infinite if none will do."""
+    need, modules = parts.need, len(parts.trial)
     switched = 0.0
     for interface in range(len(need)):
         need[interface] = 0
     for position in range(options.first[node], options.first[node + 1]):
         link = options.incident[position]
         if level[link]:
-            switched += options.capacity[link, level[link]] - options.capacity[link, 0]
+            switched += options.built[link, level[link]]
             for interface in range(len(need)):
                 need[interface] += options.needs[link, level[link], interface]
-    if switched == 0:
-        for module in range(modules):
-            parts.chosen[module] = 0
-        parts.chosen[modules] = -1
-        return 0.0
     best = np.inf
-    for design in range(len(parts.cost)):
-        if parts.admissible[node, design] and switched <= parts.switching[design] * (1 + 5e-10):
-            best = _fill(parts, design, best)
+    for design in range(len(parts.slots) - 1, -1, -1):  # at equal cost, no design is best
+        if price[modules + design] < np.inf and switched <= parts.switching[design]:
+            best = _fill(parts, node, design, price, best, held)
     return best
 
 
-@lean_kernel
-def _fill(parts: NodeParts, design: int, best: float) -> float:
+@inner_kernel
+def _fill(parts: NodeParts, node: int, design: int, price: Floats, best: float, held: Ints) -> float:
     """Try every useful count of each module in turn, depth first, for a cost below `best`."""
-    need, trial, modules = parts.need, parts.trial, len(parts.module_cost)
-    cost, slots = parts.cost[design], 0.0
+    need, trial, modules = parts.need, parts.trial, len(parts.trial)
+    cost, slots = price[modules + design], 0.0
     module, deeper, steps = 0, True, 0
     while module >= 0:
         steps += 1
@@ -81,21 +83,22 @@ def _fill(parts: NodeParts, design: int, best: float) -> float:
                 covered &= need[interface] <= 0
             if covered and cost < best:
                 best = cost
-                for each in range(modules):
-                    parts.chosen[each] = trial[each]
-                parts.chosen[modules] = design
+                for part in range(len(held)):
+                    held[part] = trial[part] if part < modules else int(part == modules + design)
             module, deeper = module - 1, False
             continue
 
         more = 1
         if deeper:  # begin with what the later modules cannot make up for
-            more = trial[module] = most = 0
+            more = most = parts.least[node, module]
             for interface in range(len(need)):
                 ports = parts.offers[module, interface]
                 if ports and need[interface] > 0:
                     most = max(most, -(-need[interface] // ports))
                     more = max(more, -((parts.later[design, module, interface] - need[interface]) // ports))
-            parts.useful[module] = min(most, parts.limit[design, module])
+            most += MOST_SPARES * (price[module] < 0)
+            trial[module] = 0
+            parts.useful[module] = min(most, min(parts.limit[design, module], parts.most[node, module]))
         deeper = (
             trial[module] + more <= parts.useful[module]
             and slots + more * parts.module_slots[module] <= parts.slots[design]
@@ -104,12 +107,12 @@ def _fill(parts: NodeParts, design: int, best: float) -> float:
         if not deeper:
             more = -trial[module]
         trial[module] += more
-        cost += more * parts.module_cost[module]
+        cost += more * price[module]
         slots += more * parts.module_slots[module]
-        still_to_pay = 0.0
+        still_to_pay = parts.rebate[node, module]
         for interface in range(len(need)):
             need[interface] -= more * parts.offers[module, interface]
-            still_to_pay += max(0, need[interface]) * parts.port_price[interface]
+            still_to_pay += max(0, need[interface]) * parts.port_price[node, interface]
         if not deeper:
             module -= 1
         elif cost + still_to_pay < best:

@@ -2,35 +2,40 @@
 
 import numpy as np
 
-from netdesign_heuristics.backbone.bounds.cuts import SAFE, Inequality
-from netdesign_heuristics.backbone.search.annealing import LONGEST_CHAIN, PRECISION, Pool, Walk, anneal
-from netdesign_heuristics.backbone.search.router import Metric
+from netdesign_heuristics.backbone.bounds.cuts import Inequality, Metric
+from netdesign_heuristics.backbone.search.annealing import LONGEST_CHAIN, Walk, anneal
+from netdesign_heuristics.backbone.search.appraisal import Appraisal
+from netdesign_heuristics.backbone.search.pool import PRECISION, add_row, new_pool
 from netdesign_heuristics.backbone.state import BackboneState
 from netdesign_heuristics.core.annealing import new_stream
 from netdesign_heuristics.core.search import Search
 from netdesign_models.backbone.instance import BackboneInstance
-from netdesign_models.backbone.routing import Routing, remember
-from netdesign_models.backbone.routing_lp import OutOfTime, route
+from netdesign_models.backbone.routing import Witness, remember
+from netdesign_models.backbone.routing_lp import OutOfTime, route_all
 from netdesign_models.core.arrays import Ints
+from netdesign_models.core.tolerances import cheaper
 from netdesign_models.core.verdict import Design
 
-POOL_ROWS = 10_000
-POOL_NUMBERS = 30_000_000
-SETS_AT_ONCE = 10
-THOROUGH = 5  # critical periods that a design must carry before all periods are tried
+SETS_AT_ONCE = 10  # short cut-sets that join the pool after one refusal
+QUICK, THOROUGH = (3, 1), (10, 5)  # hard states and periods that any move must pass, and a new best design
 LEAST_WAIT = 10  # steps between two offers
 SETTLING_ROUNDS = 15
 MOVES = 100  # for each link: how many the annealer tries in one step
 REPAIR_MOVES = 50
+SHAKE = 0.1  # the share of links that a walk drops when no repair succeeds
+LAST_CHANCE = 3  # a waiting design is tried while there is still time for so many full routings
+BATCH = 1
 
 
 def offer_if_trivial(instance: BackboneInstance, search: Search) -> bool:
-    """With no traffic, or nothing to build, the empty design is the only one worth having."""
+    """With no traffic, or nothing to build, only an edit can make more than the empty design worth having."""
     if instance.demands and (instance.largest_capacity > instance.installed).any():
         return False
     empty: Design = {"link_designs": {}}
     if search.check(empty).feasible:
-        search.prove(search.offer(empty), "nothing to build")
+        cost = search.offer(empty)
+        if search.edit is None:
+            search.prove(cost, "nothing to build")
     return True
 
 
@@ -38,38 +43,37 @@ class LocalSearch:
     """`walk.level` is where the walk stands. `best` is the cheapest design that is known to be routable."""
 
     def __init__(self, state: BackboneState, search: Search) -> None:
-        self.arrays = arrays = state.arrays
-        self.state, self.router, self.search = state, state.router, search
+        self.arrays, self.costs, self.router = state.arrays, state.costs, state.router
+        self.state, self.search, self.appraisal = state, search, Appraisal(state.costs)
         self.best: Ints | None = None
-        self.cost, self.bound = np.inf, 0.0
-        links, levels = arrays.useful.shape
-        rows = int(np.clip(POOL_NUMBERS // (links * levels), 100, POOL_ROWS))
-        self.pool = Pool(
-            gain=np.zeros((links, levels, rows), np.float32),
-            by_row=np.zeros((rows, links, levels), np.float32),
-            entry=np.arange(rows),
-            slack=np.zeros(rows, np.float32),
-            trial=np.zeros(rows, np.float32),
-            size=np.zeros(1, np.int64),
-        )
+        self.cost = np.inf
+        (links, levels), (nodes, parts) = self.costs.allowed.shape, self.costs.held.shape
+        self.pool = new_pool(links, levels)
         self.walk = Walk(
-            level=np.zeros(links, np.int64),
+            level=self.costs.allowed.argmax(axis=1),
             before=np.zeros(links, np.int64),
-            hardware=np.zeros(len(arrays.instance.nodes)),
-            price=np.minimum(arrays.least_cost, 1e300),
+            hardware=np.zeros(nodes),
+            held=np.zeros((nodes, parts), np.int64),
+            price=self.costs.least_cost,
             link=np.zeros(LONGEST_CHAIN, np.int64),
             old_level=np.zeros(LONGEST_CHAIN, np.int64),
             old_hardware=np.zeros((LONGEST_CHAIN, 2)),
+            old_held=np.zeros((LONGEST_CHAIN, 2, parts), np.int64),
+            side_cost=np.zeros(1),
             stream=new_stream(search.rng),
         )
-        self._candidate: Ints | None = None  # a better design that has passed a few periods only
+        for row in self.appraisal.counting_rows():
+            self.require(row)
         self.stalled = False  # whether the last step found no move
+        self._candidate: tuple[float, Ints] | None = (
+            None  # a better design that has passed a few periods only
+        )
         self._waited = 0
         self._slowest = 0.0  # seconds to route all periods and offer the design
 
     def move_to(self, level: Ints) -> None:
         """Let the walk go on from these levels."""
-        self.walk.level[:] = self.arrays.within_hardware(level)
+        self.walk.level[:] = self.costs.buildable(level)
 
     def step(self, temperature: float) -> str:
         """Make a move that the pool allows, and take it back if the router refuses it. Says what happened."""
@@ -77,30 +81,33 @@ class LocalSearch:
         self._waited += 1
         if self._waited >= max(LEAST_WAIT, len(self.arrays.traffic)) or self._last_chance():
             self.settle()  # about as dear as a step for every few periods, so it waits for as many steps
-        level = self.walk.level
-        moves_left = self._anneal(temperature, MOVES * len(level))
-        self.stalled = moves_left <= 0
-        if moves_left < 0:
-            self.move_to(level * (self.search.rng.random(len(level)) < 0.9))
+        level, began = self.walk.level, self.walk.level.copy()
+        moves = self._anneal(temperature, MOVES * len(level))
+        self.stalled = moves <= 0
+        if moves < 0:
+            self.move_to(level * (self.search.rng.random(len(level)) >= SHAKE))
             return "stuck"
-        if moves_left == 0 and self.best is not None:
+        cost, meets_rows = self.appraisal.value(level)
+        self.appraisal.adapt()
+        record = meets_rows and cheaper(cost, min(self.cost, (self._candidate or [np.inf])[0]))
+        if not record and np.array_equal(level, began):
             return "no move"
-        to_beat = self.cost if self._candidate is None else min(self.cost, self.arrays.cost(self._candidate))
-        record = self.arrays.cost(level) < (1 - 1e-12) * to_beat
-        if not self.probe(level, THOROUGH if record else 1):
-            level[:] = self.walk.before if moves_left else level
+        if not self.probe(level, *(THOROUGH if record else QUICK)):
+            level[:] = self.walk.before if moves else level
             return "refused"
         if record:
-            self._candidate = level.copy()
+            self._candidate = cost, level.copy()
+            if self.best is None:
+                self.settle()
         return "accepted"
 
     def repair(self, rounds: int, below: float = np.inf) -> bool:
-        """Enlarge links until the walk's design is routable, and say whether it became so `below` a cost."""
+        """Change links until the walk's design is routable, and say whether it became so `below` a cost."""
         level = self.walk.level
         for _ in range(rounds):
-            if self.search.deadline.expired or self._anneal(0.0, 0) < 0 or self.arrays.cost(level) >= below:
+            if self._out_of_time() or self._anneal(0.0, 0) < 0 or self.appraisal.value(level).cost >= below:
                 return False
-            if self.probe(level, THOROUGH) and self.consider(level):
+            if self.probe(level, *THOROUGH) and self.consider(level):
                 return True
         return False
 
@@ -108,34 +115,59 @@ class LocalSearch:
         """Try the candidate on all periods, and repair it while it would still be the best design."""
         if self._candidate is not None:
             present = self.walk.level.copy()
-            self.walk.level[:], self._candidate, self._waited = self._candidate, None, 0
+            self.walk.level[:], self._candidate, self._waited = self._candidate[1], None, 0
             self.repair(SETTLING_ROUNDS, below=self.cost)
             self.walk.level[:] = present
 
-    def consider(self, level: Ints) -> bool:
-        """Whether the design is routable in every period. If it is also the best so far, it is offered."""
-        return isinstance(self._judge(level), Routing)
+    def consider(self, level: Ints, *, regardless: bool = False) -> bool:
+        """Whether the design is routable. If it is also the best so far, or `regardless`, it is offered."""
+        return isinstance(self._judge(level, regardless), Witness)
 
     def refutes(self, level: Ints) -> bool:
-        """Consider a design, and say whether it is proved not to be routable. Close cases go to the LPs."""
-        arrays, outcome = self.arrays, self._judge(level)
+        """Offer a design, and say whether it is proved not to be routable. Close cases go to the LPs."""
+        arrays, outcome = self.arrays, self._judge(level, regardless=True)
         if not isinstance(outcome, Metric):
             return False
-        if outcome.worth[arrays.links, level].sum() < SAFE * outcome.need:
+        if outcome.worth[arrays.links, level].sum() < outcome.need:
             return True
         try:
-            hints = self.router.splits_in_use()
-            exact = route(arrays.instance, arrays.capacity(level), hints=hints, stopped=self._stopped)
+            hints = self.router.normal.splits_in_use()
+            exact = route_all(arrays.instance, arrays.capacity(level), hints=hints, stopped=self._stopped)
         except OutOfTime:
             return False
-        if isinstance(exact, Routing):
-            self._keep(level, exact)
-        return not isinstance(exact, Routing)
+        if isinstance(exact, Witness):
+            self._keep(level, exact, regardless=True)
+        return not isinstance(exact, Witness)
 
-    def _last_chance(self) -> bool:
-        return self.search.iterations is None and self.search.deadline.left < 3 * self._slowest
+    def adopt(self) -> None:
+        """Take over a better design from elsewhere: the user's start, HiGHS, or another thread."""
+        if self.search.design is not None and cheaper(self.search.cost, self.cost):
+            self.move_to(self.arrays.levels_of(self.search.design))
+            self.best, self.cost = self.walk.level.copy(), self.search.cost
+            self.appraisal.start_at(self.search.edit_point)
+            if cheaper(self.appraisal.value(self.best).cost, self.cost):  # its nodes hold more than they need
+                self.consider(self.best)
 
-    def _judge(self, level: Ints) -> Routing | Metric | None:
+    def probe(self, level: Ints, states: int, periods: int) -> bool:
+        """Whether the design passes the cut-sets and a few hard periods. What it fails joins the pool."""
+        capacity, sets = self.arrays.capacity(level), self.state.cut_sets
+        metrics = [sets.metric(row, capacity) for row in sets.short(capacity, SETS_AT_ONCE)]
+        if not metrics and (metric := self.router.probe(capacity, states, periods, self.search.rng)):
+            metrics = [metric]
+        for metric in metrics:
+            self._learn(metric, level)
+        return not metrics
+
+    def require(self, inequality: Inequality) -> None:
+        add_row(self.pool, inequality, self.costs.allowed, self.search.rng)
+
+    def _anneal(self, temperature: float, moves: int) -> int:
+        costs, side, repairs = self.costs, self.appraisal.side, REPAIR_MOVES * len(self.arrays.links)
+        return anneal(
+            costs.options, costs.parts, side, self.pool, self.walk, temperature, repairs, moves, BATCH
+        )
+
+    def _judge(self, level: Ints, regardless: bool) -> Witness | Metric | None:
         began = self.search.deadline.elapsed
         try:
             outcome = self.router.route(self.arrays.capacity(level), self._stopped)
@@ -144,67 +176,39 @@ class LocalSearch:
         if isinstance(outcome, Metric):
             self._learn(outcome, level)
         else:
-            self._keep(level, outcome)
+            self._keep(level, outcome, regardless)
         self._slowest = max(self._slowest, self.search.deadline.elapsed - began)
         return outcome
 
-    def _stopped(self) -> bool:
-        return self.search.deadline.expired and self.best is not None
-
-    def _keep(self, level: Ints, routing: Routing) -> None:
-        """Offer a routable design if it is the best so far."""
-        if (cost := self.arrays.cost(level)) < self.cost:
-            self.best, self.cost = level.copy(), cost
-            remember(self.arrays.instance, self.arrays.capacity(level), routing)
-            self.search.offer(self.arrays.design(level))
-
-    def adopt(self) -> None:
-        """Take over a better design from elsewhere: the user's start, or HiGHS."""
-        if self.search.design is not None and self.search.cost < self.cost * (1 - 1e-9):
-            level = self.arrays.levels_of(self.search.design)
-            self.best, self.cost = level, self.search.cost
-            self.move_to(level)
-            if self.arrays.cost(level) < self.cost:  # its nodes hold more than they need
-                self.consider(level)
-
-    def _anneal(self, temperature: float, moves: int) -> int:
-        arrays = self.arrays
-        repairs = REPAIR_MOVES * len(arrays.links)
-        return anneal(arrays.options, arrays.parts, self.pool, self.walk, temperature, repairs, moves)
-
-    def probe(self, level: Ints, periods: int) -> bool:
-        """Whether the design passes the cut-sets and a few hard periods. What it fails joins the pool."""
-        capacity, sets = self.arrays.capacity(level), self.state.cut_sets
-        short = sets.short(capacity, SETS_AT_ONCE)
-        for row in short:
-            worth = np.minimum(self.arrays.useful, sets.ceiling[row]) * sets.crossing[row, :, None]
-            self._learn(Metric(worth, sets.need[row]), level)
-        if short.size:
-            return False
-        if metric := self.router.probe(capacity, periods, self.search.rng):
-            self._learn(metric, level)
-        return metric is None
+    def _keep(self, level: Ints, witness: Witness, regardless: bool) -> None:
+        """Offer a routable design. The edit may find better values for its own variables than we did."""
+        cost, meets_rows = self.appraisal.value(level)
+        if cost < np.inf and (regardless or (meets_rows and cheaper(cost, self.cost))):
+            remember(self.arrays.instance, self.arrays.capacity(level), witness)
+            cost = min(cost if meets_rows else np.inf, self.search.offer(self.appraisal.design(level)))
+            if cost < self.cost:
+                self.best, self.cost = level.copy(), cost
+                self.appraisal.start_at(self.search.edit_point)
 
     def _learn(self, metric: Metric, refused: Ints) -> None:
         """Add a metric to the pool, tightened where need be so that it does cut off the refused design."""
+        links, useful, allowed = self.arrays.links, self.arrays.useful, self.costs.allowed
         gain = metric.worth - metric.worth[:, :1]
         need = metric.need + metric.likely_more - metric.worth[:, 0].sum()
-        need = max(need, (1 + 4 * PRECISION) * gain[self.arrays.links, refused].sum(), 1e-300)
-        if gain[:, -1].sum() >= need:
-            self.require(Inequality(self.arrays.links, np.minimum(gain, need) / need))
-        elif (larger := self.arrays.useful > self.arrays.useful[self.arrays.links, refused, None]).any():
+        need = max(need, (1 + 4 * PRECISION) * gain[links, refused].sum(), np.finfo(float).tiny)
+        if (gain * allowed).max(axis=1).sum() >= need:
+            self.require(Inequality(links, np.minimum(gain, need) / need))
+        elif (larger := allowed & (useful > useful[links, refused, None])).any():
             # A guess that no design could meet would end the search, so ask only for some larger link.
-            self.require(Inequality(self.arrays.links, larger.astype(float)))
+            self.require(Inequality(links, larger.astype(float)))
 
-    def require(self, inequality: Inequality) -> None:
-        """Add a row to the pool. Once that is full, the row replaces one that has seldom refused a move."""
-        pool, rows = self.pool, len(self.pool.entry)
-        if pool.size[0] < rows:
-            row = int(pool.size[0])
-            pool.size[0] += 1
-        else:
-            row = rows - 1 - int(self.search.rng.integers(rows // 4))
-        gain = pool.by_row[pool.entry[row]]
-        gain[:] = 0.0
-        gain[inequality.links] = inequality.gain
-        pool.gain[:, :, row] = gain
+    def _out_of_time(self) -> bool:
+        """A turn may run over to finish a routing or a repair, which would be lost if it were cut short."""
+        search = self.search
+        return search.deadline.expired and (search.horizon is None or search.horizon.expired)
+
+    def _stopped(self) -> bool:
+        return self._out_of_time() and self.best is not None
+
+    def _last_chance(self) -> bool:
+        return self.search.iterations is None and self.search.deadline.left < LAST_CHANCE * self._slowest

@@ -1,0 +1,94 @@
+"""What a design is worth to the search under an edit: its cost, and adaptive penalties for the side rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netdesign_heuristics.backbone.bounds.cuts import Inequality
+from netdesign_heuristics.backbone.costs import Costs
+from netdesign_heuristics.backbone.search.penalties import Penalties, side_cost_of
+from netdesign_models.core.arrays import Bools, Floats, Ints
+from netdesign_models.core.tolerances import TOLERANCE
+from netdesign_models.core.verdict import Design
+
+FIRST_PENALTY = 0.3  # of a typical cost, for a violation of a typical coefficient
+OVER_MULTIPLIER = 1.5  # a penalty below a row's multiplier would never get it met
+RAISE, LOWER = 1.05, 0.98  # a violated row's penalty after a step, and every one's while none is violated
+LEAST_PENALTY, MOST_PENALTY = 1e-3, 1e6  # of the first
+
+
+class Value(NamedTuple):
+    cost: float  # with the penalties
+    meets_rows: bool
+
+
+class Appraisal:
+    """Values levels together with the best hardware and own variables that a greedy choice finds."""
+
+    def __init__(self, costs: Costs) -> None:
+        self.costs, terms = costs, costs.terms
+        outside, matrix = terms.outside, abs(terms.matrix)
+        coefficient = np.where(matrix.sum(axis=1) > 0, matrix.sum(axis=1), 1.0) / np.maximum(
+            1, np.diff(matrix.indptr)
+        )
+        self._first_penalty = FIRST_PENALTY * costs.typical / coefficient
+        self.side = Penalties(
+            rows=terms.rows,
+            penalty=self._first_penalty.copy(),
+            start=np.clip(0.0, outside.implied_lower, outside.implied_upper),
+            whole=np.zeros(0, np.bool_) if costs.edit is None else costs.edit.milp.integer[outside.columns],
+            shortfall=np.zeros(len(terms.need)),
+            value=np.zeros(len(outside.cost)),
+            held=costs.held.copy(),
+            price=np.zeros(costs.held.shape[1]),
+            other=np.zeros(costs.held.shape[1], np.int64),
+        )
+
+    def value(self, level: Ints) -> Value:
+        costs = self.costs
+        cost = costs.cost(level)
+        if costs.terms.plain or cost == np.inf:
+            self.side.held[:] = costs.held
+            return Value(cost, cost < np.inf)
+        cost += side_cost_of(self.side, costs.parts, costs.options, level, costs.held)
+        return Value(cost, not self._violated().any())
+
+    def design(self, level: Ints) -> Design:
+        self.value(level)
+        return self.costs.design(level, self.side.held)
+
+    def adapt(self) -> None:
+        """Change the penalties by the design that was valued last."""
+        violated, penalty = self._violated(), self.side.penalty
+        penalty *= np.where(violated, RAISE, 1.0 if violated.any() else LOWER)
+        penalty.clip(LEAST_PENALTY * self._first_penalty, MOST_PENALTY * self._first_penalty, out=penalty)
+
+    def heed(self, multipliers: Floats) -> None:
+        """Raise the penalties to what the relaxation says that the rows are worth."""
+        np.maximum(self.side.penalty, OVER_MULTIPLIER * np.abs(multipliers), out=self.side.penalty)
+
+    def start_at(self, point: Floats | None) -> None:
+        """Let the user's variables set out from their values in a point of the edit."""
+        if point is not None:
+            self.side.start[:] = point[self.costs.terms.outside.columns]
+
+    def counting_rows(self) -> list[Inequality]:
+        """The rows that count links, such as a degree. The pool keeps these, and steers moves by them."""
+        costs, terms, found = self.costs, self.costs.terms, []
+        for row, need in enumerate(terms.need_given(None).tolist()):
+            on_links, on_parts = costs.folded.split(terms.matrix[[row]].toarray()[0], costs.arrays)
+            if on_parts.any() or len(np.unique(np.abs(on_links[on_links != 0]))) != 1:
+                continue
+            alone = not terms.outside.matrix[[row]].nnz
+            for sign in (1, -1) if terms.equation[row] and alone else (1,):
+                least = np.where(costs.allowed, sign * on_links, np.inf).min(axis=1, keepdims=True)
+                if (missing := sign * need - least.sum()) > TOLERANCE:
+                    found.append(
+                        Inequality(costs.arrays.links, np.clip((sign * on_links - least) / missing, 0, 1))
+                    )
+        return found
+
+    def _violated(self) -> Bools:
+        terms, shortfall = self.costs.terms, self.side.shortfall
+        missing = np.where(terms.equation, np.abs(shortfall), shortfall)
+        return np.asarray(missing > TOLERANCE * (1 + np.abs(terms.need)))
