@@ -4,6 +4,8 @@ import copy
 import json
 import os
 import shutil
+import subprocess
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,7 +20,7 @@ from netdesign.io.writing.instances import to_json
 from tests.data.cases import PROBLEMS, case, rezip
 
 pytestmark = pytest.mark.filterwarnings("ignore::netdesign.InputWarning", "error::RuntimeWarning")
-thorough = settings(max_examples=int(os.environ.get("NETDESIGN_FUZZ_EXAMPLES", "60")))
+thorough = settings(max_examples=int(os.environ.get("NETDESIGN_FUZZ_EXAMPLES", "15")))
 
 PIECES = [
     *(bytes([sign]) for sign in b",;\t\n\r\"'[]{}:<>&-.0\0\xff\xe9 #"),
@@ -146,3 +148,10 @@ def test_damaged_archives(kind, changes, originals):
     with suppress(nd.InputError):
         assert all(isinstance(content, bytes) for _, content in members(path))
     read_or_refuse(path)
+
+
+@pytest.mark.slow
+def test_many_more_cases():
+    command = [sys.executable, "-m", "pytest", "-q", "-m", "not slow", __file__]
+    run = subprocess.run(command, env=os.environ | {"NETDESIGN_FUZZ_EXAMPLES": "100"}, capture_output=True)
+    assert run.returncode == 0, run.stdout.decode()

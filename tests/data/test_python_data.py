@@ -1,6 +1,7 @@
 """DataFrames, arrays and graphs, in and out."""
 
 import math
+from decimal import Decimal
 
 import networkx as nx
 import numpy as np
@@ -107,3 +108,63 @@ def test_a_terminal_and_a_site_with_one_id_are_two_nodes():
     graph = instance.to_networkx()
     assert sorted(graph["sites:1"]) == ["2", "terminals:1"]
     assert nd.from_networkx(graph).to_dict() == instance.to_dict()
+
+
+def terminals_of(terminals, **given):
+    links = given.pop("links", np.ones((2, 1)))
+    instance = nd.from_tables("concentrator", terminals=terminals, sites=["s"], links=links, **given)
+    return dict(zip(instance.terminals, instance.demand.tolist(), strict=True))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("terminals", "expected"),
+    [
+        (pd.Series({"a": 6, "b": 7}), {"a": 6, "b": 7}),
+        (pd.Series({"a": 6, "b": 7}, name="people"), {"a": 6, "b": 7}),
+        ({"a": 6, "b": 7}, {"a": 6, "b": 7}),
+        ({"x": pd.Series({"a": 0, "b": 0}), "demand": pd.Series({"b": 7, "a": 6})}, {"a": 6, "b": 7}),
+        (pd.DataFrame({"customer_id": ["a", "b"], "demand": [6, 7]}), {"a": 6, "b": 7}),
+        (pd.DataFrame({"name": ["Ann", "Bo"]}, index=["a", "b"]), {"a": 1, "b": 1}),
+        (pd.Series(["a", "b"], name="town"), {"a": 1, "b": 1}),
+        (pd.Index(["a", "b"]), {"a": 1, "b": 1}),
+        ({"a": None, "b": None}.keys(), {"a": 1, "b": 1}),
+        ([20.03, Decimal("20.04")], {"20.03": 1, "20.04": 1}),
+        (np.array([20.03, 20.04], np.float32), {"20.03": 1, "20.04": 1}),
+    ],
+    ids=range(11),
+)
+def test_every_way_to_give_places(terminals, expected):
+    assert terminals_of(terminals) == expected
+
+
+def test_links_may_still_know_a_frames_places_by_their_row_numbers():
+    terminals = pd.DataFrame({"name": ["Ann", "Bo"]})
+    assert list(terminals_of(terminals, links={(0, "s"): 1, (1, "s"): 1})) == ["0", "1"]
+
+
+def test_a_number_refers_to_the_one_decimal_id_that_it_can_be():
+    assert list(terminals_of(["20.10", "20.20"], links={(20.1, "s"): 1, (20.2, "s"): 1})) == [
+        "20.10",
+        "20.20",
+    ]
+
+
+def test_a_series_that_could_be_either_of_two_columns_is_refused(faults):
+    [fault] = faults(nd.from_tables, "concentrator", terminals=["t"], sites=pd.Series({"s": 4}))
+    assert "series.rename('fixed_cost')" in fault
+
+
+def test_one_way_links_and_demands_keep_their_directions(faults):
+    given = {"topology": "mesh", "directed": True}
+    graph = nx.Graph([("a", "b", {"weight": 1})])
+    instance = nd.from_networkx(graph.to_directed(), "synthesis", demands=np.array([[9, 2], [2, 9]]), **given)
+    assert instance.data["links"]["source"] == instance.data["demands"]["source"] == ["a", "b"]
+    assert list(instance.to_networkx().edges) == [("a", "b"), ("b", "a")]
+    assert "no direction" in faults(nd.from_networkx, graph, "synthesis", demands=[], **given)[0]
+
+
+def test_parallel_edges_become_links_with_ids():
+    graph = nx.MultiGraph([("a", "b", {"weight": 1}), ("b", "a", {"weight": 2})])
+    instance = nd.from_networkx(graph, "synthesis", topology="mesh", demands=[])
+    assert (instance.data["links"]["id"], instance.unit_cost.tolist()) == (["a-b", "a-b-2"], [1, 2])

@@ -3,10 +3,12 @@
 import gzip
 import json
 import math
+import re
 import subprocess
 import sys
 import tarfile
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -19,7 +21,6 @@ from netdesign.io.layouts.numbers import Numbers
 from netdesign.problems.registry import get_problem, problem_names
 from netdesign_models.core import limits
 from tests.data.cases import case, rezip
-from tests.project.test_layers import imports, inside
 
 JSON = json.dumps(case("concentrator"), indent=1, ensure_ascii=False)
 HOLMBERG = "1 2\n5 10\n1 1\n3 4\n"
@@ -223,12 +224,14 @@ def test_a_capmst_file_may_be_one_instance_without_a_name(saved):
 
 
 def test_input_flows_one_way():
-    """Each stage imports only earlier ones, and readers use the validation only through its front."""
+    """Each stage imports only earlier ones. The last three may use the validation, through its front only."""
     stages = ["decoding", "grids", "sources", "layouts", "read"]
+    folder = Path(discovery.__file__).parent
     for number, stage in enumerate(stages):
-        later = tuple(f"netdesign.io.{name}" for name in stages[number + 1 :])
-        inner = ("netdesign_models.core.validation" + "." * (number > 1), *later)
-        modules = inside(f"netdesign.io.{stage}")
-        assert [
-            (module, name) for module in modules for name in imports(module) if name.startswith(inner)
-        ] == []
+        later = [f"netdesign.io.{name}" for name in stages[number + 1 :]]
+        banned = ("netdesign_models.core.validation" + ("." if number > 1 else ""), *later)
+        files = [*folder.glob(f"{stage}/*.py"), *folder.glob(f"{stage}.py")]
+        imported = re.findall(
+            r"(?m)^ *(?:from|import) (\S+)", "".join(file.read_text("utf-8") for file in files)
+        )
+        assert imported and [name for name in imported if name.startswith(banned)] == []

@@ -106,11 +106,12 @@ def test_a_faulty_file_is_refused_at_its_place(text, complaint):
 
 
 @pytest.mark.parametrize("name", ["triangle.txt", "triangle.xml", "traffic.csv"])
-def test_a_mutated_file_gives_an_instance_or_an_input_error(name, tmp_path):
+@pytest.mark.parametrize("draws", [60, pytest.param(600, marks=pytest.mark.slow)])
+def test_a_mutated_file_gives_an_instance_or_an_input_error(name, draws, tmp_path):
     rng, read_well = random.Random(1), 0
     tokens = re.findall(r"[\w.]+|.", (HERE / name).read_text(), re.DOTALL)
     strays = [*tokens, "", "-1", "0", "1e999", "nan", "\0", "é", '"', "&", "9" * 400]
-    for _ in range(300):
+    for _ in range(draws):
         mutant = tokens[: rng.choice([len(tokens)] * 9 + [rng.randrange(1, len(tokens))])]
         for _ in range(rng.randint(1, 2)):
             mutant[rng.randrange(len(mutant))] = rng.choice(strays)
@@ -122,7 +123,7 @@ def test_a_mutated_file_gives_an_instance_or_an_input_error(name, tmp_path):
                 instance = nd.read(tmp_path / name, format="sndlib")
             assert (instance.traffic >= 0).all()
             read_well += 1
-    assert 0 < read_well < 300
+    assert 0 < read_well < draws
 
 
 @pytest.mark.parametrize("name", ["abilene", "dfn-gwin", "polska"])
