@@ -48,8 +48,8 @@ def plan(tmp_path):
     return path
 
 
-def workshop():
-    model = pyo.ConcreteModel("workshop")
+def furniture():
+    model = pyo.ConcreteModel("furniture")
     model.make = pyo.Var(["tables", "chairs"], domain=pyo.NonNegativeIntegers)
     model.labour = pyo.Constraint(expr=model.make["tables"] + model.make["chairs"] <= 6)
     model.wood = pyo.Constraint(expr=9 * model.make["tables"] + 5 * model.make["chairs"] <= 45)
@@ -58,7 +58,7 @@ def workshop():
 
 
 def test_a_maximizing_model_gets_its_point_and_an_upper_bound():
-    model = workshop()
+    model = furniture()
     result = nd.integerize(model)
     assert (result.status, result.sense, result.cost) == ("feasible", "maximize", 40)
     assert result.bound == pytest.approx(41.25) and result.gap == pytest.approx(1.25 / 40)
@@ -67,7 +67,7 @@ def test_a_maximizing_model_gets_its_point_and_an_upper_bound():
 
 
 def test_the_trace_speaks_in_the_models_names_and_sense():
-    result = nd.integerize(workshop(), iterations=0, record=True)
+    result = nd.integerize(furniture(), iterations=0, record=True)
     assert result.records[0]["objective"] == pytest.approx(41.25)
     hold = next(step for step in result.records if step["action"] == "hold")
     assert hold["variable"].startswith("make[") and hold["entering"] in ("labour", "wood")
@@ -75,13 +75,13 @@ def test_the_trace_speaks_in_the_models_names_and_sense():
 
 
 def test_a_fixed_variable_keeps_its_value():
-    model = workshop()
+    model = furniture()
     model.make["chairs"].fix(3)
     assert nd.integerize(model).variables == {"make[tables]": 3, "make[chairs]": 3}
 
 
 def test_a_point_that_meets_the_bound_is_optimal():
-    model = workshop()
+    model = furniture()
     model.wood.deactivate()
     result = nd.integerize(model)
     assert (result.status, result.stop_reason, result.cost) == ("optimal", "solved", 48)
@@ -89,7 +89,7 @@ def test_a_point_that_meets_the_bound_is_optimal():
 
 
 def test_an_infeasible_model_is_a_result_and_keeps_its_values():
-    model = workshop()
+    model = furniture()
     model.orders = pyo.Constraint(expr=model.make["chairs"] >= 7)
     result = nd.integerize(model)
     assert (result.status, result.cost, result.bound) == ("infeasible", None, None)
@@ -97,7 +97,7 @@ def test_an_infeasible_model_is_a_result_and_keeps_its_values():
 
 
 def test_mistakes_are_input_errors():
-    model = workshop()
+    model = furniture()
     with pytest.raises(nd.InputError, match="time limit"):
         nd.integerize(model, time_limit=-1)
     with pytest.raises(nd.InputError, match="not a network"):
@@ -212,7 +212,7 @@ def test_ctrl_c_returns_the_best_point_so_far(monkeypatch):
     monkeypatch.setattr(
         "netdesign.api.integerize.supervise", lambda work, stop, _: supervise(work, stop, press_ctrl_c)
     )
-    result = nd.integerize(workshop())
+    result = nd.integerize(furniture())
     assert (result.stop_reason, result.status, result.cost) == ("interrupted", "feasible", 40)
 
 

@@ -49,3 +49,10 @@ def test_without_the_package_the_extra_is_named(monkeypatch):
     monkeypatch.setattr(topohub, "find_spec", lambda name: None)
     with pytest.raises(nd.InputError, match=r"netdesign\[topologies\]"):
         nd.read("topohub:sndlib/polska")
+
+
+def test_on_bidirected_links_half_of_each_demand_goes_each_way():
+    both, apart = (
+        nd.read("topohub:sndlib/polska", link_model=model) for model in ("undirected", "bidirected")
+    )
+    assert apart.traffic[:, 0::2].tolist() == apart.traffic[:, 1::2].tolist() == (both.traffic / 2).tolist()
