@@ -1,6 +1,5 @@
 """Ready-made edits of access trees. Each is also an example of how to write one."""
 
-import math
 from typing import Any
 
 import pyomo.environ as pyo
@@ -8,7 +7,7 @@ import pyomo.environ as pyo
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.formulation import Model, require
-from netdesign_models.core.rules import Rule, count, links
+from netdesign_models.core.rules import Rule, count, pairs
 
 
 def keep(model: Model, instance: AccessInstance, kept: list[list[str]]) -> None:
@@ -63,10 +62,9 @@ def _children(model: Model, node: str) -> Any:
 
 
 def _links(instance: AccessInstance, value: Any) -> list[list[str]]:
-    named = links(instance.node_index, value)
+    named = pairs(instance.node_index, value)
     for one, other in named:
-        first, second = sorted((instance.node_index[one], instance.node_index[other]))
-        if first >= len(instance.users) or math.isinf(instance.length[first, second]):
+        if not (instance.has_link(one, other) or instance.has_link(other, one)):
             raise InputError(f"there is no link between {one!r} and {other!r}")
     return [list(link) for link in named]
 

@@ -1,11 +1,11 @@
 """Ready-made edits of a backbone. Each is also an example of how to write one."""
 
+from functools import partial
 from typing import Any
 
 from netdesign_models.backbone.instance import BackboneInstance
-from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.formulation import Model, require
-from netdesign_models.core.rules import Rule, count, ends, items
+from netdesign_models.core.rules import Rule, count, positions
 
 
 def keep(model: Model, instance: BackboneInstance, kept: list[str]) -> None:
@@ -36,29 +36,16 @@ def _exists(model: Model, link: str) -> Any:
     return 1 if model.installed[link] else model.built[link]
 
 
-def _links(instance: BackboneInstance, value: Any) -> list[str]:
-    """The id of each link, which may also be named by its ends."""
-    listed = [value] if isinstance(value, str) and value in instance.links else items(value)
-    if len(listed) == 2 and all(
-        str(end) in instance.nodes and str(end) not in instance.links for end in listed
-    ):
-        listed = [listed]
-    return list(dict.fromkeys(_link(instance, link) for link in listed))
+def _links(instance: BackboneInstance, value: Any, *, all_parallel: bool = False) -> list[str]:
+    """The id of each link."""
+    table, one_way = instance.data["links"], instance.settings["link_model"] == "directed"
+    listed = list(zip(table["source"], table["target"], instance.links, strict=True))
+    found = positions(instance.node_index, listed, value, one_way=one_way, all_parallel=all_parallel)
+    return [instance.links[position] for position in found]
 
 
-def _link(instance: BackboneInstance, link: Any) -> str:
-    if str(link) in instance.links:
-        return str(link)
-    if not isinstance(link, list | tuple) and ":" not in str(link):
-        raise InputError(unknown("link", link, instance.links))
-    one, other = ends(instance.node_index, link)
-    pair = {instance.node_index[one], instance.node_index[other]}
-    between = [instance.links[at] for at, both in enumerate(instance.link_ends.tolist()) if set(both) == pair]
-    if not between:
-        raise InputError(f"there is no link between {one!r} and {other!r}")
-    if len(between) > 1:
-        raise InputError(f"several links join {one!r} and {other!r}; name one of {', '.join(between)}")
-    return between[0]
-
-
-RULES = (Rule(keep, _links, "l1,a:b"), Rule(forbid, _links, "l1,a:b"), Rule(max_degree, count, "3"))
+RULES = (
+    Rule(keep, _links, "l1,a:b"),
+    Rule(forbid, partial(_links, all_parallel=True), "l1,a:b"),
+    Rule(max_degree, count, "3"),
+)

@@ -7,7 +7,8 @@ reads again unchanged. It raises `InputError` for anything else.
 import json
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic
 
@@ -15,6 +16,9 @@ from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.formulation import InstanceT, Model
 
 BETWEEN_ENDS = ":-"  # either may stand between the ends of a link, as in a:b
+
+Listed = tuple[str, str, str | None]
+"""A link's source, its target, and its id if it has one."""
 
 
 @dataclass(frozen=True)
@@ -54,16 +58,52 @@ def ids(kind: str, known: Collection[str], value: Any) -> list[str]:
     return list(dict.fromkeys(_known(kind, known, item) for item in items(value)))
 
 
-def links(nodes: Collection[str], value: Any) -> list[tuple[str, str]]:
+def pairs(nodes: Collection[str], value: Any) -> list[tuple[str, str]]:
     """The ends of each of several links. A link is a pair of ids, or text such as "a:b"."""
+    return list(dict.fromkeys(_ends(nodes, link) for link in _links_in(value, nodes, ())))
+
+
+def positions(
+    nodes: Collection[str], links: Sequence[Listed], value: Any, *, one_way: bool, all_parallel: bool
+) -> list[int]:
+    """Where in a list the named links stand. A link is named by its id, by its ends, or by both: "a:b:id".
+
+    Where several links have the named ends, that means them all if `all_parallel`, and is refused if not.
+    """
+    by_name: dict[Any, list[int]] = defaultdict(list)
+    for position, (source, target, name) in enumerate(links):
+        for ends in [(source, target)] if one_way else [(source, target), (target, source)]:
+            by_name[ends].append(position)
+            if name is not None:
+                by_name[*ends, name] = by_name[":".join((*ends, name))] = [position]
+        if name is not None:
+            by_name[name].append(position)
+
+    found = []
+    for link in _links_in(value, nodes, by_name):
+        key = tuple(map(str, link)) if isinstance(link, list | tuple) else str(link)
+        if key not in by_name:
+            if isinstance(key, str) and not set(key) & set(BETWEEN_ENDS):
+                raise InputError(unknown("link", link, [name for _, _, name in links if name is not None]))
+            if (key := _ends(nodes, link)) not in by_name:
+                raise InputError(f"there is no link from {key[0]!r} to {key[1]!r}")
+        if len(by_name[key]) > 1 and not all_parallel:
+            choices = " or ".join(":".join(filter(None, links[position])) for position in by_name[key])
+            raise InputError(f"{link!r} names several links; choose {choices}")
+        found += by_name[key]
+    return list(dict.fromkeys(found))
+
+
+def _links_in(value: Any, nodes: Collection[str], names: Collection[Any]) -> list[Any]:
+    """As `items`, where one link may be given alone: by its name, or as a pair that is not in a list."""
+    if isinstance(value, str):
+        return [value] if value in names else items(value)
     listed = items(value)
-    if len(listed) == 2 and not isinstance(value, str) and all(str(item) in nodes for item in listed):
-        listed = [listed]  # one link, not in a list
-    return list(dict.fromkeys(ends(nodes, item) for item in listed))
+    is_pair = len(listed) == 2 and all(str(end) in nodes and str(end) not in names for end in listed)
+    return [listed] if is_pair else listed
 
 
-def ends(nodes: Collection[str], link: Any) -> tuple[str, str]:
-    """The ends of one link."""
+def _ends(nodes: Collection[str], link: Any) -> tuple[str, str]:
     pair = link
     if isinstance(link, str):
         splits = [(link[:at], link[at + 1 :]) for at, sign in enumerate(link) if sign in BETWEEN_ENDS]
@@ -72,7 +112,7 @@ def ends(nodes: Collection[str], link: Any) -> tuple[str, str]:
             raise InputError(f'the link {link!r} can be read in two ways; write it as [["a", "b"]]')
         pair = fitting[0] if fitting else link.split(":")
     if not isinstance(pair, list | tuple) or len(pair) != 2:
-        raise InputError(f"a link is named by the ids of its two ends, as in a:b, not {link!r}")
+        raise InputError(f"{link!r} is no link; name one by the ids of its two ends, as in a:b")
     return _known("node", nodes, pair[0]), _known("node", nodes, pair[1])
 
 

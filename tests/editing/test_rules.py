@@ -110,6 +110,32 @@ def test_rules_on_synthesis():
         assert_solved(NODES, rules, cheapest(NODES, designs, allowed))
 
 
+def test_parallel_and_one_way_links_are_told_apart():
+    instance = nd.from_tables(
+        "synthesis",
+        topology="mesh",
+        directed=True,
+        nodes={"id": list("abc")},
+        links=[
+            {"source": source, "target": target, "id": name, "fixed_cost": cost}
+            for source, target, name, cost in (
+                *(("a", "b", "cheap", 1), ("a", "b", "dear", 2), ("b", "a", "back", 4)),
+                *(("a", "c", None, 8), ("c", "b", None, 16)),
+            )
+        ],
+        demands=[{"source": "a", "target": "b", "value": 1}],
+    )
+    assert_solved(instance, {"forbid": "a:b"}, 24)
+    assert_solved(instance, {"keep": "a:b:dear,back,a:c"}, 14)
+    for rules, complaint in (
+        ({"keep": "a:b"}, "choose a:b:cheap or a:b:dear"),
+        ({"keep": "c:a"}, "no link from 'c' to 'a'"),
+        ({"forbid": "cheep"}, "did you mean 'cheap'"),
+    ):
+        with pytest.raises(nd.InputError, match=complaint):
+            nd.solve(instance, rules=rules)
+
+
 def test_rules_on_a_backbone():
     instance = nd.example("backbone-small")
 
