@@ -322,6 +322,21 @@ def test_adding_to_a_large_models_cost_does_not_build_it():
     assert read_edit(instance, formulation, model).weight == 0
 
 
+@pytest.mark.usefixtures("as_if_large")
+def test_columns_that_are_held_as_arrays_read_like_a_dict():
+    instance, formulation, _, built = case("access", "strong")
+    model = nd.build_model(instance, "strong", rules={"max_children": 1})
+    program = read_edit(instance, formulation, model).program
+    columns = program.columns["connect"]
+    arcs = [arc for arc in model.arcs if arc[1] != "p"]
+    assert not isinstance(columns, dict)
+    assert dict(columns.items()) == dict(columns) == {arc: column for column, arc in enumerate(arcs)}
+    assert not any(other in columns for other in (("a", "p"), ("a", "a"), ("z", "a"), "ab", None))
+    values = {"connect": {("b", "c"): 1.0, ("d", "a"): 0.5}}
+    assert program.values(program.point(values)) == values
+    assert built.keys_at(program.places_in(built)) == program.keys
+
+
 def test_a_count_of_links_into_ports_needs_no_cost_steps():
     instance = nd.generate("access", users=120, switches=1, ports_per_switch=2, seed=1)
     model = nd.build_model(instance, "strong", rules={"max_port_links": 9})

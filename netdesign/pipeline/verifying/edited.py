@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from netdesign_models.core.formulation import Formulation
 from netdesign_models.core.instance import Instance
 from netdesign_models.core.tolerances import FLOW_TOLERANCE, TOLERANCE
 from netdesign_models.core.verdict import Verdict
-from netdesign_solvers.modelling.compiled import CompiledModel, named
+from netdesign_solvers.modelling.compiled import CompiledModel, key_name, named
 from netdesign_solvers.modelling.compiler import compile_model
 from netdesign_solvers.modelling.edit import Edit
 
@@ -48,10 +49,9 @@ def check_edited(
     stated, agrees = result.variables, False
     if verdict.feasible:
         values = formulation.encode(instance, verdict.design)
-        point, own = edit.program.point(values), {}
-        for column in np.flatnonzero(edit.added).tolist():
-            name = edit.program.column_name(column)
-            point[column] = own[name] = stated.get(name, 0.0)
+        point, added = edit.program.point(values), np.flatnonzero(edit.added)
+        own = {name: stated.get(name, 0.0) for name in starmap(key_name, edit.program.keys_at(added))}
+        point[added] = list(own.values())
         expected = {**named(values), **own}
         encoded = {name: stated[name] for name in stated if name in own or name.partition("[")[0] in values}
         agrees = _same(expected, encoded)

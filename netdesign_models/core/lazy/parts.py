@@ -11,6 +11,7 @@ from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.base.var import VarData
 from pyomo.core.staleflag import StaleFlagManager
 
+from netdesign_models.core.lazy.pairs import Pairs
 from netdesign_models.core.lazy.shells import plain_index, unmask
 
 #: Building all members of a variable together is much quicker. It is done once this share was asked for.
@@ -121,6 +122,11 @@ class Variables(Part):
         ours, theirs = dict.values(self), [member for _, member in self.present()] if self.whole else None
         same = theirs is None or (len(ours) == len(theirs) and all(map(operator.is_, ours, theirs)))
         return self.in_place and same
+
+    def indices(self) -> Collection[Any]:
+        """Of the members that exist. Where they are all the `Pairs` of a large model, those pairs."""
+        source = getattr(self.component.index_set(), "_values", None)
+        return source if self.whole and self.plan.large and isinstance(source, Pairs) else dict.keys(self)
 
     def originals(self) -> list[Any]:
         """For each member that exists, a variable with the domain and bounds that it was built with."""

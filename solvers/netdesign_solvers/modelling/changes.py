@@ -47,7 +47,7 @@ def read_changes(plan: Plan, size: int) -> Edit | None:
         # Only now are all variables built that these use.
         columns, originals = Columns(plan.model), []
         for part in plan.variables():
-            columns.add(part.name, dict.keys(part), dict.values(part))
+            columns.add(part.name, part.indices(), dict.values(part))
             originals += part.originals()
         add_variables(plan.model, columns, but=_in_place(plan))
         after = assembled(new_rows, new_cost, columns)

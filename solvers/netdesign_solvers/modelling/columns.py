@@ -1,14 +1,15 @@
 """Numbers a model's variables, and reads their domains."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import count
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import compress, count
 from typing import Any
 
 import numpy as np
 
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.lazy import Pairs
 
 
 class Columns:
@@ -16,11 +17,11 @@ class Columns:
 
     def __init__(self, model: Any) -> None:
         self.model = model
-        self.indices: dict[str, list[Any]] = {}
+        self.indices: dict[str, Collection[Any]] = {}
         self.variables: list[Any] = []
 
-    def add(self, name: str, indices: Iterable[Any], variables: Iterable[Any]) -> None:
-        self.indices[name] = list(indices)
+    def add(self, name: str, indices: Collection[Any], variables: Iterable[Any]) -> None:
+        self.indices[name] = indices
         self.variables += variables
 
     def places(self, variables: Sequence[Any]) -> Ints:
@@ -52,12 +53,17 @@ class Columns:
         return block is not None
 
 
-def numbered(indices: Mapping[str, Iterable[Any]]) -> dict[str, dict[Any, int]]:
-    """The column of each variable, by name and index."""
-    columns, first = {}, 0
+def numbered(indices: Mapping[str, Collection[Any]], chosen: Bools) -> dict[str, Mapping[Any, int]]:
+    """A column for each chosen variable, by name and index."""
+    columns: dict[str, Mapping[Any, int]] = {}
+    seen = first = 0
     for name, members in indices.items():
-        columns[name] = dict(zip(members, count(first)))
-        first += len(columns[name])
+        marks = chosen[seen : seen + len(members)]
+        if isinstance(members, Pairs):
+            columns[name] = members.numbered(marks, first)
+        else:
+            columns[name] = dict(zip(compress(members, marks.tobytes()), count(first)))
+        seen, first = seen + len(members), first + len(columns[name])
     return columns
 
 

@@ -1,8 +1,7 @@
 """What an edit changed, found by comparing the compiled model with the built one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -30,15 +29,14 @@ def compare(built: CompiledModel, edited: CompiledModel) -> Edit | None:
     added = np.ones(len(edited.milp.cost), bool)
     added[place] = False
     before = Program(_spread(built.milp, place, edited.milp), built.row_keys)
-    indices = {name: list(columns) for name, columns in edited.columns.items()}
-    edit = difference(before, Program(edited.milp, edited.row_keys), indices, added, edited.sign)
+    edit = difference(before, Program(edited.milp, edited.row_keys), edited.columns, added, edited.sign)
     return None if edit is None else replace(edit, built=built)
 
 
 def difference(
     built: Program,
     edited: Program,
-    indices: Mapping[str, Sequence[Any]],
+    indices: Mapping[str, Collection[Any]],
     added: Bools,
     sign: int,
     weight: float | None = None,
@@ -61,8 +59,7 @@ def difference(
     offset = after.offset - weight * before.offset
     if not (touched.any() or new_rows.size or dropped.size or offset or weight != 1 or sign < 0):
         return None
-    kept, marks = np.flatnonzero(touched), iter(touched.tobytes())
-    columns = numbered({name: compress(members, marks) for name, members in indices.items()})
+    kept, columns = np.flatnonzero(touched), numbered(indices, touched)
     milp = Milp(
         cost[kept],
         sparse.csr_array(

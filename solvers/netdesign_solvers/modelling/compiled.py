@@ -1,6 +1,6 @@
 """A Pyomo model as a `Milp`, with the way back from columns and rows to their names."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
@@ -10,6 +10,7 @@ import numpy as np
 from pyomo.core.base.component_namer import index_repr
 
 from netdesign_models.core.arrays import Floats, Ints
+from netdesign_models.core.lazy.pairs import NumberedPairs
 from netdesign_solvers.milp import Milp
 
 RowKey = tuple[str, Any, bool]
@@ -50,25 +51,43 @@ class CompiledModel:
 
     def key(self, column: int) -> tuple[str, Any]:
         """The variable name and index of a column."""
-        names, indices = self._by_column
-        return names[column], indices[column]
+        return self.keys_at(np.array([column]))[0]
+
+    def keys_at(self, columns: Ints) -> list[tuple[str, Any]]:
+        """Of several columns, which is quicker than one at a time."""
+        keys: list[Any] = [None] * len(columns)
+        owners, ranks = self._owners[:, columns]
+        names = list(self.columns)
+        for owner in np.unique(owners).tolist():
+            name, chosen = names[owner], np.flatnonzero(owners == owner)
+            for at, index in zip(chosen.tolist(), self._indices[name](ranks[chosen]), strict=True):
+                keys[at] = name, index
+        return keys
 
     @cached_property
     def keys(self) -> list[tuple[str, Any]]:
         """Of each column."""
-        return list(zip(*self._by_column, strict=True))
+        return self.keys_at(np.arange(len(self.milp.cost)))
 
     @cached_property
     def _places(self) -> dict[str, Ints]:
         return {name: np.fromiter(each.values(), np.int64, len(each)) for name, each in self.columns.items()}
 
     @cached_property
-    def _by_column(self) -> Any:
-        """A row of names and a row of indices."""
-        table = np.empty((2, len(self.milp.cost)), object)
-        for name, places in self._places.items():
-            table[0, places], table[1, places] = name, np.fromiter(self.columns[name], object, len(places))
+    def _owners(self) -> Ints:
+        """For each column, which variable it belongs to; in a second row, which of its members it is."""
+        table = np.empty((2, len(self.milp.cost)), np.int64)
+        for owner, places in enumerate(self._places.values()):
+            table[0, places], table[1, places] = owner, np.arange(len(places))
         return table
+
+    @cached_property
+    def _indices(self) -> dict[str, Callable[[Ints], Iterable[Any]]]:
+        """By variable name, what gives the indices of some of its members."""
+        return {
+            name: each.at if isinstance(each, NumberedPairs) else np.fromiter(each, object, len(each)).take
+            for name, each in self.columns.items()
+        }
 
     def column_name(self, column: int) -> str:
         return key_name(*self.key(column))
@@ -98,13 +117,13 @@ class CompiledModel:
         """A point's values by variable name and index, without its zeros."""
         values: dict[str, dict[Any, float]] = {name: {} for name in self.columns}
         used = np.flatnonzero(point)
-        for name, index, value in zip(*self._by_column[:, used], point[used].tolist(), strict=True):
+        for (name, index), value in zip(self.keys_at(used), point[used].tolist(), strict=True):
             values[name][index] = value
         return values
 
     def point_by_name(self, named: Mapping[str, float]) -> Floats | None:
         """A point from its nonzeros under Pyomo's full names; None if a name is not in this model."""
-        names = list(map(key_name, *self._by_column))
+        names = [key_name(*key) for key in self.keys]
         if named.keys() - set(names):
             return None
         return np.array([named.get(name, 0.0) for name in names], dtype=float)

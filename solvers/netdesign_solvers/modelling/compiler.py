@@ -44,7 +44,8 @@ def compile_model(model: Any) -> CompiledModel:
         add_constraints(model, rows)
         objective, sign = read_objective(model)
         program = assembled(rows, objective, columns)
-        return CompiledModel(program.milp, sign, numbered(columns.indices), program.row_keys)
+        every = np.ones(len(columns.variables), bool)
+        return CompiledModel(program.milp, sign, numbered(columns.indices, every), program.row_keys)
 
 
 def check_components(model: Any) -> None:

@@ -89,7 +89,7 @@ class Edit:
             lower=lower,
             upper=upper,
         )
-        keys = [*self.program.row_keys, *((*self.program.key(column), False) for column in held.tolist())]
+        keys = [*self.program.row_keys, *((*key, False) for key in self.program.keys_at(held))]
         return replace(self, program=replace(self.program, milp=loose, row_keys=keys))
 
     def apply(self, built: CompiledModel) -> CompiledModel | None:
@@ -107,8 +107,7 @@ class Edit:
         place[new] = len(base.cost) + np.arange(len(new))
         columns = dict(built.columns)
         fresh: dict[str, dict[Any, int]] = {}
-        for column in new.tolist():
-            name, index = self.program.key(column)
+        for column, (name, index) in zip(new.tolist(), self.program.keys_at(new), strict=True):
             fresh.setdefault(name, {})[index] = int(place[column])
         columns |= {name: {**columns.get(name, {}), **more} for name, more in fresh.items()}
 
