@@ -32,7 +32,7 @@ LEAST_WEIGHT = 0.02
 NEIGHBOURHOOD_WEIGHT = 0.2  # beside the problem's own activities and HiGHS, which weigh 1 together
 BLIND_WEIGHT = 1.0  # of neighbourhoods, and of the model's own bound, where the heuristic cannot see the edit
 SETTLING_SECONDS = 0.5  # of the grace after the deadline
-MOST_POLISHING_SECONDS = 2.0
+MOST_POLISHING_SECONDS, POLISHING_SHARE = 2.0, 0.04
 
 
 class Stages:
@@ -116,7 +116,8 @@ class Stages:
             rivals = list(activities) if share >= 1 else []
             activities.append(Branching(run, max(LEAST_WEIGHT, 1 - share - reducing), after=rivals))
             activities += [Assisting(run, share, 1)] if request.threads > 1 and not in_turns else []
-        Turns(run, activities)()
+        reserve = min(MOST_POLISHING_SECONDS, POLISHING_SHARE * request.time_limit) if problem.polish else 0.0
+        Turns(run, activities, reserve)()
         unexplained = run.answer.design is None and not (run.infeasible or run.edited)
         if unexplained and (cause := problem.explain(run.instance)):
             run.declare_infeasible(cause)

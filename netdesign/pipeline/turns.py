@@ -52,9 +52,10 @@ class Activity(ABC):
 class Turns:
     """One lane for each thread, in which the activities take turns."""
 
-    def __init__(self, run: Run, activities: Sequence[Activity]) -> None:
-        self.run, self.activities = run, activities
-        self.stop = run.deadline.share(1.0)
+    def __init__(self, run: Run, activities: Sequence[Activity], reserve: float = 0.0) -> None:
+        """They end `reserve` seconds before the deadline."""
+        self.run, self.activities, self._reserve = run, activities, reserve
+        self.stop = run.deadline.after(run.deadline.left - reserve)
         self._busy: list[Activity] = []
         self._changed = threading.Condition()
 
@@ -77,6 +78,8 @@ class Turns:
         try:
             while (activity := self._next()) is not None:
                 self._give_turn(activity)
+            if self.run.deadline.left <= self._reserve and not self.run.concluded:
+                self.run.stop_reason = self.run.stop_reason or "time_limit"
         finally:
             self.stop.cancel()
 
