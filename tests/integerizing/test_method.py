@@ -15,12 +15,12 @@ from scipy.optimize import linprog
 from netdesign_heuristics.integerizing import diving, integerize, pivoting, rounding
 from netdesign_heuristics.integerizing.basis import MOST_UPDATES, SingularBasis
 from netdesign_heuristics.integerizing.diving import Diver
-from netdesign_heuristics.integerizing.neighbourhood import search_unit_neighbourhood
 from netdesign_heuristics.integerizing.program import Program
 from netdesign_heuristics.integerizing.propagation import propagate
 from netdesign_heuristics.integerizing.pump import Pump
 from netdesign_heuristics.integerizing.run import Run
 from netdesign_heuristics.integerizing.tableau import Tableau
+from netdesign_heuristics.integerizing.unit_search import search_unit_neighbourhood
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.milp import Milp
 

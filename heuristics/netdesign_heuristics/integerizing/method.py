@@ -8,11 +8,11 @@ import numpy as np
 
 from netdesign_heuristics.integerizing import rounding
 from netdesign_heuristics.integerizing.diving import Diver
-from netdesign_heuristics.integerizing.neighbourhood import search_unit_neighbourhood
+from netdesign_heuristics.integerizing.large_neighbourhoods import search_wide_neighbourhoods
 from netdesign_heuristics.integerizing.pivoting import pivot_to_integers
 from netdesign_heuristics.integerizing.pump import Pump
 from netdesign_heuristics.integerizing.run import Run, Step
-from netdesign_heuristics.integerizing.widening import search_wide_neighbourhoods
+from netdesign_heuristics.integerizing.unit_search import search_unit_neighbourhood
 from netdesign_models.core.arrays import Floats
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.milp import FEASIBILITY, Milp

@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from netdesign_heuristics.integerizing import rounding
 from netdesign_heuristics.integerizing.diving import Diver
-from netdesign_heuristics.integerizing.neighbourhood import move_integers_alone, search_unit_neighbourhood
 from netdesign_heuristics.integerizing.propagation import propagate
 from netdesign_heuristics.integerizing.run import Run
+from netdesign_heuristics.integerizing.unit_search import move_integers_alone, search_unit_neighbourhood
 from netdesign_models.core.arrays import Bools, Floats
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.milp import Milp
