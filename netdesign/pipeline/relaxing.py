@@ -9,7 +9,6 @@ from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError
 from netdesign_solvers.algorithms.root import cut_rounds
 from netdesign_solvers.backends.mip import solve_mip
-from netdesign_solvers.backends.scaling import in_natural_units
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.milp import Milp
 
@@ -52,8 +51,8 @@ def pivot(run: Run, model: Model, stop: Deadline) -> None:
     """Integerize the model. Lazy rows that a point breaks are added, and the pivoting begins again."""
     from netdesign_heuristics.integerizing import integerize
 
-    def on_point(scaled_point: Floats) -> None:
-        if model.lazy.admit(point := scaled_point * units):
+    def on_point(point: Floats) -> None:
+        if model.lazy.admit(point):
             model.take(point, "integerize")
 
     names = model.compiled.names
@@ -61,9 +60,8 @@ def pivot(run: Run, model: Model, stop: Deadline) -> None:
         milp = _with_lazy_rows(model, stop)
         while True:
             known = len(model.lazy.found)
-            scaled, units = in_natural_units(milp.with_cuts(model.lazy.found))
             outcome = integerize(
-                scaled,
+                milp.with_cuts(model.lazy.found),
                 stop=stop,
                 seed=run.request.seed,
                 iterations=run.request.iterations,

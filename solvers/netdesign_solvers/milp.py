@@ -186,6 +186,22 @@ class Milp:
         lower[columns] = upper[columns] = point[columns]
         return self.with_bounds(lower, upper)
 
+    def restricted(self, free: Ints, point: Floats) -> "Milp":
+        """The program in the `free` columns alone. The others are constants, at the point's values."""
+        held = point.copy()
+        held[free] = 0.0
+        taken = self.matrix @ held
+        return Milp(
+            cost=self.cost[free],
+            matrix=self.matrix[:, free],
+            row_lower=self.row_lower - taken,
+            row_upper=self.row_upper - taken,
+            lower=self.lower[free],
+            upper=self.upper[free],
+            integer=self.integer[free],
+            offset=self.objective(held),
+        ).measured_in(self.units[free])
+
 
 def _by_sign(plus: Floats, minus: Floats, side: Floats) -> tuple[Floats, Floats]:
     """The sums of a row's positive and negative terms, once its side is moved among them."""

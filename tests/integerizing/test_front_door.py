@@ -208,7 +208,7 @@ def test_ctrl_c_returns_the_best_point_so_far(monkeypatch):
         if searching.is_set():
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(method, "search_wide_neighbourhoods", search_until_stopped)
+    monkeypatch.setattr(method, "search_large_neighbourhoods", search_until_stopped)
     monkeypatch.setattr(
         "netdesign.api.integerize.supervise", lambda work, stop, _: supervise(work, stop, press_ctrl_c)
     )

@@ -1,7 +1,6 @@
 """The integerizing method on arrays: against enumeration, the LP, and the paper's formulas."""
 
 import itertools
-from dataclasses import replace
 from unittest import mock
 
 import highspy
@@ -77,7 +76,7 @@ def lp_value(milp, held):
 
 def started(milp):
     run = Run(milp, np.random.default_rng(0))
-    return run, run.relaxation.solve(run.milp.lower, run.milp.upper, Deadline())
+    return run, run.relax(run.milp.lower, run.milp.upper, Deadline())
 
 
 @settings(max_examples=50)
@@ -123,12 +122,13 @@ def test_the_first_step_matches_a_tableau_worked_by_hand():
     ratio = 1.25 / 2.25
     assert (hold["variable"], hold["target"], hold["entering"]) == ("column 0", 2, "row 0")
     assert hold["ratio"] == pytest.approx(ratio)
+    assert np.abs([hold["d"], hold["alpha"], hold["theta"]]) == pytest.approx([1.25, 2.25, 0.15 / 2.25])
     assert hold["objective"] == pytest.approx(-41.55 + 0.15 * ratio)
 
 
 def test_the_tableau_stays_exact_through_exchanges_and_new_factors():
     run, relaxed = started(knapsacks(1))
-    tableau = Tableau(run.program, run.relaxation.basis(), relaxed.point, run.rng)
+    tableau = Tableau(run.program, run.lp.basis(), relaxed.point, run.rng)
     equations = run.program.equations.toarray()
     for _ in range(MOST_UPDATES + 20):
         entering = int(run.rng.choice(np.flatnonzero(tableau.row_of < 0)))
@@ -206,11 +206,11 @@ def test_propagation_follows_a_chain_and_finds_a_conflict():
 
 
 @given(seeds, st.booleans())
-def test_a_dive_that_tries_every_branch_ends_at_the_optimum(seed, hasty):
+def test_a_dive_that_tries_every_branch_ends_at_the_optimum(seed, in_batches):
     milp = random_program(seed, integers=6)
     run, _ = started(milp)
-    with mock.patch.object(diving, "HASTE", 1):
-        assert Diver(run, "diving").dive(rounding.upward, 10**6, Deadline(), hasty=hasty)
+    with mock.patch.object(diving, "BATCH", 1):
+        assert Diver(run, "diving").dive(rounding.upward, 10**6, Deadline(), in_batches=in_batches)
     assert run.cost == (all_points(milp) @ milp.cost).min()
 
 
@@ -275,16 +275,23 @@ def test_highs_is_never_given_an_integer_variable(monkeypatch):
     assert kinds and set().union(*kinds) <= {0}
 
 
-@pytest.mark.parametrize("scale", [1e-6, 1e9])
-def test_the_size_of_the_costs_does_not_matter(scale):
-    milp = knapsacks(5, width=12, height=3)
-    outcome = integerize(replace(milp, cost=milp.cost * scale), stop=Deadline())
-    assert milp.objective(outcome.point) == (all_points(milp) @ milp.cost).min()
-    assert outcome.bound == pytest.approx(scale * lp_value(milp, {}))
+@pytest.mark.parametrize("seed", range(6))
+def test_the_units_of_rows_columns_and_costs_do_not_matter(seed):
+    milp, rng = random_program(seed, continuous=2, height=4), np.random.default_rng(seed)
+    rows, money = 10 ** rng.uniform(-9, 12, 4), 10 ** rng.uniform(-9, 12)
+    columns = np.where(milp.integer, 1, 10 ** rng.uniform(-9, 12, 6))
+    matrix = rows[:, None] * milp.matrix.toarray() / columns
+    limits = milp.row_lower * rows, milp.row_upper * rows, milp.lower * columns, milp.upper * columns
+    outcome = integerize(program(milp.cost * money / columns, matrix, *limits, milp.integer), stop=Deadline())
+    point, plain = outcome.point / columns, integerize(milp, stop=Deadline())
+    assert milp.admits(point) and milp.objective(point) == pytest.approx(milp.objective(plain.point))
+    assert outcome.bound / money == pytest.approx(lp_value(milp, {}))
 
 
-def test_a_huge_coefficient_does_not_pass_a_trace_of_a_fraction_for_zero():
-    milp = program([100, 0], [[-1e9, 1]], -INF, 0, [0, 5], [1, 9], [True, False])
+@pytest.mark.parametrize("big", [1e9, 1e12])
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_huge_coefficient_does_not_pass_a_trace_of_a_fraction_for_zero(big, whole):
+    milp = program([100, 0], [[-big, 1]], -INF, 0, [0, 5], [1, 9], [True, whole])
     assert integerize(milp, stop=Deadline()).point[0] == 1
 
 

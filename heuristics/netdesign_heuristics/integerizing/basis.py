@@ -9,7 +9,7 @@ from netdesign_heuristics.core.kernel import kernel
 from netdesign_models.core.arrays import Floats, Ints
 
 MOST_UPDATES = 60  # beyond this, new factors are quicker and more accurate than more eta vectors
-NEGLIGIBLE = 1e-13
+NEGLIGIBLE = 1e-13  # an entry of an eta vector that is only a rounding error
 
 
 class SingularBasis(ArithmeticError):
@@ -44,7 +44,7 @@ class Factors:
         self._values = np.empty(room)
 
     @property
-    def worn(self) -> bool:
+    def full(self) -> bool:
         return self._updates == MOST_UPDATES
 
     def solve(self, column: Floats) -> Floats:

@@ -8,18 +8,20 @@ import numpy as np
 
 from netdesign_heuristics.integerizing import rounding
 from netdesign_heuristics.integerizing.diving import Diver
-from netdesign_heuristics.integerizing.large_neighbourhoods import search_wide_neighbourhoods
+from netdesign_heuristics.integerizing.large_neighbourhoods import search_large_neighbourhoods
 from netdesign_heuristics.integerizing.pivoting import pivot_to_integers
 from netdesign_heuristics.integerizing.pump import Pump
-from netdesign_heuristics.integerizing.run import Run, Step
+from netdesign_heuristics.integerizing.run import Run, Step, Tracer
 from netdesign_heuristics.integerizing.unit_search import search_unit_neighbourhood
 from netdesign_models.core.arrays import Floats
+from netdesign_solvers.backends.scaling import in_natural_units
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.milp import FEASIBILITY, Milp
+from netdesign_solvers.milp import Milp
 
 PIVOTING_SHARE = 0.6  # of the time, so that the fallback has its turn
-FIRST_DEAD_ENDS = 50
-PUMP_ROUNDS = 60
+FIRST_BACKTRACKS, GROWTH = 50, 1.5  # each dive may backtrack so much more than the last
+PUMP_ROUNDS = 60  # by then the true objective has faded from the pump's
+SHOWN_POINT = 10  # variables, up to which the trace spells out each point
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +55,15 @@ def integerize(
     `on_point` gets each better point, `on_step` each step of the trace, and `on_bound` the LP's value.
     `name_of` names a column for the trace, or row `i` when given the number of columns plus `i`.
     """
-    run = Run(milp, np.random.default_rng(seed), on_point, on_step, name_of)
+    scaled, scales = in_natural_units(milp)
+    units = scales[: len(milp.cost)]
+    tracer = on_step and _in_users_terms(on_step, scales, name_of)
+    run = Run(
+        scaled, np.random.default_rng(seed), on_point and (lambda point: on_point(point * units)), tracer
+    )
     if _plainly_infeasible(run.milp):
         return Outcome("the bounds of a variable or a row leave it no value", infeasible=True)
-    relaxed = run.relaxation.solve(run.milp.lower, run.milp.upper, stop)
+    relaxed = run.relax(run.milp.lower, run.milp.upper, stop)
     if relaxed.status != "optimal":
         return Outcome(_NO_RELAXATION[relaxed.status], infeasible=relaxed.status == "infeasible")
     run.bound = relaxed.objective
@@ -70,10 +77,10 @@ def integerize(
     searched_all = used_fallback and _fall_back(run, relaxed.point, stop)
     if run.point is not None:
         search_unit_neighbourhood(run, stop)
-        search_wide_neighbourhoods(run, relaxed.point, iterations, stop)
+        search_large_neighbourhoods(run, relaxed.point, iterations, stop)
     return Outcome(
         _account(run, used_fallback, searched_all),
-        run.point,
+        None if run.point is None else run.point * units,
         min(run.bound, run.cost),
         used_fallback=used_fallback,
         costs=run.costs,
@@ -81,16 +88,33 @@ def integerize(
     )
 
 
+def _in_users_terms(
+    on_step: Callable[[Step], object], scales: Floats, name_of: Callable[[int], str] | None
+) -> Tracer:
+    """Names the variables of each step, and undoes the scaling of its numbers."""
+
+    def tracer(step: Step, point: Floats) -> None:
+        width = len(point)
+        name = name_of or (lambda number: f"column {number}" if number < width else f"row {number - width}")
+        if "theta" in step:
+            scale = float(scales[step["entering"]])
+            step |= {"d": step["d"] / scale, "alpha": step["alpha"] / scale, "theta": step["theta"] * scale}
+        step |= {role: name(step[role]) for role in ("variable", "entering", "leaving") if role in step}
+        if width <= SHOWN_POINT:
+            step["point"] = dict(zip(map(name, range(width)), (point * scales[:width]).tolist(), strict=True))
+        on_step(step)
+
+    return tracer
+
+
 def _fall_back(run: Run, relaxed: Floats, stop: Deadline) -> bool:
     """Dive ever more patiently, and pump in between. True if a dive ran out of things to try."""
     diver, pump = Diver(run, "diving"), None
     guide = None
     for attempt in count():
-        rule = guide or rounding.in_turn(
-            attempt + 1, run.program.width, run.rng
-        )  # pivoting has tried the first
+        rule = guide or rounding.in_turn(attempt + 1, run.program.width, run.rng)  # pivoting tried rule 0
         run.trace("diving", "dive", relaxed)
-        if diver.dive(rule, int(FIRST_DEAD_ENDS * 1.5**attempt), stop, hasty=not attempt):
+        if diver.dive(rule, int(FIRST_BACKTRACKS * GROWTH**attempt), stop, in_batches=attempt == 0):
             return True
         guide = None
         if attempt % 2 and run.point is None and not stop.expired:
@@ -104,12 +128,9 @@ def _fall_back(run: Run, relaxed: Floats, stop: Deadline) -> bool:
 
 def _plainly_infeasible(milp: Milp) -> bool:
     """Cases that HiGHS takes for a malformed or an empty model."""
-    empty = np.diff(milp.matrix.indptr) == 0
-    return bool(
-        np.any(milp.lower > milp.upper)
-        or np.any(milp.row_lower > milp.row_upper)
-        or np.any(empty & ((milp.row_lower > FEASIBILITY) | (milp.row_upper < -FEASIBILITY)))
-    )
+    empty = milp.with_only_rows(np.diff(milp.matrix.indptr) == 0)
+    crossed = np.any(milp.lower > milp.upper) or np.any(milp.row_lower > milp.row_upper)
+    return bool(crossed or empty.violated_rows(np.zeros(len(milp.cost))).size)
 
 
 _NO_RELAXATION = {

@@ -9,17 +9,16 @@ import numpy as np
 from netdesign_heuristics.integerizing.basis import SingularBasis
 from netdesign_heuristics.integerizing.rounding import Rounding, closest, in_turn, upward
 from netdesign_heuristics.integerizing.run import Run
-from netdesign_heuristics.integerizing.tableau import SMALLEST_PIVOT, Tableau
+from netdesign_heuristics.integerizing.tableau import OVERSHOOT, SMALLEST_PIVOT, Tableau
 from netdesign_models.core.arrays import Floats
 from netdesign_solvers.deadline import Deadline
 
-PASSES = 8
-PIVOTS_PER_VARIABLE = 20  # a pass that needs more has stalled
-SPARE_PIVOTS = 1000
-SPARE_RELEASES = 50
+PASSES = 8  # the paper's rule, rounding up, and six random rules
+PIVOTS_PER_VARIABLE, SPARE_PIVOTS = 20, 1000  # a pass that needs more has stalled
+SPARE_RELEASES = 50  # beyond one for each fractional variable; each later pass gets as many more
+DEGENERATE = 1e-11  # a pivot that brings its variable no nearer than this has not moved
 # A pivot's work is its number of variables plus an overhead. This much work takes a second or two.
-PIVOT_OVERHEAD = 3000
-LONG_PASS = 30_000_000
+PIVOT_OVERHEAD, LONG_PASS = 3000, 30_000_000
 
 
 def pivot_to_integers(run: Run, relaxed: Floats, stop: Deadline, *, as_published: bool) -> None:
@@ -32,7 +31,7 @@ def pivot_to_integers(run: Run, relaxed: Floats, stop: Deadline, *, as_published
     if not fractional.size:
         run.complete(relaxed, "pivoting", stop)
         return
-    basis, size = run.relaxation.basis(), run.program.width + run.program.height
+    basis, size = run.lp.basis(), run.program.width + run.program.height
     pivots = SPARE_PIVOTS + PIVOTS_PER_VARIABLE * size
     long_pass = math.inf if as_published else LONG_PASS / (size + PIVOT_OVERHEAD)
     for attempt in range(PASSES):
@@ -73,9 +72,8 @@ class _Pass:
         # Step 7: repeat until no row is left.
         while (fractional := self.run.program.fractional(tableau.point)).size:
             # Step 1: the row with the smallest integer infeasibility.
-            variable, target = closest(
-                fractional, tableau.point, upward if self.pivots > long_pass else rounding
-            )
+            rule = upward if self.pivots > long_pass else rounding
+            variable, target = closest(fractional, tableau.point, rule)
             other = target + (1 if target < tableau.values[variable] else -1)
             self.note("choose", variable, target)
             if self.push(variable, target):
@@ -126,7 +124,7 @@ class _Pass:
         # Step 4: its column of the tableau.
         column = tableau.column(entering)
         alpha = column[tableau.row_of[variable]]
-        if abs(alpha - row[entering]) > 0.5 * max(abs(row[entering]), SMALLEST_PIVOT):
+        if 2 * abs(alpha - row[entering]) > max(abs(row[entering]), SMALLEST_PIVOT):
             raise SingularBasis("a row and a column of the tableau disagree where they cross")
         way = -math.copysign(1.0, direction * alpha)
 
@@ -136,10 +134,10 @@ class _Pass:
         far_bound = tableau.upper[entering] if way > 0 else tableau.lower[entering]
         to_far_bound = abs(far_bound - tableau.values[entering])
         theta = min(to_block, to_far_bound)
-        arrives = (blocking == variable and theta == to_block) or distance - theta * abs(alpha) <= 1e-9
+        arrives = (blocking == variable and theta == to_block) or distance - theta * abs(alpha) <= OVERSHOOT
         if arrives:
             theta = to_integer
-        details = self.details(entering, column, alpha, theta) if self.run.tracing else {}
+        details = self.details(entering, column, alpha, theta) if self.run.tracer else {}
         tableau.move(entering, column, way * theta)
 
         # Step 6: exchange the basis.
@@ -157,7 +155,7 @@ class _Pass:
             tableau.values[blocking] = tableau.lower[blocking] if falls else tableau.upper[blocking]
             tableau.exchange(entering, blocking, column)
             self.note("pivot", variable, target, **details, leaving=blocking)
-        return bool(theta * abs(alpha) > 1e-11)
+        return bool(theta * abs(alpha) > DEGENERATE)
 
     def release_superbasic(self, variable: int, target: float) -> bool:
         """Let go of a held variable that bars the way: one of those let go least often, against cycling."""
@@ -185,8 +183,7 @@ class _Pass:
         return {"entering": entering, **{name: float(number) for name, number in numbers.items()}}
 
     def note(self, action: str, variable: int, target: float, **details: Any) -> None:
-        if self.run.tracing:
-            name_of, point = self.run.name_of, self.tableau.point
-            details |= {role: name_of(details[role]) for role in ("entering", "leaving") if role in details}
-            where = {"variable": name_of(variable), "value": float(point[variable]), "target": target}
-            self.run.trace("pivoting", action, point, **where, **details)
+        value = float(self.tableau.values[variable])
+        self.run.trace(
+            "pivoting", action, self.tableau.point, variable=variable, value=value, target=target, **details
+        )

@@ -1,4 +1,4 @@
-"""A `Milp` in the layouts that the stages need, built once a run."""
+"""A `Milp` in the layouts that the stages need, built once a run. Its numbers are scaled to near 1."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from netdesign_models.core.arrays import Floats, Ints
-from netdesign_solvers.milp import FEASIBILITY, Milp
+from netdesign_solvers.milp import Milp
 
 INTEGRALITY = 1e-7  # a value this near an integer counts as one
 
@@ -34,12 +34,7 @@ class Program:
         matrix = sparse.csr_array(milp.matrix, dtype=float, copy=True)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
-        self.milp = replace(
-            milp,
-            matrix=matrix,
-            lower=np.where(milp.integer, np.ceil(milp.lower - FEASIBILITY), milp.lower),
-            upper=np.where(milp.integer, np.floor(milp.upper + FEASIBILITY), milp.upper),
-        )
+        self.milp = replace(milp, matrix=matrix).measured_in(milp.units).with_bounds(*milp.whole_bounds())
         self.height, self.width = matrix.shape
         self.integers: Ints = np.flatnonzero(milp.integer)
         self.mixed = bool(np.any(~milp.integer & (milp.lower < milp.upper)))

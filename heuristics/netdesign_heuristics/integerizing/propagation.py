@@ -11,6 +11,7 @@ from netdesign_solvers.milp import FEASIBILITY
 
 VISITS_PER_ROW = 10  # bounds can creep for ever, a little at a time
 WORTHWHILE = 1e-3  # the least relative tightening of a continuous variable
+SUM_ERROR = 1e-12  # of the terms of a row: what their sum may lose to rounding
 
 
 def propagate(program: Program, lower: Floats, upper: Floats, changed: Ints) -> bool:
@@ -53,7 +54,7 @@ def _propagate(
                     unbounded += 1
                 else:
                     least, size = least + term, size + abs(term)
-            spare = limit - least + 1e-12 * size
+            spare = limit - least + SUM_ERROR * size
             if unbounded == 0 and spare < -FEASIBILITY:
                 return False
             if unbounded > 1:

@@ -11,7 +11,7 @@ from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.milp import Milp
 
 FADING = 0.85  # the true objective's weight shrinks by this each round
-MOST_FLIPS = 20
+MOST_FLIPS, FLIP_NOISE = 20, 0.15  # to leave a cycle; the noise lets targets that the LP meets flip too
 
 
 class Pump:
@@ -24,17 +24,16 @@ class Pump:
         unit = sparse.eye_array(count)
         picks = sparse.eye_array(run.program.width, format="csr")[integers]
         zeros, ones = np.zeros(2 * count), np.ones(2 * count)
-        self._lp = Lp(
-            Milp(
-                cost=np.concatenate([np.zeros_like(milp.cost), ones]),
-                matrix=sparse.block_array([[milp.matrix, None, None], [picks, -unit, unit]], format="csr"),
-                row_lower=np.concatenate([milp.row_lower, zeros[:count]]),
-                row_upper=np.concatenate([milp.row_upper, zeros[:count]]),
-                lower=np.concatenate([milp.lower, zeros]),
-                upper=np.concatenate([milp.upper, np.inf * ones]),
-                integer=np.zeros(run.program.width + 2 * count, bool),
-            )
+        distances = Milp(
+            cost=np.concatenate([np.zeros_like(milp.cost), ones]),
+            matrix=sparse.block_array([[milp.matrix, None, None], [picks, -unit, unit]], format="csr"),
+            row_lower=np.concatenate([milp.row_lower, zeros[:count]]),
+            row_upper=np.concatenate([milp.row_upper, zeros[:count]]),
+            lower=np.concatenate([milp.lower, zeros]),
+            upper=np.concatenate([milp.upper, np.inf * ones]),
+            integer=np.concatenate([milp.integer, ones > 0]),  # which says that their unit is 1
         )
+        self._lp = Lp(distances)
         self._target_rows = run.program.height + np.arange(count)
         self._direction = milp.cost * np.sqrt(count) / (np.linalg.norm(milp.cost) or 1.0)
 
@@ -80,7 +79,7 @@ class Pump:
     def _flip(self, target: Floats, values: Floats) -> None:
         """Leave a cycle: move the targets that the LP misses most, and a few others, by one unit."""
         run = self._run
-        misses = values - target + run.rng.uniform(-0.15, 0.15, len(target))
+        misses = values - target + run.rng.uniform(-FLIP_NOISE, FLIP_NOISE, len(target))
         flipped = np.argsort(-np.abs(misses))[: run.rng.integers(1, min(MOST_FLIPS, len(target)) + 1)]
         target[flipped] += np.sign(misses[flipped])
         integers = run.program.integers

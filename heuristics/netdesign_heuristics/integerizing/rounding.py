@@ -6,6 +6,8 @@ import numpy as np
 
 from netdesign_models.core.arrays import Floats, Ints
 
+TIE_DECIMALS = 9  # distances that agree so far tie, whatever the rounding errors, and the first wins
+
 Rounding = Callable[[Ints, Floats], Floats]
 """From some variables and their fractional values to their targets."""
 
@@ -38,5 +40,5 @@ def closest(variables: Ints, point: Floats, rounding: Rounding) -> tuple[int, fl
     """The variable that is closest to its target, and that target."""
     values = point[variables]
     targets = rounding(variables, values)
-    choice = np.argmin(np.abs(targets - values).round(9))  # a tie goes to the first, whatever the noise
+    choice = np.argmin(np.abs(targets - values).round(TIE_DECIMALS))
     return int(variables[choice]), float(targets[choice]) + 0.0

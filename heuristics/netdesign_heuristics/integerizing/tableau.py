@@ -6,10 +6,11 @@ from netdesign_heuristics.core.kernel import kernel
 from netdesign_heuristics.integerizing.basis import Factors
 from netdesign_heuristics.integerizing.program import Lines, Program
 from netdesign_models.core.arrays import Bools, Floats, Ints
+from netdesign_models.core.tolerances import TOLERANCE
 
-SMALLEST_PIVOT = 1e-8
-OVERSHOOT = 1e-9  # how far a basic variable may pass its bound, for the sake of a larger pivot
-TIE_BREAK = 1e-7  # of the mean cost
+SMALLEST_PIVOT = 1e-8  # a smaller entry of the scaled tableau may be a rounding error
+OVERSHOOT = TOLERANCE  # how far a basic variable may pass its bound, for the sake of a larger pivot
+TIE_BREAK = 1e-7  # of the mean cost: the most that a cost is perturbed
 
 
 class Tableau:
@@ -36,9 +37,9 @@ class Tableau:
         self.values = np.where(np.isfinite(bound), bound, 0.0)
         # Network LPs are so degenerate that most ratios tie. Making it slightly dearer to leave a bound,
         # by a random amount, breaks the ties and keeps the basis optimal.
-        nudges = TIE_BREAK * (np.abs(milp.cost).mean() or 1.0) * rng.uniform(0.5, 1, len(self.cost))
-        nudges[(self.row_of >= 0) | ~np.isfinite(bound)] = 0.0
-        self._nudged_cost = self.cost + np.where(at_upper, -nudges, nudges)
+        perturbation = TIE_BREAK * (np.abs(milp.cost).mean() or 1.0) * rng.uniform(0.5, 1, len(self.cost))
+        perturbation[(self.row_of >= 0) | ~np.isfinite(bound)] = 0.0
+        self._perturbed_cost = self.cost + np.where(at_upper, -perturbation, perturbation)
         self._factorize()
 
     @property
@@ -80,14 +81,13 @@ class Tableau:
 
     def exchange(self, entering: int, leaving: int, column: Floats, row: Floats | None = None) -> None:
         """Pivot. `row` is the leaving variable's, if it is at hand."""
-        if row is None:
-            row = self.row(leaving)
+        row = self.row(leaving) if row is None else row
         position = int(self.row_of[leaving])
         self.reduced_costs -= self.reduced_costs[entering] / column[position] * row
         self.basic[position] = entering
         self.row_of[entering], self.row_of[leaving] = position, -1
         self._factors.exchange(position, column)
-        if self._factors.worn:
+        if self._factors.full:
             self._factorize()
 
     def _factorize(self) -> None:
@@ -96,7 +96,7 @@ class Tableau:
         self._factors = Factors(equations, self.basic)
         self.values[self.basic] = 0.0
         self.values[self.basic] = self._factors.solve(-(equations @ self.values))
-        self.reduced_costs: Floats = self._nudged_cost - self._price(self._nudged_cost[self.basic])
+        self.reduced_costs: Floats = self._perturbed_cost - self._price(self._perturbed_cost[self.basic])
 
     def _price(self, weights: Floats) -> Floats:
         combination = np.zeros(len(self.cost))
@@ -148,9 +148,8 @@ def _ratio_test(
                 continue
             variable = basic[row]
             falls = way * column[row] > 0
-            room = max(
-                0.0, values[variable] - lower[variable] if falls else upper[variable] - values[variable]
-            )
+            room = values[variable] - lower[variable] if falls else upper[variable] - values[variable]
+            room = max(0.0, room)
             if not choosing:
                 longest = min(longest, (room + OVERSHOOT) / speed)
             elif room < np.inf and room / speed <= longest and speed > largest:

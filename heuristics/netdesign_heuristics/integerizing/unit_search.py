@@ -6,11 +6,11 @@ from netdesign_heuristics.core.kernel import lean_kernel
 from netdesign_heuristics.integerizing.program import Lines
 from netdesign_heuristics.integerizing.run import Run
 from netdesign_models.core.arrays import Bools, Floats
+from netdesign_models.core.tolerances import TOLERANCE
 from netdesign_solvers.deadline import Deadline
 
 STAGE = "unit search"
-SLACK = 1e-9
-WORK_PER_CALL = 5_000_000  # matrix entries
+WORK_PER_CALL = 5_000_000  # matrix entries, so that a kernel call is short
 
 
 def search_unit_neighbourhood(run: Run, stop: Deadline) -> None:
@@ -30,7 +30,7 @@ def move_integers_alone(run: Run, stop: Deadline) -> bool:
     point = run.point.copy()
     activity = milp.matrix @ point
     # A row that the point meets only within the check's tolerance must not bar every move.
-    sides = np.minimum(milp.row_lower, activity) - SLACK, np.maximum(milp.row_upper, activity) + SLACK
+    sides = np.minimum(milp.row_lower, activity) - TOLERANCE, np.maximum(milp.row_upper, activity) + TOLERANCE
     data = (milp.cost, milp.integer, milp.lower, milp.upper, *sides, program.rows, program.columns)
     variable = 0
     while variable < program.width and not stop.expired:
@@ -45,32 +45,31 @@ def _move_and_reoptimize(run: Run, stop: Deadline) -> bool:
     """
     assert run.point is not None
     program, milp = run.program, run.milp
-    solution = run.relaxation.solve(run.point, run.point, stop)
+    solution = run.relax(run.point, run.point, stop)
     if solution.status != "optimal":
         return False
-    promises = solution.reduced_costs
-    all_integer = abs(milp.matrix) @ (~milp.integer).astype(float) == 0
+    reduced_costs = solution.reduced_costs
     activity = milp.matrix @ run.point
     improved = False
-    for variable in program.integers[np.argsort(-np.abs(promises[program.integers]), kind="stable")]:
-        step = -np.sign(promises[variable])
+    for variable in program.integers[np.argsort(-np.abs(reduced_costs[program.integers]), kind="stable")]:
+        step = -np.sign(reduced_costs[variable])
         if stop.expired or run.proved:
             break
-        if run.cost - abs(promises[variable]) >= run.cutoff:
+        if run.cost - abs(reduced_costs[variable]) >= run.cutoff:
             continue
         if not milp.lower[variable] <= run.point[variable] + step <= milp.upper[variable]:
             continue
         span = program.columns.span(variable)
         rows = program.columns.indices[span]
         after = activity[rows] + step * program.columns.values[span]
-        broken = (after < milp.row_lower[rows] - SLACK) | (after > milp.row_upper[rows] + SLACK)
-        if np.any(broken & all_integer[rows]):
+        broken = (after < milp.row_lower[rows] - TOLERANCE) | (after > milp.row_upper[rows] + TOLERANCE)
+        if np.any(broken & (milp.flow_sizes[rows] == 0)):
             continue
         neighbour = run.point.copy()
         neighbour[variable] += step
-        solution = run.relaxation.solve(neighbour, neighbour, stop)
+        solution = run.relax(neighbour, neighbour, stop)
         if solution.status == "optimal" and run.offer(solution.point, STAGE):
-            improved, promises, activity = True, solution.reduced_costs, milp.matrix @ run.point
+            improved, reduced_costs, activity = True, solution.reduced_costs, milp.matrix @ run.point
     return improved
 
 
@@ -105,7 +104,7 @@ def _sweep(
         row = _broken_row(variable, activity, row_lower, row_upper, columns)
         if row < 0:
             continue
-        partner, partner_step, dearest = -1, 0.0, abs(cost[variable]) * (1 - SLACK)
+        partner, partner_step, dearest = -1, 0.0, abs(cost[variable]) * (1 - TOLERANCE)
         for entry in range(rows.starts[row], rows.starts[row + 1]):
             other = rows.indices[entry]
             other_step = 1.0 if (rows.values[entry] > 0) == (activity[row] < row_lower[row]) else -1.0

@@ -73,7 +73,7 @@ def restate(milp: Milp, ceiling: float = math.inf) -> Restated | None:
 
     free = np.flatnonzero(loose.lower != loose.upper)
     held = np.where(loose.lower == loose.upper, loose.lower, 0.0)
-    small = _in_whole_numbers(_without_fixed(loose, free, held))
+    small = _in_whole_numbers(loose if len(free) == len(held) else loose.restricted(free, held))
     switches = free[:0]
     if wide:
         small = with_small_ms(small, lower[free], upper[free])
@@ -128,22 +128,6 @@ def _no_dearer_than(milp: Milp, ceiling: float) -> Milp:
     priced = np.flatnonzero(milp.cost)
     most = ceiling - milp.offset + OPTIMAL_GAP * (abs(ceiling) + abs(milp.offset))
     return milp.with_cuts([Cut(priced, milp.cost[priced], upper=most)]).measured_in(milp.units)
-
-
-def _without_fixed(milp: Milp, free: Ints, held: Floats) -> Milp:
-    if len(free) == len(held):
-        return milp
-    taken = milp.matrix @ held
-    return Milp(
-        cost=milp.cost[free],
-        matrix=milp.matrix[:, free],
-        row_lower=milp.row_lower - taken,
-        row_upper=milp.row_upper - taken,
-        lower=milp.lower[free],
-        upper=milp.upper[free],
-        integer=milp.integer[free],
-        offset=milp.objective(held),
-    ).measured_in(milp.units[free])
 
 
 def _in_whole_numbers(milp: Milp) -> Milp:

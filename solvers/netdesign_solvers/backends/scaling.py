@@ -12,6 +12,8 @@ from netdesign_solvers.milp import Milp
 from netdesign_solvers.numerics.units import FINEST, row_sizes
 
 HANDY = 64.0  # a unit from 1 to this is left alone, so that a solver still sees that flows are whole
+# Beside a big M, the terms of an integer row stay above the solver's tolerance, if the M stays below this.
+FAINTEST, STRONGEST = 2.0**-20, 2.0**24
 
 
 def power_below(sizes: Floats) -> Floats:
@@ -27,6 +29,8 @@ def column_scales(units: Floats) -> Floats:
 def row_scales(milp: Milp) -> Floats:
     """What each row of a linear program is divided by."""
     whole_rows = row_sizes(milp.terms, milp.row_lower, milp.row_upper)
+    visible = np.maximum(milp.terms.smallest() / FAINTEST, milp.terms.largest() / STRONGEST)
+    whole_rows = np.minimum(whole_rows, visible)
     sizes = np.where(milp.flow_sizes > 0, milp.flow_sizes, whole_rows)
     sides = np.where(np.isfinite(milp.row_upper), milp.row_upper, milp.row_lower)
     return power_below(np.where(sizes > 0, np.maximum(sizes, FINEST * milp.terms.largest()), np.abs(sides)))
@@ -48,6 +52,6 @@ def scaled(milp: Milp, rows: Floats, columns: Floats) -> Milp:
 
 
 def in_natural_units(milp: Milp) -> tuple[Milp, Floats]:
-    """The same program with numbers near 1, and for each column the factor that turns its values back."""
-    columns = column_scales(milp.units)
-    return scaled(milp, row_scales(milp), columns).measured_in(milp.units / columns), columns
+    """The same program with numbers near 1; and the factors that turn back its columns, then its rows."""
+    rows, columns = row_scales(milp), column_scales(milp.units)
+    return scaled(milp, rows, columns).measured_in(milp.units / columns), np.concatenate([columns, rows])
