@@ -45,6 +45,7 @@ CHANGES = {
     "a constant": ("RATE = {}", "1", "1.0", "RATE"),
     "a module's constant": ("RATE = {}", "1", "2", "parts.RATE"),
     "a long array": ("RATES = np.ones(5000); RATES[2500] = {}", "1", "2", "RATES[2500]"),
+    "an array's type": ("RATES = np.ones(2, np.{})", "int8", "int64", "RATES.itemsize"),
     "a named tuple": (
         "class Link(NamedTuple): {}",
         "tail: int; head: int",
@@ -57,6 +58,9 @@ CHANGES = {
         "head: int; tail: int",
         "link.head",
     ),
+    "a member of an enumeration": ("class Kind(enum.IntEnum): LARGE = {}", "1", "2", "Kind.LARGE.value"),
+    "a plain function": ("@register_jitable\ndef price(): return {}", "1", "2", "price()"),
+    "a closure": ("def make(rate): return kernel(lambda: rate)\nprice = make({})", "1", "2", "price()"),
 }
 
 
@@ -108,6 +112,14 @@ def test_a_kernel_is_loaded_until_what_it_calls_changes(load):
         return total(), bool(total.stats.cache_hits)
 
     assert [run(1), run(1), run(2)] == [(1, False), (1, True), (2, False)]
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_damaged_file_is_compiled_again(load, tmp_path, ending):
+    assert load("RATE = 7", "RATE")() == 7
+    (file,) = (tmp_path / "cache").glob(f"*.{ending}")
+    file.write_bytes(file.read_bytes()[:40])
+    assert load("RATE = 7", "RATE")() == 7
 
 
 @pytest.mark.slow

@@ -5,17 +5,20 @@ or named tuple that it takes from another file.
 """
 
 import contextlib
+import enum
 import hashlib
 import os
+import pickle
 import sys
 import time
 import typing
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
@@ -56,8 +59,20 @@ class KernelCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Loading is charged to no run, any more than compiling is."""
+        if self._cache is None:
+            return None
         with clock.paused():
-            return None if self._cache is None else self._cache.load_overload(signature, context)
+            try:
+                return self._cache.load_overload(signature, context)
+            except (EOFError, pickle.UnpicklingError):  # cut short, as by a full disk
+                self.flush()
+                return None
+
+    def flush(self) -> None:
+        """Forget what is on disk."""
+        if self._cache is not None:
+            with contextlib.suppress(OSError):
+                self._cache.flush()
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if self.cache_path is None:
@@ -77,17 +92,18 @@ class KernelCache:
 @cache
 def digest(dispatcher: Any) -> str:
     """Of a kernel's code and options, and of every kernel, constant and named tuple that it reaches."""
-    parts = "\n".join(_spelled(dispatcher, set()))
+    parts = "\n".join([numba.__version__, *_spelled(dispatcher, set())])
     return hashlib.sha256(parts.encode()).hexdigest()[:16]
 
 
 def _spelled(thing: Any, seen: set[int]) -> Iterator[str]:
-    if isinstance(thing, Dispatcher) or (isinstance(thing, type) and hasattr(thing, "_fields")):
+    ours = isinstance(thing, FunctionType) and thing.__module__.startswith("netdesign")
+    if ours or isinstance(thing, Dispatcher) or (isinstance(thing, type) and hasattr(thing, "_fields")):
         source: Any = getattr(thing, "py_func", thing)
         yield f"{source.__module__}.{source.__qualname__}"
         if id(thing) not in seen:
             seen.add(id(thing))
-            parts = source._fields if source is thing else _kernel_parts(thing)
+            parts = source._fields if hasattr(source, "_fields") else _kernel_parts(thing)
             yield from _spelled((parts, _annotated_types(source)), seen)
     elif isinstance(thing, CodeType):
         yield from _spelled((thing.co_code, thing.co_names, thing.co_varnames, thing.co_consts), seen)
@@ -95,8 +111,10 @@ def _spelled(thing: Any, seen: set[int]) -> Iterator[str]:
         yield f"{len(thing)} parts"
         for part in thing:
             yield from _spelled(part, seen)
-    elif isinstance(thing, np.ndarray | frozenset):
-        yield repr(thing.tolist() if isinstance(thing, np.ndarray) else sorted(thing))
+    elif isinstance(thing, np.ndarray):
+        yield f"{thing.dtype} {thing.tolist()}"
+    elif isinstance(thing, frozenset | enum.EnumType):
+        yield repr(sorted(map(repr, thing)))
     elif isinstance(thing, ModuleType) or callable(thing):
         yield getattr(thing, "__name__", "")
     else:
@@ -104,14 +122,16 @@ def _spelled(thing: Any, seen: set[int]) -> Iterator[str]:
 
 
 def _kernel_parts(dispatcher: Any) -> list[Any]:
-    function = dispatcher.py_func
+    function = getattr(dispatcher, "py_func", dispatcher)  # or a plain one that Numba compiles into a kernel
     names = list(_names(function.__code__))
     used = [function.__globals__[name] for name in names if name in function.__globals__]
     ours = [
         thing for thing in used if isinstance(thing, ModuleType) and thing.__name__.startswith("netdesign")
     ]
     used += [vars(module)[name] for module in ours for name in names if name in vars(module)]
-    return [function.__code__, function.__defaults__, repr(sorted(dispatcher.targetoptions.items())), *used]
+    used += [cell.cell_contents for cell in function.__closure__ or ()]
+    options = sorted(getattr(dispatcher, "targetoptions", {}).items())
+    return [function.__code__, function.__defaults__, repr(options), *used]
 
 
 def _names(code: CodeType) -> Iterator[str]:
