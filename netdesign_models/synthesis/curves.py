@@ -9,7 +9,7 @@ from netdesign_models.core.errors import InputError
 from netdesign_models.core.tables import Table
 from netdesign_models.core.verdict import amount
 
-SLOPE_NOISE = 1e-12
+SLOPE_NOISE = 1e-12  # two pieces whose slopes differ by less than this share lie on one line
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +25,11 @@ class Curve:
 
     @property
     def convex(self) -> bool:
-        return bool(np.all(np.diff(self.slopes) >= -SLOPE_NOISE * self.slopes.max()))
+        return bool(np.all(self.slopes[1:] >= self.slopes[:-1] * (1 - SLOPE_NOISE)))
 
     @property
     def concave(self) -> bool:
-        return bool(np.all(np.diff(self.slopes) <= SLOPE_NOISE * self.slopes.max()))
+        return bool(np.all(self.slopes[1:] <= self.slopes[:-1] * (1 + SLOPE_NOISE)))
 
     def up_to(self, flow: float) -> "Curve":
         """The same curve with its last breakpoint at `flow`, if that is above 0."""
