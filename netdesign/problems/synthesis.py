@@ -1,9 +1,16 @@
 """Network synthesis."""
 
-from netdesign.problems.problem import Problem
-from netdesign_heuristics.synthesis.bounds.first_bound import recompute_bound
-from netdesign_heuristics.synthesis.methods import best, exchange, first_bound, lagrangian, reduce
-from netdesign_heuristics.synthesis.search.neighbours import neighbours
+from netdesign.problems.problem import Neighbourhood, Problem
+from netdesign_heuristics.synthesis.edits import relaxed, stated
+from netdesign_heuristics.synthesis.methods import (
+    best,
+    exchange,
+    first_bound,
+    lagrangian,
+    neighbourhood,
+    reduce,
+)
+from netdesign_models.synthesis.certificate import recompute_bound
 from netdesign_models.synthesis.checker import check, misstatements
 from netdesign_models.synthesis.description import DRAWING, describe
 from netdesign_models.synthesis.diagnosis import diagnose, explain
@@ -40,5 +47,8 @@ PROBLEM = Problem(
     recompute_bound=recompute_bound,
     heuristic_share=heuristic_share,
     reduce=reduce,
-    neighbours=neighbours,
+    stated=stated,
+    reads_edits=True,
+    relaxed=relaxed,
+    neighbourhood=lambda *arguments: Neighbourhood(neighbourhood(*arguments)),
 )

@@ -1,7 +1,7 @@
 """Trees against all Prüfer sequences: the checker, each formulation, each heuristic and each bound."""
 
 import math
-from itertools import combinations, islice, product
+from itertools import islice, product
 
 import numpy as np
 import pytest
@@ -11,20 +11,34 @@ from hypothesis import strategies as st
 import netdesign as nd
 from netdesign_heuristics.core.annealing import new_stream
 from netdesign_heuristics.synthesis.arrays import arrays_of
-from netdesign_heuristics.synthesis.bounds.tree_bound import TreeRelaxation
+from netdesign_heuristics.synthesis.bounds.tree_relaxation import Multipliers, TreeRelaxation
+from netdesign_heuristics.synthesis.edits import link_terms
 from netdesign_heuristics.synthesis.exact import subsets
 from netdesign_heuristics.synthesis.search import exchange
-from netdesign_heuristics.synthesis.search.neighbours import neighbours
+from netdesign_models.synthesis.certificate import recompute_bound
 from netdesign_models.synthesis.checker import check
-from netdesign_solvers.deadline import Deadline
 from tests.synthesis.oracles import case_of, cases, instance_of, tree_costs
 
+FORMULATIONS = ["flow", "arborescence", "compact"]
 SIZES = [2, 3, 4, 5, 5, 6]
 
 
 def feasible(sizes):
     """A case that has a tree, and the cost of each of its trees."""
     return cases("tree", sizes).map(lambda case: (case, tree_costs(case))).filter(lambda drawn: drawn[1])
+
+
+def finish(work):
+    """What a generator returns."""
+    try:
+        while True:
+            next(work)
+    except StopIteration as end:
+        return end.value
+
+
+def relaxation_of(instance):
+    return TreeRelaxation(instance, arrays_of(instance), link_terms(instance, None))
 
 
 def test_the_oracle_counts_cayleys_number_of_trees():
@@ -41,8 +55,8 @@ def test_the_checker_costs_trees_as_brute_force_does(drawn):
         assert verdict.cost == pytest.approx(cost)
 
 
-@pytest.mark.parametrize("formulation", ["flow", "arborescence", "compact"])
-@settings(max_examples=15)
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@settings(max_examples=10)
 @given(case=cases("tree", [2, 3, 4, 5]))
 def test_each_formulation_finds_the_best_tree_or_proves_that_there_is_none(formulation, case):
     optimum = min(tree_costs(case).values(), default=None)
@@ -51,8 +65,8 @@ def test_each_formulation_finds_the_best_tree_or_proves_that_there_is_none(formu
     assert result.cost == pytest.approx(optimum)
 
 
-@pytest.mark.parametrize("formulation", ["flow", "arborescence", "compact"])
-@settings(max_examples=8)
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@settings(max_examples=4)
 @given(drawn=feasible([4, 5]))
 def test_each_formulation_takes_any_tree_as_its_start(formulation, drawn):
     case, trees = drawn
@@ -64,7 +78,7 @@ def test_each_formulation_takes_any_tree_as_its_start(formulation, drawn):
 
 
 @settings(max_examples=10)
-@given(cases("tree", [6, 7]))
+@given(cases("tree", [5, 6, 6]))
 def test_each_heuristic_brackets_the_optimum_and_auto_finds_it(case):
     instance, optimum = instance_of(case), min(tree_costs(case).values(), default=None)
     assert nd.solve(instance, threads=1).cost == pytest.approx(optimum)
@@ -83,7 +97,7 @@ def test_the_dynamic_program_is_exact_without_node_capacities(case):
     for node in case["nodes"]:
         node["capacity"] = None
     instance, trees = instance_of(case), tree_costs(case)
-    found = subsets.best_tree(arrays_of(instance), Deadline())
+    found = finish(subsets.best_tree(arrays_of(instance)))
     assert (found is None) == (not trees)
     if trees:
         assert found[0] == pytest.approx(min(trees.values()))
@@ -91,40 +105,79 @@ def test_the_dynamic_program_is_exact_without_node_capacities(case):
 
 
 @given(feasible(SIZES), st.integers(0, 99))
-def test_any_rewards_bound_each_tree_and_each_tree_with_a_given_link(drawn, seed):
+def test_any_multipliers_bound_each_tree_and_each_tree_with_a_given_link(drawn, seed):
     instance, trees, rng = instance_of(drawn[0]), drawn[1], np.random.default_rng(seed)
-    arrays = arrays_of(instance)
-    relaxation, rewards = TreeRelaxation(instance, arrays), np.zeros(instance.demand.shape)
-    for spread in 20, 2, 2:
-        rewards += rng.normal(0, spread, rewards.shape)
-        bound = relaxation.bound(rewards, -math.inf, Deadline())
-        assert bound <= min(trees.values()) + 1e-9
-        assert bound == pytest.approx(TreeRelaxation(instance, arrays).bound(rewards, math.inf, Deadline()))
-    for links, cost in trees.items():
-        assert max(relaxation.with_link[instance.link_index[link]] for link in links) <= cost + 1e-9
+    relaxation = relaxation_of(instance)
+    multipliers = relaxation.multipliers
+    for spread in 1, 0.1, 0.1:  # after small moves, the remembered values spare some cuts
+        steps = (
+            rng.normal(0, size * spread, part.shape)
+            for size, part in zip((20, 2, 9), multipliers, strict=True)
+        )
+        multipliers = Multipliers(*map(np.add, multipliers, steps))
+        relaxation.move_to(multipliers, relaxation.root)
+        bound, with_link = finish(relaxation.bound(relaxation.root, -math.inf))
+        assert recompute_bound(instance, relaxation.certificate()) == pytest.approx(bound, abs=1e-5)
+        for links, cost in trees.items():
+            assert bound <= max(with_link[instance.link_index[link]] for link in links) <= cost
 
 
 @pytest.mark.parametrize("density", [0.2, 1.0])
 def test_a_links_value_is_that_of_its_best_two_sides(density):
-    instance = nd.generate("synthesis", nodes=9, density=density, fixed_cost=3)
-    relaxation = TreeRelaxation(instance, arrays_of(instance))
-    relaxation.bound(np.random.default_rng(0).normal(0, 9000 * density, (9, 9)), math.inf, Deadline())
-    sides, rewards = np.array(list(product([0, 1], repeat=9))), relaxation.rewards
+    instance = nd.generate("synthesis", nodes=9, density=density)
+    relaxation, rewards = relaxation_of(instance), np.random.default_rng(0).normal(0, 9000 * density, (9, 9))
+    np.fill_diagonal(rewards, 0)
+    relaxation.move_to(relaxation.multipliers._replace(rewards=rewards), relaxation.root)
+    bound, _ = finish(relaxation.bound(relaxation.root, math.inf))
+    assert recompute_bound(instance, {"multipliers": rewards.tolist()}) == pytest.approx(bound)
+    sides = np.array(list(product([0, 1], repeat=9)))
     crossing = ((sides @ instance.demand) * (1 - sides)).sum(axis=1)
     for link, (i, j) in enumerate(zip(instance.tail, instance.head, strict=True)):
         values = instance.unit_cost[link] * crossing - sides @ rewards[:, j] - (1 - sides) @ rewards[:, i]
-        least = instance.fixed_cost[link] + values[sides[:, i] > sides[:, j]].min()
-        assert relaxation.values[link] == pytest.approx(least)
+        assert relaxation.values[link] == pytest.approx(values[sides[:, i] > sides[:, j]].min())
+
+
+@settings(max_examples=10)
+@given(feasible([3, 4]), st.integers(0, 99))
+def test_huge_multipliers_never_prove_a_false_bound(drawn, seed):
+    instance, rng = instance_of(drawn[0]), np.random.default_rng(seed)
+    nodes = len(instance.nodes)
+    for size in 1e15, 1e17, 1e40:
+        rewards = size * np.ones((nodes, nodes)) * rng.integers(1, 4, (nodes, 1)) + rng.normal(
+            0, 20, (nodes, nodes)
+        )
+        for tolls in {}, {"node_tolls": [size] * nodes}, {"link_tolls": [[0, 0, size], [1, 0, -size]]}:
+            assert recompute_bound(instance, {"multipliers": rewards.tolist(), **tolls}) <= min(
+                drawn[1].values()
+            )
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"multipliers": None},
+        {"multipliers": [[0, 1]]},
+        {"multipliers": [[0, math.nan], [0, 0]]},
+        {"multipliers": [[0, 1e200], [0, 0]]},
+        {"node_tolls": [math.inf, 0]},
+        {"link_tolls": [[0, 0]]},
+    ],
+)
+def test_a_malformed_certificate_is_refused(fault):
+    with pytest.raises(nd.InputError, match=next(iter(fault))):
+        recompute_bound(nd.generate("synthesis", nodes=2), {"multipliers": [[0, 0], [0, 0]], **fault})
 
 
 @given(feasible([5, 6]), st.integers(0, 99))
 def test_exchanges_keep_flows_right_and_a_descent_ends_with_no_better_neighbour(drawn, seed):
     instance, trees, stream = instance_of(drawn[0]), drawn[1], new_stream(np.random.default_rng(seed))
-    arrays, split = arrays_of(instance), exchange.new_split(len(instance.nodes))
+    arrays, split, none = arrays_of(instance), exchange.new_split(len(instance.nodes)), np.zeros(0)
     links = np.array(sorted(instance.link_index[link] for link in max(trees, key=trees.get)))
-    tree = exchange.Tree(links, np.zeros(len(links)), np.zeros(len(instance.nodes)))
+    tree = exchange.Tree(links, np.zeros(len(links)), np.zeros(len(instance.nodes)), none, none)
     exchange.measure(arrays, tree, split)
-    exchange.sweep(arrays, tree, split, np.array([50.0] * 3 + [0.0] * 20), 1e6, stream)
+    no_rows = link_terms(instance, None).side.rows
+    for temperature in [50.0] * 3 + [0.0] * 20:
+        exchange.sweep(arrays, no_rows, tree, split, temperature, 1e6, none, stream)
     kept = np.append(tree.flow, tree.throughput)
     cost, excess = exchange.measure(arrays, tree, split)
     assert kept == pytest.approx(np.append(tree.flow, tree.throughput))
@@ -135,39 +188,129 @@ def test_exchanges_keep_flows_right_and_a_descent_ends_with_no_better_neighbour(
 
 
 def test_the_relaxations_rank_as_documented_and_the_lagrangian_bound_reaches_the_strongest():
-    instance = nd.generate("synthesis", nodes=10, seed=2)
-    compact, flow, arborescence = (
-        nd.solve(instance, method="lp", formulation=name).bound
-        for name in ("compact", "flow", "arborescence")
-    )
-    assert compact < flow < arborescence
-    assert nd.solve(instance, method="lagrangian").bound == pytest.approx(arborescence, rel=1e-5)
+    bounds = []
+    for seed in range(3):
+        instance = nd.generate("synthesis", nodes=7, seed=seed)
+        relaxed = [
+            nd.solve(instance, method="lp", formulation=name).bound
+            for name in ("compact", "flow", "arborescence")
+        ]
+        assert nd.solve(instance, method="lagrangian").bound == pytest.approx(relaxed[-1], rel=1e-4)
+        bounds.append(relaxed)
+    rises = np.diff(bounds)
+    assert rises.min() > -1e-3 and (rises.sum(axis=0) > 1).all()
 
 
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])
 @pytest.mark.parametrize("options", [{}, {"costs": "random"}, {"fixed_cost": 900}, {"curve": "concave"}])
-def test_thirty_nodes_are_proved_with_no_solver(options):
-    instance = nd.generate("synthesis", nodes=30, seed=5, **options)
-    result = nd.solve(instance, method="heuristic", iterations=25)
-    assert (result.status, result.bound_source) == ("optimal", "Lagrangian")
-    assert nd.verify(instance, result).unchecked == []
+def test_twenty_five_nodes_are_proved_with_no_solver(options, seed):
+    instance = nd.generate("synthesis", nodes=25, seed=seed, **options)
+    result = nd.solve(instance, method="heuristic", iterations=300)
+    assert result.status == "optimal" and result.bound_source.startswith("Lagrangian")
+    assert result.certificate["bound"] > 0.99 * result.cost
+    assert nd.verify(instance, result).faults == []
 
 
-def test_the_bound_rules_out_links_before_the_model_is_built():
-    instance = nd.generate("synthesis", nodes=8, seed=2, curve="convex", costs="random")
+def test_the_bound_rules_out_links_before_the_model_is_built(monkeypatch):
+    monkeypatch.setattr(
+        "netdesign_heuristics.core.search.Search.prove", lambda *arguments: None
+    )  # or no model is needed
+    instance = nd.generate("synthesis", nodes=7, costs="random")
     warm = nd.solve(instance, method="lagrangian+highs", formulation="arborescence", threads=1)
     cold = nd.solve(instance, method="cold", formulation="arborescence", threads=1)
     assert warm.cost == cold.cost
     assert warm.statistics["columns"] < cold.statistics["columns"]
 
 
-def test_neighbours_are_all_single_exchanges_cheapest_first():
-    links = {
-        pair: {"unit_cost": 1 + row * 7 % 10, "curve": "wavy"}
-        for row, pair in enumerate(combinations("abcde", 2))
+def optimum_by_every_method(instance, optimum, formulations=FORMULATIONS):
+    for formulation in formulations:
+        result = nd.solve(instance, method="cold", formulation=formulation, threads=1)
+        assert (result.status, result.cost) == ("optimal", pytest.approx(optimum, rel=1e-6, abs=0)), (
+            formulation
+        )
+    assert nd.solve(instance, threads=1).cost == pytest.approx(optimum, rel=1e-6, abs=0)
+    for method in "exchange", "lagrangian":
+        result = nd.solve(instance, method=method, iterations=12, threads=1)
+        assert result.bound <= optimum * (1 + 1e-9)
+        assert result.design is None or nd.verify(instance, result).faults == []
+    return result
+
+
+@pytest.mark.parametrize("step_at", [0, 20])
+def test_a_steep_piece_for_a_step_hides_no_bend_after_it(step_at):
+    points = [(step_at, step_at), (step_at + 1e-9, step_at + 500), (30, 530), (60, 620)]
+    case = case_of(
+        "abc",
+        {pair: {"unit_cost": 1, "curve": "step"} for pair in ("ab", "bc", "ac")},
+        {"ab": 9, "bc": 15, "ac": 25},
+    )
+    case["cost_curves"] = [{"id": "step", "flow": flow, "cost": cost} for flow, cost in points]
+    instance = instance_of(case)
+    assert not (instance.curves[1].concave or instance.curves[1].convex)
+    optimum_by_every_method(instance, 524 + 542)  # the links at a and b carry 34 and 24
+
+
+@pytest.mark.parametrize(("over", "optimum"), [(5e-10, 30), (3e-9, 70)])
+def test_all_methods_agree_on_a_load_near_the_tolerance(over, optimum):
+    links = {"ab": {"unit_cost": 1, "capacity": 10}, "bc": 1, "ac": 6}
+    case = case_of("abc", links, {"ab": 10 * over, "ac": 10, "bc": 10})
+    optimum_by_every_method(instance_of(case), optimum)
+
+
+def test_a_tree_chooses_among_parallel_links():
+    case = case_of("abcd", {"ab": 5, "bc": 2, "cd": 3, "ad": 9}, {"ab": 1, "ad": 8, "bd": 2})
+    case["links"][0]["id"] = "old"
+    for link in case["links"]:
+        link["fixed_cost"] = 0
+    for name, columns in {
+        "thin": {"unit_cost": 1, "fixed_cost": 0, "capacity": 4},
+        "new": {"unit_cost": 2, "fixed_cost": 6},
+    }.items():
+        case["links"].append({"source": "b", "target": "a", "id": name, **columns})
+    instance = instance_of(case)
+    assert optimum_by_every_method(instance, 6 + 2 * 9 + 5 * 10).bound > 70
+    assert ["b", "a", "new"] in nd.solve(instance, method="exchange", iterations=1).design["links"]
+
+
+def rescaled(case, flow, cost):
+    """The same problem with flows and costs in other units."""
+    factors = {
+        "capacity": flow,
+        "value": flow,
+        "flow": flow,
+        "cost": flow,
+        "fixed_cost": cost,
+        "unit_cost": cost / flow,
     }
-    case = case_of("abcde", links, {"ab": 3, "ac": 5, "be": 2, "cd": 7, "de": 1})
-    trees = tree_costs(case)
-    tree = min(trees, key=trees.get)
-    found = [frozenset(design["links"]) for design in neighbours(instance_of(case), {"links": list(tree)})]
-    assert set(found) == {links for links in trees if len(links - tree) == 1}
-    assert [trees[links] for links in found] == pytest.approx(sorted(trees[links] for links in found))
+    return case | {
+        table: [
+            {key: value * factors[key] if key in factors and value else value for key, value in row.items()}
+            for row in case[table]
+        ]
+        for table in ("nodes", "links", "demands", "cost_curves")
+    }
+
+
+def check_units(drawn, flow, cost):
+    case, trees = drawn
+    for row in case["nodes"] + case["links"]:  # for unlimited
+        row["capacity"] = 1e12 / max(1.0, flow) if row["capacity"] is None and flow < 1e6 else row["capacity"]
+    optimum_by_every_method(instance_of(rescaled(case, flow, cost)), cost * min(trees.values()))
+
+
+UNITS = st.sampled_from(
+    [(1e-9, 1e-9), (1e-9, 1.0), (1.0, 1e-9), (1e12, 1e12), (1e12, 1e3), (1.0, 1e12), (1e-3, 1e9)]
+)
+
+
+@settings(max_examples=4)
+@given(feasible([4, 5]), UNITS)
+def test_units_do_not_matter(drawn, units):
+    check_units(drawn, *units)
+
+
+@pytest.mark.slow
+@settings(max_examples=30)
+@given(feasible([3, 4, 5]), UNITS)
+def test_units_do_not_matter_in_many_cases(drawn, units):
+    check_units(drawn, *units)

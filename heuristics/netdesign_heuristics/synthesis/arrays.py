@@ -1,4 +1,4 @@
-"""A synthesis instance as the arrays that kernels take."""
+"""A tree's instance as the arrays that kernels take."""
 
 from typing import Any, NamedTuple
 
@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from netdesign_heuristics.core.kernel import lean_kernel
-from netdesign_models.core.arrays import Floats, Ints
+from netdesign_heuristics.synthesis.edits import LinkTerms, link_terms
+from netdesign_models.core.arrays import Bools, Floats, Ints
+from netdesign_models.core.tolerances import allowed
 from netdesign_models.synthesis.instance import SynthesisInstance
 
-ROOM = 1 + 1e-10  # a load this close to its capacity fits; the checker allows a little more
 ROUNDING = 1e-14  # a bound gives up this share of the size of its terms, lest large ones hide an error
 
 
@@ -18,9 +19,13 @@ class SynthesisArrays(NamedTuple):
 
     tail: Ints
     head: Ints
-    link_at: Ints  # [node, node]: the link between them, or -1
+    link_at: Ints  # [node, node]: an allowed link between them, or -1
+    twin: Ints  # the next allowed link between the same nodes, or -1
+    kept: Bools  # every design must have these links
+    allowed: Bools
     fixed_cost: Floats  # of a built link with no flow
-    unit_cost: Floats
+    unit_cost: Floats  # of what the curve makes of the flow
+    flow_price: Floats  # of the flow itself
     least_rate: Floats  # no flow costs less than this for each unit
     capacity: Floats
     curve: Ints
@@ -31,7 +36,8 @@ class SynthesisArrays(NamedTuple):
     traffic: Floats  # what starts or ends at each node
 
 
-def arrays_of(instance: SynthesisInstance) -> SynthesisArrays:
+def arrays_of(instance: SynthesisInstance, terms: LinkTerms | None = None) -> SynthesisArrays:
+    """With an edit's `terms`, its prices, capacities, and kept and forbidden links are folded in."""
     curves = [curve.up_to(instance.total_demand) for curve in instance.curves]
     most_pieces = max(len(curve.slopes) for curve in curves)
     knots, slopes = np.full((len(curves), most_pieces + 1), np.inf), np.zeros((len(curves), most_pieces))
@@ -41,25 +47,40 @@ def arrays_of(instance: SynthesisInstance) -> SynthesisArrays:
     at_zero = np.array([curve.costs[0] for curve in curves])
     least_slope = np.array([np.min((curve.costs[1:] - curve.costs[0]) / curve.flows[1:]) for curve in curves])
 
-    link_at = np.full(instance.demand.shape, -1, dtype=np.int64)
-    link_at[instance.tail, instance.head] = link_at[instance.head, instance.tail] = range(len(instance.tail))
-    narrower_end = np.minimum(instance.node_capacity[instance.tail], instance.node_capacity[instance.head])
-    room = ROOM if instance.is_tree else 1.0  # a split flow would fill the extra room
+    terms = terms or link_terms(instance, None)
+    link_at, twin = _by_ends(instance, np.flatnonzero(terms.allowed))
+    narrower_end = np.minimum(terms.node_capacity[instance.tail], terms.node_capacity[instance.head])
+    fixed_cost, unit_cost = terms.weight * instance.fixed_cost, terms.weight * instance.unit_cost
     return SynthesisArrays(
         tail=instance.tail,
         head=instance.head,
         link_at=link_at,
-        fixed_cost=instance.fixed_cost + instance.unit_cost * at_zero[instance.curve],
-        unit_cost=instance.unit_cost.copy(),  # the instance's may be read-only, another type to Numba
-        least_rate=instance.unit_cost * least_slope[instance.curve],
-        capacity=np.minimum(instance.capacity, narrower_end) * room,
+        twin=twin,
+        kept=terms.kept,
+        allowed=terms.allowed,
+        fixed_cost=fixed_cost + unit_cost * at_zero[instance.curve] + terms.build_price,
+        unit_cost=unit_cost,
+        flow_price=terms.flow_price.copy(),  # it may be read-only, which is another type to Numba
+        least_rate=unit_cost * least_slope[instance.curve] + terms.flow_price,
+        capacity=allowed(np.minimum(terms.capacity, narrower_end)),
         curve=instance.curve,
         knots=knots,
         slopes=slopes,
-        node_capacity=instance.node_capacity * room,
+        node_capacity=allowed(terms.node_capacity),
         demand=instance.demand,
         traffic=instance.traffic,
     )
+
+
+def _by_ends(instance: SynthesisInstance, links: Ints) -> tuple[Ints, Ints]:
+    """`link_at` and `twin` for these links."""
+    low, high = np.sort([instance.tail[links], instance.head[links]], axis=0)
+    link_at, twin = np.full(instance.demand.shape, -1, np.int64), np.full(len(instance.tail), -1, np.int64)
+    link_at[low, high] = links
+    for hidden in np.flatnonzero(link_at[low, high] != links):
+        ends = low[hidden], high[hidden]
+        twin[links[hidden]], link_at[ends] = link_at[ends], links[hidden]
+    return np.maximum(link_at, link_at.T), twin
 
 
 @lean_kernel
@@ -76,7 +97,8 @@ def link_costs(arrays: SynthesisArrays, links: Ints, flows: Floats) -> Floats:
     """What each of these links costs if it is built and carries its flow."""
     knots, slopes = arrays.knots[arrays.curve[links]], arrays.slopes[arrays.curve[links]]
     on_piece = np.maximum(0, np.minimum(flows[:, None], knots[:, 1:]) - knots[:, :-1])
-    return np.asarray(arrays.fixed_cost[links] + arrays.unit_cost[links] * (slopes * on_piece).sum(axis=1))
+    carriage = arrays.unit_cost[links] * (slopes * on_piece).sum(axis=1) + arrays.flow_price[links] * flows
+    return np.asarray(arrays.fixed_cost[links] + carriage)
 
 
 def typical_flow(arrays: SynthesisArrays) -> float:
@@ -88,6 +110,11 @@ def typical_costs(arrays: SynthesisArrays) -> Floats:
     """What each link costs with a typical flow."""
     links = np.arange(len(arrays.tail))
     return link_costs(arrays, links, np.full(len(links), typical_flow(arrays)))
+
+
+def flow_pays(arrays: SynthesisArrays) -> bool:
+    """Whether more flow can make a link cheaper. A model then gains by sending flow in circles."""
+    return bool((arrays.unit_cost * arrays.slopes.min(axis=1)[arrays.curve] + arrays.flow_price < 0).any())
 
 
 def graph_of(arrays: SynthesisArrays, links: Ints, lengths: Floats) -> Any:

@@ -13,6 +13,7 @@ from scipy import sparse
 from netdesign_heuristics.core.edits import Terms, read_terms
 from netdesign_models.core.arrays import Bools, Floats
 from netdesign_models.core.tables import Table
+from netdesign_models.core.verdict import Design
 from netdesign_models.synthesis.instance import SynthesisInstance
 from netdesign_solvers.modelling.edit import Edit
 
@@ -106,6 +107,22 @@ def relaxed(instance: SynthesisInstance, edit: Edit, formulation: str) -> Synthe
         if rows:
             tables[name] = _unlimited(tables[name], rows)
     return SynthesisInstance(replace(instance.data, tables=tables))
+
+
+def stated(instance: SynthesisInstance, design: Design) -> dict[str, list[Any]] | None:
+    """The links of an incomplete design, as `build` is indexed; None if one of them is no candidate."""
+    listed = design.get("links")
+    if not isinstance(listed, list | tuple) or (instance.is_tree and len(listed) >= len(instance.nodes) - 1):
+        return None
+    named = [tuple(link) for link in listed if isinstance(link, list | tuple)]
+    known = [
+        link for link in named if all(isinstance(end, str) for end in link) and link in instance.link_index
+    ]
+    return (
+        {"build": [instance.links[instance.link_index[link]] for link in known]}
+        if len(known) == len(listed)
+        else None
+    )
 
 
 def _unlimited(table: Table, rows: Sequence[int]) -> Table:

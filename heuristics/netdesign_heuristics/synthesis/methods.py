@@ -7,6 +7,7 @@ from netdesign_heuristics.core.parameters import configured
 from netdesign_heuristics.core.search import Search
 from netdesign_heuristics.synthesis import mesh_methods, tree_methods
 from netdesign_heuristics.synthesis.parameters import SynthesisParameters
+from netdesign_models.core.verdict import Design
 from netdesign_models.synthesis.instance import SynthesisInstance
 
 
@@ -23,7 +24,7 @@ def lagrangian(instance: SynthesisInstance, search: Search) -> None:
 
 @configured(SynthesisParameters)
 def best(instance: SynthesisInstance, search: Search, parameters: SynthesisParameters) -> None:
-    """`exchange` and `lagrangian` in turns, and for a small tree an exact dynamic program."""
+    """`exchange` and `lagrangian` in turns, then branch and bound; for a small tree a dynamic program."""
     (tree_methods if instance.is_tree else mesh_methods).heuristic(instance, search, parameters)
 
 
@@ -32,4 +33,11 @@ def first_bound(instance: SynthesisInstance, search: Search) -> None:
 
 
 def reduce(instance: SynthesisInstance, search: Search) -> SynthesisInstance:
-    return (tree_methods if instance.is_tree else mesh_methods).reduce(instance, search)
+    return (tree_methods.reduce if instance.is_tree else mesh_methods.reduce)(instance, search)
+
+
+def neighbourhood(
+    instance: SynthesisInstance, search: Search, design: Design, size: int
+) -> SynthesisInstance:
+    around = tree_methods.neighbourhood if instance.is_tree else mesh_methods.neighbourhood
+    return around(instance, search, design, size)

@@ -9,21 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.core.kernel import lean_kernel
+from netdesign_heuristics.core.kernel import inner_kernel, lean_kernel
 from netdesign_heuristics.synthesis.arrays import ROUNDING
 from netdesign_models.core.arrays import Floats, Ints
 
 SATURATED = 1e-12  # what is left of an edge's capacity once it is full, at the most
-
-
-class Lines(NamedTuple):
-    """Linear costs. At any flow, one of a link's lines is at or below its true cost."""
-
-    link: Ints
-    tail: Ints
-    head: Ints
-    fixed: Floats
-    rate: Floats
 
 
 class CutRoom(NamedTuple):
@@ -43,22 +33,24 @@ def new_cut_room(nodes: int) -> CutRoom:
 
 @lean_kernel
 def price_lines(
-    lines: Lines,
     chosen: Ints,
+    tails: Ints,
+    heads: Ints,
+    rates: Floats,
     demand: Floats,
     traffic: Floats,
     rewards: Floats,
     room: CutRoom,
     values: Floats,
 ) -> None:
-    """Set `values` of the chosen lines to their least cost less rewards. `room` keeps the last one's flow.
+    """Set the chosen lines' `values` to their minimum cuts. `room` keeps the last one's flow.
 
     Any flow within the capacities bounds the minimum cut from below, so rounding cannot overstate a value.
     """
     excess = room.excess
     for line in chosen:
-        tail, head, rate = lines.tail[line], lines.head[line], lines.rate[line]
-        value = lines.fixed[line]
+        tail, head, rate = tails[line], heads[line], rates[line]
+        value = 0.0
         for root in range(len(excess)):  # first put all on the head's side; to move one costs its excess
             value -= rewards[root, tail]
             excess[root] = rewards[root, tail] - rewards[root, head]
@@ -76,7 +68,7 @@ def price_lines(
         values[line] = value
 
 
-@lean_kernel
+@inner_kernel
 def _diffuse(demand: Floats, traffic: Floats, rate: float, room: CutRoom) -> None:
     """Start with the flow that levels the excesses as a current would. It is most of the maximum flow."""
     excess, height = room.excess, room.height
@@ -90,7 +82,7 @@ def _diffuse(demand: Floats, traffic: Floats, rate: float, room: CutRoom) -> Non
             excess[other] += flow
 
 
-@lean_kernel
+@inner_kernel
 def _push_wave(demand: Floats, rate: float, room: CutRoom) -> bool:
     """Rank nodes by their distance from a deficit, and push all excess downhill. Say whether any moved."""
     flow, excess, level, queue = room.flow, room.excess, room.level, room.queue
@@ -112,12 +104,13 @@ def _push_wave(demand: Floats, rate: float, room: CutRoom) -> bool:
     moved = False
     for place in range(ranked - 1, -1, -1):
         node = queue[place]
-        for deficits_only in True, False:
-            for lower in queue:
+        for attempt in range(2):  # first only as much as deficits take
+            for earlier in range(place):
+                lower = queue[earlier]
                 if excess[node] <= 0 or level[lower] >= level[node]:
                     break
                 push = min(excess[node], rate * demand[node, lower] - flow[node, lower])
-                if deficits_only:
+                if attempt == 0:
                     push = min(push, -excess[lower])
                 if push > 0:
                     flow[node, lower] += push

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netdesign_heuristics.core.annealing import Stream, allowance
-from netdesign_heuristics.core.kernel import lean_kernel
+from netdesign_heuristics.core.kernel import inner_kernel, lean_kernel
+from netdesign_heuristics.core.side_rows import SideRows, take_at_penalty, violation
 from netdesign_heuristics.synthesis.arrays import SynthesisArrays, billed_flow
 from netdesign_models.core.arrays import Floats, Ints
 
@@ -24,6 +25,8 @@ class Tree(NamedTuple):
     links: Ints
     flow: Floats  # by slot
     throughput: Floats  # by node
+    shortfall: Floats  # by side row: its need less its activity
+    level: Floats  # of each of an edit's own columns
 
 
 class Split(NamedTuple):
@@ -54,13 +57,13 @@ def measure(arrays: SynthesisArrays, tree: Tree, split: Split) -> tuple[float, f
     for node in range(len(tree.throughput)):
         tree.throughput[node] = arrays.traffic[node] / 2
     cost, excess = 0.0, 0.0
-    for slot, link in enumerate(tree.links):
+    for slot in range(len(tree.links)):
+        link = tree.links[slot]
         boundary = _walk_sides(arrays.tail[link], arrays.head[link], slot, split)
         flow = tree.flow[slot] = _traffic_across(arrays.demand, arrays.traffic, boundary, split)
         tree.throughput[arrays.tail[link]] += flow / 2
         tree.throughput[arrays.head[link]] += flow / 2
-        billed = billed_flow(arrays.knots, arrays.slopes, arrays.curve[link], flow)
-        cost += arrays.fixed_cost[link] + arrays.unit_cost[link] * billed
+        cost += _charge(arrays, link, flow, 0.0)
         excess += max(0.0, flow - arrays.capacity[link])
     for node in range(len(tree.throughput)):
         excess += max(0.0, tree.throughput[node] - arrays.node_capacity[node])
@@ -70,70 +73,100 @@ def measure(arrays: SynthesisArrays, tree: Tree, split: Split) -> tuple[float, f
 @lean_kernel
 def sweep(
     arrays: SynthesisArrays,
+    rows: SideRows,
     tree: Tree,
     split: Split,
-    temperatures: Floats,
+    temperature: float,
     penalty: float,
+    weights: Floats,
     stream: Stream,
 ) -> int:
-    """Give each slot one exchange at each temperature, and count those made. Call `measure` first.
+    """Give each slot one exchange, and count the links replaced. Call `measure` first.
 
     A replacement is drawn with odds exp(-cost / temperature), so at 0 it is the cheapest. Each unit over a
-    capacity costs `penalty`.
+    capacity costs `penalty`, and each unit by which a side row is broken costs that row's weight.
     """
     order, ending, nodes = split.order, split.ending, len(split.order)
-    exchanges = 0
-    for temperature in temperatures:
-        for slot in range(nodes - 1):
-            old = tree.links[slot]
-            boundary = _walk_sides(arrays.tail[old], arrays.head[old], slot, split)
-            flow = _traffic_across(arrays.demand, arrays.traffic, boundary, split)
-            _price_ends(arrays, tree, split, flow, penalty)
-
-            chosen, least = old, _charge(arrays, old, flow, penalty) * (1 - NOISE)
-            if temperature > 0:  # the least of costs with such noise has just those odds
-                least += temperature * np.log(allowance(stream, 1.0))
-            for one in range(boundary):
-                for other in range(boundary, nodes):
-                    link = arrays.link_at[order[one], order[other]]
-                    if link < 0 or link == old:
-                        continue
-                    cost = ending[order[one]] + ending[order[other]]
-                    if cost + flow * arrays.least_rate[link] >= least + LUCK * temperature:
-                        continue
-                    cost += _charge(arrays, link, flow, penalty)
-                    if temperature > 0:
-                        cost += temperature * np.log(allowance(stream, 1.0))
-                    if cost < least:
-                        chosen, least = link, cost
-            if chosen != old:
-                tree.links[slot] = chosen
-                _move_end(tree, split, arrays.tail[chosen], flow)
-                _move_end(tree, split, arrays.head[chosen], flow)
-                _index(arrays.tail, arrays.head, tree.links, split)
-                exchanges += 1
-    return exchanges
-
-
-@lean_kernel
-def price_exchanges(arrays: SynthesisArrays, tree: Tree, split: Split, penalty: float, rises: Floats) -> None:
-    """Set `rises[slot, link]` to what that exchange would add to the cost. Call `measure` first."""
-    order, ending = split.order, split.ending
-    for slot, old in enumerate(tree.links):
+    exchanges, broken = 0, 0.0  # no link can save more penalties for side rows than `broken`
+    for row in range(len(weights)):
+        broken += weights[row] * violation(rows, tree.shortfall, row)
+    for slot in range(nodes - 1):
+        old = tree.links[slot]
+        if arrays.kept[old]:
+            continue
         boundary = _walk_sides(arrays.tail[old], arrays.head[old], slot, split)
         flow = _traffic_across(arrays.demand, arrays.traffic, boundary, split)
         _price_ends(arrays, tree, split, flow, penalty)
-        saved = _charge(arrays, old, flow, penalty)
-        for one in order[:boundary]:
-            for other in order[boundary:]:
-                link = arrays.link_at[one, other]
-                if link >= 0 and link != old:
-                    rises[slot, link] = (
-                        ending[one] + ending[other] + _charge(arrays, link, flow, penalty) - saved
-                    )
+        freed = _enter(arrays.tail, arrays.head, rows, weights, tree, split, old, flow, -1.0)
+        broken += freed
+
+        chosen, least = old, _charge(arrays, old, flow, penalty) - freed
+        least += _luck(stream, temperature) - NOISE * (abs(least) + broken)
+        for one in range(boundary):
+            for other in range(boundary, nodes):
+                link, moved = (
+                    arrays.link_at[order[one], order[other]],
+                    ending[order[one]] + ending[order[other]],
+                )
+                while link >= 0:
+                    hope = moved + arrays.fixed_cost[link] + flow * arrays.least_rate[link] - broken
+                    if hope < least + LUCK * temperature and link != old:
+                        cost = moved + _charge(arrays, link, flow, penalty) + _luck(stream, temperature)
+                        if len(weights) and cost - broken < least:
+                            cost += _enter(
+                                arrays.tail, arrays.head, rows, weights, tree, split, link, flow, 1.0
+                            )
+                            _enter(arrays.tail, arrays.head, rows, weights, tree, split, link, flow, -1.0)
+                        if cost < least:
+                            chosen, least = link, cost
+                    link = arrays.twin[link]
+
+        broken += _enter(arrays.tail, arrays.head, rows, weights, tree, split, chosen, flow, 1.0)
+        if chosen != old:
+            tree.links[slot] = chosen
+            _move_end(tree, split, arrays.tail[chosen], flow)
+            _move_end(tree, split, arrays.head[chosen], flow)
+            _index(arrays.tail, arrays.head, tree.links, split)
+            exchanges += 1
+    return exchanges
 
 
-@lean_kernel
+@inner_kernel
+def _luck(stream: Stream, temperature: float) -> float:
+    """Noise such that, of several costs, each is the least with odds exp(-cost / temperature)."""
+    return temperature * float(np.log(allowance(stream, 1.0))) if temperature > 0 else 0.0
+
+
+@inner_kernel
+def _enter(
+    tail: Ints,
+    head: Ints,
+    rows: SideRows,
+    weights: Floats,
+    tree: Tree,
+    split: Split,
+    link: int,
+    flow: float,
+    sign: float,
+) -> float:
+    """Enter a link for the emptied slot in the side rows, or with a `sign` of -1 take it out again.
+
+    Returns the change in their penalties.
+    """
+    links = len(tail)
+    change = take_at_penalty(rows, tree.shortfall, weights, link, sign)
+    if rows.start[links] < rows.start[2 * links]:  # some row counts flows
+        change += take_at_penalty(rows, tree.shortfall, weights, links + link, sign * flow)
+        for end in range(2):
+            node = head[link] if end else tail[link]
+            while split.parent[node] >= 0:
+                above = links + tree.links[split.slot_above[node]]
+                change += take_at_penalty(rows, tree.shortfall, weights, above, sign * split.change[node])
+                node = split.parent[node]
+    return change
+
+
+@inner_kernel
 def _index(tail: Ints, head: Ints, links: Ints, split: Split) -> None:
     """Chain the half-links at each node."""
     for node in range(len(split.first)):
@@ -144,7 +177,7 @@ def _index(tail: Ints, head: Ints, links: Ints, split: Split) -> None:
             split.first[near] = half
 
 
-@lean_kernel
+@inner_kernel
 def _walk_sides(one_end: int, other_end: int, emptied: int, split: Split) -> int:
     """List the two sides in `order`, and return where the second begins."""
     listed, boundary = 0, 0
@@ -165,7 +198,7 @@ def _walk_sides(one_end: int, other_end: int, emptied: int, split: Split) -> int
     return boundary
 
 
-@lean_kernel
+@inner_kernel
 def _traffic_across(demand: Floats, traffic: Floats, boundary: int, split: Split) -> float:
     """Fill in `across` from the demands of the smaller side, and return all traffic between the sides."""
     order, across, nodes = split.order, split.across, len(split.order)
@@ -184,15 +217,11 @@ def _traffic_across(demand: Floats, traffic: Floats, boundary: int, split: Split
     return float(across[order[boundary if begin == 0 else 0]])
 
 
-@lean_kernel
+@inner_kernel
 def _price_ends(arrays: SynthesisArrays, tree: Tree, split: Split, flow: float, penalty: float) -> None:
     """For each node, what its side saves or spends if the link with this flow ends there instead."""
-    change, passing, throughput, capacity = (
-        split.change,
-        split.passing,
-        tree.throughput,
-        arrays.node_capacity,
-    )
+    change, passing = split.change, split.passing
+    throughput, capacity = tree.throughput, arrays.node_capacity
     for node in split.order:
         change[node] = flow - 2 * split.across[node]
         parent, passing[node] = split.parent[node], 0.0
@@ -202,14 +231,15 @@ def _price_ends(arrays: SynthesisArrays, tree: Tree, split: Split, flow: float, 
             if curve:
                 billed = billed_flow(arrays.knots, arrays.slopes, curve, before + change[node])
                 billed -= billed_flow(arrays.knots, arrays.slopes, curve, before)
+            carriage = arrays.unit_cost[link] * billed + arrays.flow_price[link] * change[node]
             excess = _more_excess(before, change[node], arrays.capacity[link])
             excess += _more_excess(throughput[parent], (change[parent] + change[node]) / 2, capacity[parent])
-            passing[node] = passing[parent] + arrays.unit_cost[link] * billed + penalty * excess
+            passing[node] = passing[parent] + carriage + penalty * excess
         excess = _more_excess(throughput[node], (change[node] + flow) / 2, capacity[node])
         split.ending[node] = passing[node] + penalty * excess
 
 
-@lean_kernel
+@inner_kernel
 def _move_end(tree: Tree, split: Split, node: int, flow: float) -> None:
     """Update flows and throughputs from the new link's end up to the old one's."""
     below = flow
@@ -220,13 +250,13 @@ def _move_end(tree: Tree, split: Split, node: int, flow: float) -> None:
         below, node = split.change[node], split.parent[node]
 
 
-@lean_kernel
+@inner_kernel
 def _charge(arrays: SynthesisArrays, link: int, flow: float, penalty: float) -> float:
     billed = billed_flow(arrays.knots, arrays.slopes, arrays.curve[link], flow)
-    excess = max(0.0, flow - arrays.capacity[link])
-    return float(arrays.fixed_cost[link] + arrays.unit_cost[link] * billed + penalty * excess)
+    carriage = arrays.unit_cost[link] * billed + arrays.flow_price[link] * flow
+    return float(arrays.fixed_cost[link] + carriage + penalty * max(0.0, flow - arrays.capacity[link]))
 
 
-@lean_kernel
+@inner_kernel
 def _more_excess(load: float, change: float, capacity: float) -> float:
     return max(0.0, load + change - capacity) - max(0.0, load - capacity)
