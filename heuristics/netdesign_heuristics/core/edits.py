@@ -7,6 +7,7 @@ A problem numbers the decision variables that its heuristics know. Under an edit
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -122,8 +123,9 @@ def read_terms(edit: Edit | None, numbering: Numbering, size: int) -> Terms:
     position = np.full(len(edit.milp.cost), -1, np.int64)
     for name, number in numbering.items():
         columns = edit.columns.get(name, {})
-        built = {index: column for index, column in columns.items() if not edit.added[column]}
-        position[list(built.values())] = [number(index) for index in built]
+        at = np.fromiter(columns.values(), np.int64, len(columns))
+        built = ~edit.added[at]
+        position[at[built]] = np.fromiter(map(number, compress(columns, built.tobytes())), np.int64)
     declared = substituted(edit.milp, edit.added)
     milp = propagated(declared)
     inside = np.flatnonzero(position >= 0)
