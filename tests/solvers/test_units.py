@@ -251,3 +251,30 @@ def test_a_steep_and_narrow_piece_of_a_curve_is_paid_for(narrow):
     # A flow of 30 fills a first piece that costs 1,000 in all, before it may use a second at 2 a unit.
     rows = [(30, [1, 1, 0], 30), (-INF, [1, 0, 0], narrow), (0, [1, 0, -narrow], INF), (-INF, [0, 1, -50], 0)]
     assert_solved(program([1000 / narrow, 2, 0], rows, [INF, INF, 1], [0, 0, 1]), 1060)
+
+
+@pytest.mark.parametrize("seeds", [[103, 159], pytest.param(range(100), marks=pytest.mark.slow)])
+def test_sites_filled_to_the_brim_by_demands_of_very_different_sizes(seeds):
+    homes = np.array(list(itertools.product(range(3), repeat=6)))
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        demand = 10 ** rng.uniform(0, [3, 5.5, 7, 10][seed % 4], 6)
+        demand = np.rint(demand) if seed % 3 else demand * 10 ** rng.uniform(-9, 3)
+        capacity = np.array([demand[rng.random(6) < 0.6].sum() for _ in range(3)])
+        capacity *= 1 + rng.choice([0, 0, -7e-10, -3e-9, -1e-7, 1e-3], 3)
+        link_cost, site_cost = rng.integers(1, 30, (6, 3)), rng.integers(10, 60, 3)
+        loads = np.stack([(homes == site) @ demand for site in range(3)], axis=1)
+        costs = link_cost[np.arange(6), homes].sum(axis=1) + (loads > 0) @ site_cost
+        optimum = np.where(exceeds(loads, capacity).any(axis=1), INF, costs).min()
+        rows = [(1, [*row, 0, 0, 0], 1) for row in np.kron(np.eye(6), np.ones(3))]
+        rows += [(-INF, row, 0) for row in np.hstack([np.kron(demand, np.eye(3)), -np.diag(capacity)])]
+        assert_solved(program([*link_cost.ravel(), *site_cost], rows, 1, True), optimum, seed)
+
+
+@pytest.mark.parametrize("small", [1e-5, 1e-7, 1e-9])
+def test_a_small_demand_among_large_ones_pays_for_its_link(small):
+    demand = np.array([3, 2, small])
+    rows = list(zip(demand, np.eye(3, 6), demand, strict=True))
+    rows += [(-INF, row, 0) for row in np.hstack([np.eye(3), -6 * np.eye(3)])]
+    rows += [(-INF, [1, 1, 1, 0, 0, 0], 9)]
+    assert_solved(program([0, 0, 0, 1, 10, 100], rows, [INF] * 3 + [1] * 3, np.arange(6) >= 3), 111)

@@ -23,11 +23,12 @@ from netdesign_solvers.milp import Milp
 
 CAREFUL: Options = {
     "presolve": "off",
-    "mip_feasibility_tolerance": 1e-9,
-    "primal_feasibility_tolerance": 1e-9,
+    "mip_feasibility_tolerance": 1e-8,
+    "primal_feasibility_tolerance": 1e-8,
 }
-"""Presolve has returned wrong optima, and a binary that is 1e-6 from whole lets a large coefficient leak."""
-TRUSTED_SPREAD = 1e5  # a row with a wider spread is solved carefully from the start
+"""Presolve has returned wrong optima, and a binary that is 1e-6 from whole lets a large coefficient leak.
+At a tolerance of 1e-9, HiGHS has cut off optima."""
+TRUSTED_SPREAD = 1e6  # in a wider row a whole term hides in the tolerance on integers: careful from the start
 # HiGHS may overlook scaled costs below the first number. That shows in an objective below the second.
 FAINT_COST, BLUR = 2.0**-4, 2.0**4
 

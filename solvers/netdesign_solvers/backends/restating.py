@@ -20,7 +20,7 @@ from netdesign_solvers.numerics.units import UNLIMITED
 
 # The spread of a row is its largest coefficient of an integer over its smallest term.
 WIDE = 1e4  # from this spread on, big Ms are tightened here: HiGHS would do it with absolute tolerances
-WIDEST = 1e8  # beyond it, the small terms hide behind even the least tolerance on integers, and are left out
+WIDEST = 1e7  # beyond it, the small terms hide behind even the least tolerance on integers, and are left out
 WIDE_COSTS = 1e9  # with such a spread of costs, the columns that are too dear to be used are taken out
 NOISE = 1e-12  # a scaled value below this is the rounding error of a zero
 GREATEST_COEFFICIENT = 2.0**16  # its rounding errors stay far below the solver's tolerances

@@ -17,6 +17,7 @@ UNLIMITED = 1e8
 DEEPEST = 2.0**-16  # a row is measured no finer than this share of its terms, or rounding errors would show
 FINEST = 2.0**-40  # but for a row that has terms so small itself
 MOST_DOUBLINGS = 20  # from a unit to the largest amount that must be carried: about a million
+MOST_HALVINGS = 12  # from a unit to the smallest such amount, which must not hide in a tolerance
 AGREEMENT = 4  # doublings within which the terms of a row count as alike
 SWEEPS = 3  # of medians, which outvote a stray coefficient
 
@@ -50,7 +51,11 @@ def natural_units(
         return np.log2(amounts[known]) - powers[known], groups[known], len(groups)
 
     needed = in_group_units(needs)
-    level = np.maximum(medians(*needed), greatest(*needed) - MOST_DOUBLINGS)
+    sizes, owners, count = needed
+    largest = greatest(*needed)
+    real = np.exp2(sizes - largest[owners]) > FINEST  # the others are rounding errors
+    level = np.minimum(medians(*needed), least(sizes[real], owners[real], count) + MOST_HALVINGS)
+    level = np.maximum(level, largest - MOST_DOUBLINGS)
     limit = least(*in_group_units(limits))
     # A column that earns money grows until something limits it.
     earning = np.flatnonzero(varying & (((cost < 0) & (upper > 0)) | ((cost > 0) & (lower < 0))))
