@@ -43,7 +43,9 @@ def recompute_bound(instance: SynthesisInstance, certificate: Mapping[str, Any])
     np.fill_diagonal(rewards, 0.0)
     node_tolls = _numbers(certificate.get("node_tolls", [0] * nodes), "node_tolls", nodes)
     node_tolls = np.where(np.isfinite(instance.node_capacity), np.maximum(0, node_tolls), 0.0)
-    listed = _numbers(certificate["link_tolls"], "link_tolls", None, 3) if "link_tolls" in certificate else []
+    listed: Any = (
+        _numbers(certificate["link_tolls"], "link_tolls", None, 3) if "link_tolls" in certificate else []
+    )
     lines = list(_lines(instance, node_tolls, {(link, piece): toll for link, piece, toll in listed}))
 
     # The flows at a node are at most twice its capacity, less its own traffic.

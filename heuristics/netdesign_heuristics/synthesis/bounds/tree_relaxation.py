@@ -69,7 +69,7 @@ class TreeRelaxation:
     @property
     def values(self) -> Floats:
         """No line adds less to the bound."""
-        return self.fixed + self.cuts
+        return np.asarray(self.fixed + self.cuts)
 
     def move_to(self, multipliers: Multipliers, branch: Branch) -> None:
         """Take up these multipliers, or the nearest that are admissible."""
@@ -154,7 +154,9 @@ class TreeRelaxation:
             certificate["link_tolls"] = pack(np.column_stack([lines.link, lines.piece, tolls])[tolls != 0])
         if len(self.tight_nodes):
             by_node = by_row[-len(self.tight_nodes) :] / typical_flow(self.arrays)
-            certificate["node_tolls"] = pack(np.bincount(self.tight_nodes, by_node, len(rewards)))
+            certificate["node_tolls"] = pack(
+                np.bincount(self.tight_nodes, by_node, len(rewards)).astype(float)
+            )
         return certificate
 
     def _node_rows(self) -> tuple[Any, Floats]:

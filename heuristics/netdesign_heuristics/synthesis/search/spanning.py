@@ -40,7 +40,9 @@ def shortest_path_tree(arrays: SynthesisArrays, lengths: Floats, root: int) -> I
     reached = np.flatnonzero(parent >= 0)
     tree = np.asarray(arrays.link_at[reached, parent[reached]])
     return (
-        cheapest_tree(arrays, 1.0 - np.bincount(tree, minlength=len(lengths))) if arrays.kept.any() else tree
+        cheapest_tree(arrays, np.where(np.isin(np.arange(len(lengths)), tree), 0.0, 1.0))
+        if arrays.kept.any()
+        else tree
     )
 
 
