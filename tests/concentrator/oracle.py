@@ -6,6 +6,11 @@ import math
 import numpy as np
 from hypothesis import strategies as st
 
+from netdesign_heuristics.concentrator.bounds.ascent import first_multipliers
+from netdesign_heuristics.concentrator.exact.branching import Tree
+from netdesign_heuristics.concentrator.parameters import ConcentratorParameters
+from netdesign_heuristics.concentrator.search.costing import settle
+from netdesign_heuristics.concentrator.search.incumbent import Incumbent
 from netdesign_models.concentrator.instance import ConcentratorInstance
 
 
@@ -86,3 +91,21 @@ def all_designs(instance):
 
 def optimum(instance):
     return all_designs(instance)[1].min()
+
+
+def searched_blind(problem, best, most_nodes=None):
+    """The least cost at a leaf, or bound left open, in a tree that knows only a cost just above `best`."""
+    incumbent = Incumbent(problem, ConcentratorParameters(), np.random.default_rng(0), whole_costs=False)
+    incumbent.rival = best + 1e-3 * (abs(best) or incumbent.magnitude)
+    least, tree = math.inf, Tree(incumbent, first_multipliers(problem), best - incumbent.magnitude)
+
+    def note_leaf(plan):
+        nonlocal least
+        least = min(least, settle(problem, plan.copy()))
+
+    tree._look_for_design, incumbent.consider = lambda ascent: None, note_leaf
+    while not tree.exhausted and least > best + 1e-9 * abs(best):
+        if tree.nodes == most_nodes:
+            return tree.bound
+        tree.step()
+    return min([least, *(bound for bound, _ in tree.given_up)])

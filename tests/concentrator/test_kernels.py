@@ -10,29 +10,23 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 import netdesign as nd
-from netdesign_heuristics.concentrator.arrays import arrays_of, design_cost, sorted_links
-from netdesign_heuristics.concentrator.bounds.ascent import RETUNING, ascend, first_multipliers, start_ascent
-from netdesign_heuristics.concentrator.bounds.relaxation import (
-    CLOSED,
-    OPEN,
-    links_of,
-    relax,
-    whole_space,
-    workspace,
-)
-from netdesign_heuristics.concentrator.exact.branching import Tree
+from netdesign_heuristics.concentrator.arrays import Plan, arrays_of, sorted_links
+from netdesign_heuristics.concentrator.bounds.ascent import Ascent, bound_at, first_multipliers
+from netdesign_heuristics.concentrator.bounds.relaxation import workspace
+from netdesign_heuristics.concentrator.branches import CLOSED, OPEN, links_of, whole_problem
 from netdesign_heuristics.concentrator.exact.choices import SiteChoice
 from netdesign_heuristics.concentrator.exact.clusters import cluster_sites
-from netdesign_heuristics.concentrator.exact.fixing import narrow, rule_out
+from netdesign_heuristics.concentrator.exact.fixing import narrow, probe_sites
 from netdesign_heuristics.concentrator.parameters import ConcentratorParameters
+from netdesign_heuristics.concentrator.search.costing import plan_of, settle
 from netdesign_heuristics.concentrator.search.greedy import assign_by_regret
-from netdesign_heuristics.concentrator.search.incumbent import Incumbent
+from netdesign_heuristics.concentrator.search.incumbent import Incumbent, Prices
 from netdesign_heuristics.concentrator.search.regions import Regions, cut_out
 from netdesign_heuristics.concentrator.search.site_moves import move_a_site
 from netdesign_heuristics.concentrator.search.transportation import transport
 from netdesign_heuristics.core.knapsack import empty_knapsack, pack
 from netdesign_models.concentrator.certificate import best_profit, recompute_bound
-from tests.concentrator.oracle import all_designs, build, random_instance
+from tests.concentrator.oracle import all_designs, build, random_instance, searched_blind
 
 seeds = st.integers(0, 10**6)
 
@@ -44,19 +38,15 @@ def packed(profit, weight, capacity):
 
 
 def incumbent_of(instance):
-    return Incumbent(
-        arrays_of(instance),
-        ConcentratorParameters(),
-        np.random.default_rng(0),
-        whole_costs=instance.whole_costs,
-    )
+    problem, rng = whole_problem(arrays_of(instance)), np.random.default_rng(0)
+    return Incumbent(problem, ConcentratorParameters(), rng, whole_costs=instance.whole_costs)
 
 
 def greedy_start(instance):
     incumbent = incumbent_of(instance)
-    site_of = incumbent.site_of.copy()
-    assert assign_by_regret(incumbent.arrays, incumbent.links, site_of)
-    return incumbent, incumbent.consider(site_of)
+    plan, (arrays, _, branch) = incumbent.plan.copy(), incumbent.problem
+    assert assign_by_regret(arrays, branch.links, plan.site_of)
+    return incumbent, incumbent.consider(plan)
 
 
 @settings(max_examples=200)
@@ -88,10 +78,10 @@ def test_any_multipliers_give_a_valid_bound_which_the_certificate_confirms(seed)
     instance = random_instance(seed)
     best = all_designs(instance)[1].min()
     assume(best < math.inf)
-    arrays = arrays_of(instance)
-    branch, work = whole_space(arrays, sorted_links(arrays)), workspace(arrays)
-    for multipliers in np.random.default_rng(seed).uniform(-0.2, 1, (3, len(arrays.demand))) * best:
-        bound = relax(arrays, branch, multipliers, work)
+    problem = whole_problem(arrays_of(instance))
+    work = workspace(problem)
+    for multipliers in np.random.default_rng(seed).uniform(-0.2, 1, (3, len(instance.demand))) * best:
+        bound = bound_at(problem, work, multipliers)
         certificate = {"multipliers": dict(zip(instance.terminals, multipliers.tolist(), strict=True))}
         assert bound == pytest.approx(
             recompute_bound(instance, certificate), rel=1e-8, abs=1e-8 * best + 1e-10
@@ -99,35 +89,34 @@ def test_any_multipliers_give_a_valid_bound_which_the_certificate_confirms(seed)
         assert bound <= best * (1 + 1e-12)
 
 
-def test_fixing_and_branching_keep_every_cheaper_design_and_drop_much_else():
+def test_fixing_keeps_every_cheaper_design_and_drops_much_else():
     dropped = []
     for seed in range(50):
         instance = random_instance(seed, terminals=7, sites=4)
         choices, costs = all_designs(instance)
-        rival = np.argsort(costs)[12]
-        if math.isinf(costs[rival]):
+        if math.isinf(rival := np.sort(costs)[12]):
             continue
-        cheaper = choices[costs < costs[rival] * (1 - 1e-8)]
         incumbent = incumbent_of(instance)
-        arrays, branch = incumbent.arrays, whole_space(incumbent.arrays, incumbent.links)
-        assert incumbent.consider(choices[rival]) == pytest.approx(costs[rival])
-        work, ascent = workspace(arrays), start_ascent(arrays, branch, first_multipliers(arrays))
-        bound = ascend(arrays, branch, work, ascent, RETUNING, costs[rival], np.inf, 100)
-        narrowed = narrow(arrays, branch, work, ascent.volume.best, incumbent.cutoff)
-        alive = links_of(arrays, [] if narrowed is None else [narrowed])
-        assert alive[np.arange(7), cheaper].all()
-        dropped.append(1 - alive.sum() / len(incumbent.links.site))
-
-        incumbent.consider = lambda site_of: math.inf  # the tree must keep what it is not allowed to find
-        tree = Tree(incumbent, ascent.volume.best, bound)
-        for _ in range(3):
-            if not tree.exhausted and all(
-                len(node.parent.links.site) > 4 for node in tree.frontier.branches(np.inf)
-            ):
-                tree.step()
-                assert tree.surviving_links()[np.arange(7), cheaper].all()
-                assert tree.bound <= costs.min() * (1 + 1e-9)
+        problem, incumbent.rival = incumbent.problem, rival
+        ascent = Ascent(problem, workspace(problem), first_multipliers(problem), incumbent.scale)
+        ascent.climb(100, rival)
+        narrowed = narrow(problem, ascent.work, ascent.multipliers, incumbent.cutoff)
+        alive = links_of(problem.arrays, [] if narrowed is None else [narrowed.branch])
+        assert alive[np.arange(7), choices[costs < rival * (1 - 1e-8)]].all()
+        dropped.append(1 - alive.sum() / len(problem.branch.links.site))
     assert np.mean(dropped) > 0.15
+
+
+@pytest.mark.parametrize("seeds", [range(25), pytest.param(range(25, 400), marks=pytest.mark.slow)])
+def test_a_tree_that_can_find_no_design_keeps_the_optimum_to_its_last_branch(seeds):
+    solved = 0
+    for seed in seeds:
+        instance = random_instance(seed, terminals=7, sites=4)
+        if math.isfinite(best := all_designs(instance)[1].min()):
+            problem = whole_problem(arrays_of(instance))
+            assert searched_blind(problem, best) == pytest.approx(best, rel=1e-9)
+            solved += 1
+    assert solved > len(seeds) / 3
 
 
 def test_clusters_join_neighbours_of_one_capacity():
@@ -146,24 +135,23 @@ def test_under_quotas_the_relaxation_opens_the_best_sites_and_fixing_keeps_the_n
     arrays = arrays_of(
         build([1] * 7, capacity.tolist(), fixed_cost.tolist(), rng.integers(0, 20, (7, 8)).tolist())
     )
-    clusters, multipliers, work = cluster_sites(arrays), rng.uniform(5, 20, 7), workspace(arrays)
-    branch, subsets = (
-        whole_space(arrays, sorted_links(arrays)),
-        np.array(list(itertools.product([0, 1], repeat=8))),
-    )
+    problem, clusters, multipliers = whole_problem(arrays), cluster_sites(arrays), rng.uniform(5, 20, 7)
+    work, subsets = workspace(problem), np.array(list(itertools.product([0, 1], repeat=8)))
     subsets = subsets[subsets @ capacity >= 7]
     for cluster in rng.integers(8, len(clusters.begin), 3):
         members = clusters.line[clusters.begin[cluster] : clusters.end[cluster]]
         count, more = rng.integers(len(members)) + 0.5, bool(rng.integers(2))
-        branch = SiteChoice(clusters, cluster, count, more).apply(arrays, branch)
+        problem = SiteChoice(clusters, cluster, count, more).apply(problem)
         subsets = subsets[(subsets[:, members].sum(axis=1) > count) == more]
 
     losses = np.sort(np.minimum(arrays.cost - multipliers[:, None], 0), axis=0).cumsum(axis=0)
     values = multipliers.sum() + subsets @ (fixed_cost + losses[capacity - 1, np.arange(8)])
-    assert relax(arrays, branch, multipliers, work) == pytest.approx(values.min(initial=np.inf))
+    assert bound_at(problem, work, multipliers) == pytest.approx(values.min(initial=np.inf))
     if len(subsets):
-        state, cutoff = branch.state.copy(), values.min() + 6
-        assert rule_out(arrays, branch, work, multipliers, cutoff, state, np.ones(56, np.bool_))
+        state, cutoff = problem.branch.state.copy(), values.min() + 6
+        assert probe_sites(
+            arrays, problem.rows.packed, problem.branch, work, multipliers, cutoff, state, np.empty(8)
+        )
         near_best = subsets[values <= cutoff]
         assert np.array_equal(state == CLOSED, ~near_best.any(axis=0))
         assert np.array_equal(state == OPEN, near_best.all(axis=0))
@@ -175,19 +163,20 @@ def test_transportation_matches_an_assignment_of_terminals_to_seats(seed):
     seats, cost = rng.integers(3, 8, 8), rng.integers(0, 20, (24, 8))
     arrays = arrays_of(build([1] * 24, seats.tolist(), [0] * 8, cost.tolist()))
     site_of, by_seat = np.empty(24, np.int64), np.repeat(cost, seats, axis=1)
-    assert transport(sorted_links(arrays), arrays.cost, seats, site_of, np.empty(8))
-    assert design_cost(arrays, site_of) == by_seat[linear_sum_assignment(by_seat)].sum()
-    assert not transport(sorted_links(arrays), arrays.cost, np.full(8, 2), site_of, np.empty(8))
+    assert transport(sorted_links(arrays), arrays.cost, seats, site_of)
+    assert cost[np.arange(24), site_of].sum() == by_seat[linear_sum_assignment(by_seat)].sum()
+    assert not transport(sorted_links(arrays), arrays.cost, np.full(8, 2), site_of)
 
 
 def test_reassignment_swaps_between_full_sites():
     incumbent = incumbent_of(build([2, 3, 2, 3], [5, 5], [0, 0], [[9, 1], [1, 9], [1, 9], [9, 1]]))
-    assert incumbent.assign(np.ones(2, np.bool_), np.array([0, 0, 1, 1]), np.full(2, 100.0), 1) == 4
+    start = Plan(np.array([0, 0, 1, 1]), np.zeros(2, np.int64), np.zeros(0))
+    assert incumbent.assign(incumbent.problem, start, Prices(np.zeros(4), np.full(2, 100.0))) == 4
 
 
 def test_a_site_move_swaps_a_dear_site_for_a_cheap_one():
     incumbent, before = greedy_start(build([1, 1], [2, 2], [50, 5], [[1, 2], [1, 2]]))
-    assert next(move_a_site(incumbent, np.zeros(2)))
+    assert next(move_a_site(incumbent, Prices(np.zeros(2), np.zeros(2))))
     assert (before, incumbent.cost) == (52, 9)
 
 
@@ -196,16 +185,15 @@ def test_regions_improve_a_design_and_price_their_changes_as_the_whole_does(shap
     incumbent, before = greedy_start(
         nd.generate("concentrator", terminals=150, sites=50, capacity=7, **shape)
     )
-    arrays, start, multipliers = incumbent.arrays, incumbent.site_of, first_multipliers(incumbent.arrays)
-    freed = np.arange(150) < 60
-    region, sites = cut_out(arrays, start, freed, multipliers)
-    local, changed = np.empty(60, np.int64), start.copy()
-    assert assign_by_regret(region, sorted_links(region), local)
-    changed[freed] = sites[local]
-    saving = design_cost(region, np.searchsorted(sites, start[freed])) - design_cost(region, local)
-    assert before - design_cost(arrays, changed) == saving
+    problem, freed = incumbent.problem, np.arange(150) < 60
+    region, changed = cut_out(problem, incumbent.plan, freed, np.ones(51, np.bool_)), incumbent.plan.copy()
+    local = plan_of(region.problem, np.empty(60, np.int64))
+    assert assign_by_regret(region.problem.arrays, region.problem.branch.links, local.site_of)
+    changed.site_of[freed] = region.sites[local.site_of]
+    saving = settle(region.problem, region.plan) - settle(region.problem, local)
+    assert before - settle(problem, changed) == saving
 
-    regions = Regions(incumbent, multipliers)
+    regions = Regions(incumbent, Prices(first_multipliers(problem), np.zeros(51)))
     for _ in range(10):
         regions.step()
     assert incumbent.cost < 0.95 * before

@@ -8,21 +8,31 @@ from netdesign_heuristics.core.kernel import kernel
 from netdesign_models.concentrator.instance import ConcentratorInstance, fillable
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
-UNASSIGNED = -1
+UNASSIGNED = SHUT = -1  # a terminal's site, and a site's step
 
 
 class ConcentratorArrays(NamedTuple):
-    """Terminals and sites by position.
-
-    A site's cost is a step function of its load. A plain site has one step; a site that
-    chooses among types has one for each type worth buying, smallest first.
-    """
+    """Terminals and sites by position. An open site pays for one step: its type, or its only one."""
 
     demand: Floats  # by terminal
-    cost: Floats  # terminal by site; infinite where there is no link
-    capacity: Floats  # by site: that of its last step
+    members: Floats  # by terminal: 1, or how many an edit has tied together in it
+    cost: Floats  # terminal by site; infinite where there is no link, and never negative
+    capacity: Floats  # by site: no step of it holds more
     step_capacity: Floats  # site by step
-    step_cost: Floats  # site by step, the fixed cost included
+    step_cost: Floats  # site by step, the fixed cost included; infinite where an edit bars the step
+    forced: Bools  # by site: it is open even if it serves nobody
+    constant: float  # what every design pays
+
+
+class Plan(NamedTuple):
+    """A design in the arrays' terms."""
+
+    site_of: Ints  # by terminal
+    step_of: Ints  # by site
+    level: Floats  # of each of the user's own variables
+
+    def copy(self) -> "Plan":
+        return Plan(self.site_of.copy(), self.step_of.copy(), self.level.copy())
 
 
 class Links(NamedTuple):
@@ -35,27 +45,43 @@ class Links(NamedTuple):
 
 def arrays_of(instance: ConcentratorInstance) -> ConcentratorArrays:
     """The instance's arrays. Equal demands become 1 each, so that a capacity counts terminals."""
-    sizes, prices = [np.inf], [0.0]
-    if instance.site_types:
-        sizes, prices = [], []
-        for price, size in sorted(zip(instance.type_cost, instance.type_capacity, strict=True)):
-            if not sizes or size > sizes[-1]:
-                sizes.append(size)
-                prices.append(price)
-    demand, step_capacity = (
-        instance.demand,
-        fillable(np.minimum(instance.room[:, None], sizes), instance.demand),
-    )
+    demand, step_capacity = instance.demand, fillable(instance.sizes, instance.demand)
     if demand.min() == demand.max() > 0:
         demand, step_capacity = np.ones(len(demand)), np.rint(step_capacity / demand[0])
-    step_cost = instance.fixed_cost[:, None] + prices
-    return new_arrays(demand, instance.cost, step_capacity, step_cost)
+    step_cost = instance.fixed_cost[:, None] + (instance.type_cost if instance.site_types else 0.0)
+    forced = np.zeros(len(instance.sites), np.bool_)
+    return new_arrays(demand, np.ones(len(demand)), instance.cost, step_capacity, step_cost, forced)
 
 
-def new_arrays(demand: Floats, cost: Floats, step_capacity: Floats, step_cost: Floats) -> ConcentratorArrays:
+def new_arrays(
+    demand: Floats,
+    members: Floats,
+    cost: Floats,
+    step_capacity: Floats,
+    step_cost: Floats,
+    forced: Bools,
+    constant: float = 0.0,
+) -> ConcentratorArrays:
     """Arrays in the one layout that the kernels are compiled for."""
-    arrays = (demand, cost, step_capacity[:, -1], step_capacity, step_cost)
-    return ConcentratorArrays(*(np.require(array, np.float64, ["C", "W"]) for array in arrays))
+
+    def laid_out(array: Floats) -> Floats:
+        return np.require(array, np.float64, ["C", "W"])
+
+    return ConcentratorArrays(
+        demand=laid_out(demand),
+        members=laid_out(members),
+        cost=laid_out(cost),
+        capacity=largest_steps(step_capacity, step_cost),
+        step_capacity=laid_out(step_capacity),
+        step_cost=laid_out(step_cost),
+        forced=forced,
+        constant=float(constant),
+    )
+
+
+def largest_steps(step_capacity: Floats, step_cost: Floats) -> Floats:
+    """What each site holds with the largest step that is not barred."""
+    return np.asarray(np.where(np.isfinite(step_cost), step_capacity, 0.0).max(axis=1))
 
 
 def sorted_links(arrays: ConcentratorArrays) -> Links:
@@ -73,65 +99,25 @@ def link_terminals(links: Links) -> Ints:
     return np.repeat(np.arange(len(links.start) - 1), np.diff(links.start))
 
 
-@kernel
 def select_links(links: Links, keep: Bools) -> Links:
     """The links marked in `keep`."""
-    start = np.zeros(len(links.start), np.int64)
-    kept = 0
-    for link in range(len(keep)):
-        kept += keep[link]
-    site, cost = np.empty(kept, np.int64), np.empty(kept, np.float64)
-    kept = 0
-    for terminal in range(len(start) - 1):
-        for link in range(links.start[terminal], links.start[terminal + 1]):
-            if keep[link]:
-                site[kept], cost[kept] = links.site[link], links.cost[link]
-                kept += 1
-        start[terminal + 1] = kept
-    return Links(start, site, cost)
+    kept = np.flatnonzero(keep)
+    return Links(np.searchsorted(kept, links.start), links.site[kept], links.cost[kept])
+
+
+def shortlist(links: Links, usable: Bools, width: Ints) -> Links:
+    """Each terminal's `width` cheapest links to usable sites, and any that cost the same as its first."""
+    keep = np.zeros(len(links.site), np.bool_)
+    mark_shortlist(links, usable, width, keep)
+    return select_links(links, keep)
 
 
 @kernel
-def shortlist(links: Links, usable: Bools, width: int) -> Links:
-    """Each terminal's `width` cheapest links to usable sites."""
-    start = np.zeros(len(links.start), np.int64)
-    most = min(len(links.site), width * len(start))
-    site, cost = np.empty(most, np.int64), np.empty(most, np.float64)
-    kept = 0
-    for terminal in range(len(start) - 1):
+def mark_shortlist(links: Links, usable: Bools, width: Ints, keep: Bools) -> None:
+    for terminal in range(len(width)):
+        kept, cheapest = 0, np.inf
         for link in range(links.start[terminal], links.start[terminal + 1]):
+            if kept >= width[terminal] and links.cost[link] > cheapest:
+                break
             if usable[links.site[link]]:
-                site[kept], cost[kept] = links.site[link], links.cost[link]
-                kept += 1
-                if kept - start[terminal] == width:
-                    break
-        start[terminal + 1] = kept
-    return Links(start, site[:kept], cost[:kept])
-
-
-@kernel
-def design_cost(arrays: ConcentratorArrays, site_of: Ints) -> float:
-    """What an assignment costs; infinite if it leaves a terminal out or overloads a site."""
-    sites, steps = arrays.step_cost.shape
-    load, members = np.zeros(sites, np.float64), np.zeros(sites, np.int64)
-    total = 0.0
-    for terminal in range(len(site_of)):
-        site = site_of[terminal]
-        if site == UNASSIGNED:
-            return np.inf
-        total += arrays.cost[terminal, site]
-        load[site] += arrays.demand[terminal]
-        members[site] += 1
-    for site in range(sites):
-        if members[site] > 0:
-            cheapest = np.inf
-            for step in range(steps):
-                if load[site] <= arrays.step_capacity[site, step]:
-                    cheapest = min(cheapest, arrays.step_cost[site, step])
-            total += cheapest
-    return total
-
-
-def used_sites(arrays: ConcentratorArrays, site_of: Ints) -> Bools:
-    """Which sites serve a terminal."""
-    return np.bincount(site_of, minlength=len(arrays.capacity)) > 0
+                keep[link], kept, cheapest = True, kept + 1, min(cheapest, links.cost[link])

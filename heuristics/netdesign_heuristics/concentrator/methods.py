@@ -1,32 +1,48 @@
 """The best heuristic: a strong Lagrangian bound, and the searches that it guides."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from itertools import islice
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.arrays import arrays_of
-from netdesign_heuristics.concentrator.bounds.ascent import ascend, first_multipliers, start_ascent
-from netdesign_heuristics.concentrator.bounds.relaxation import whole_space, workspace
+from netdesign_heuristics.concentrator.bounds.ascent import Ascent, first_multipliers
+from netdesign_heuristics.concentrator.bounds.relaxation import workspace
+from netdesign_heuristics.concentrator.branches import whole_problem
+from netdesign_heuristics.concentrator.edits import read, reading_of
 from netdesign_heuristics.concentrator.exact.branching import Tree
 from netdesign_heuristics.concentrator.parameters import ConcentratorParameters
 from netdesign_heuristics.concentrator.search import reporting
 from netdesign_heuristics.concentrator.search.diving import dive
 from netdesign_heuristics.concentrator.search.greedy import assign_by_regret
-from netdesign_heuristics.concentrator.search.incumbent import Incumbent
+from netdesign_heuristics.concentrator.search.incumbent import (
+    LOOSE_MARGINS,
+    PERSISTENCE,
+    Incumbent,
+    Prices,
+    prices_of,
+)
 from netdesign_heuristics.concentrator.search.regions import Regions
+from netdesign_heuristics.concentrator.search.rounding import choose_sites, preferences
 from netdesign_heuristics.concentrator.search.site_moves import move_a_site
 from netdesign_heuristics.core.parameters import configured
 from netdesign_heuristics.core.search import Search
 from netdesign_heuristics.core.volume import Pace
 from netdesign_models.concentrator.instance import ConcentratorInstance
-from netdesign_models.core.tolerances import cheaper
+from netdesign_models.core.arrays import Bools
+from netdesign_models.core.tolerances import OPTIMAL_GAP, above, cheaper
 
-PATIENCE = 5  # of the volume algorithm on the whole problem
-SETTLED = 1e-6  # a round that lifts the bound by less than this share is the last
+BRANCHING = "Lagrangian branch and bound"
+AIM = 0.05  # the ascent aims above its bound by this share of the gap, or of the cost if that is more
+FIRST_WEIGHT, WEIGHT_DECAY, LAST_WEIGHT = 0.4, 0.85, 0.02  # of a new solution in the average, round by round
+WEIGHT_RANGE, PATIENCE = 10, 5  # the weight may be so many times less; and failures before a stride shrinks
+FEWEST_ROUNDS, SETTLED_STRIDE = 10, 1e-3  # after that, a round with so short a stride and no gain is the last
+ROUNDING_INTERVAL = 4  # rounds of the ascent from one design to the next
+ROUGH = 0.15  # while the gap is above this share of the cost; after that the dive is worth waiting for
+LEVEL_NODES = 60  # the most branches spent on the user's variables before the dive
 SITE_MOVE_EFFORT = 10_000_000  # each move reads every link, so large networks leave it to regions
 HEAD_START = 10_000_000  # the tree's effort before regions begin; it settles most small instances
-MOST_LEAD = 10.0  # how many times the regions' effort the tree may get
+LEAST_LEAD, MOST_LEAD = 0.3, 10.0  # the tree's effort over the regions': the square of the first, at first
+TERMINALS_A_REGION = 500  # a large design takes too long to check after each region, so it gets several
 STALL = 50  # iterations without a better design, after which a warm start may hand over
 LARGE = 50_000  # links; HiGHS makes little headway on more, so a warm start is in no hurry
 
@@ -38,7 +54,8 @@ def heuristic(instance: ConcentratorInstance, search: Search, parameters: Concen
     hurried, last_gain = search.brief and not is_large(instance), 0
     for iteration in search.steps():
         before = run.incumbent.cost
-        if not run.advance(search):
+        # Without an edit the bound stays the root's, which has a certificate.
+        if not run.advance(search, proving=search.edit is not None):
             return
         if run.incumbent.cost < before or run.tree is None:
             last_gain = iteration
@@ -52,109 +69,124 @@ def is_large(instance: ConcentratorInstance) -> bool:
 
 
 class Run:
-    """The state of one search, which variable fixing later takes up where the heuristic left it."""
+    """The state of one search. The heuristic and variable fixing take it up where either left it."""
 
     def __init__(
         self, instance: ConcentratorInstance, search: Search, parameters: ConcentratorParameters
     ) -> None:
-        self.instance, self.arrays, self.parameters = instance, arrays_of(instance), parameters
-        self.incumbent = Incumbent(self.arrays, parameters, search.rng, whole_costs=instance.whole_costs)
-        self.multipliers, self.bound = first_multipliers(self.arrays), -np.inf
-        self.price = np.zeros(len(instance.sites))
+        self.instance, self.parameters, self.reading = instance, parameters, reading_of(instance, search)
+        self.bounding = search.bounding and not self.reading.hopeless
+        if self.reading.hopeless:  # then the instance's own designs are what a repair can begin from
+            self.reading = read(instance, None)
+        self.problem = whole_problem(self.reading.arrays, self.reading.rows)
+        self.incumbent = Incumbent(
+            self.problem, parameters, search.rng, whole_costs=search.ledger.whole_costs
+        )
+        self.prices = Prices(first_multipliers(self.problem), np.zeros(len(instance.sites)))
+        self.bound = -np.inf
         self.tree: Tree | None = None
-        self._reported_bound = -np.inf
-        self._phases = self._all_phases()
+        self._offered, self._adopted, self._reported = np.inf, np.inf, -np.inf
+        self._phases = self._all_phases(search)
         self._first_design()
         self._exchange(search)
 
-    def advance(self, search: Search) -> bool:
-        """Do one iteration; False if no better design is left to find."""
+    def advance(self, search: Search, *, proving: bool) -> bool:
+        """Do one iteration, and if `proving` report the tree's bound; False if nothing is left to try."""
         phase = next(self._phases, None)
         self._exchange(search)
-        if phase is not None and search.recording:
-            cost = self.incumbent.cost
-            search.record(
-                iteration=search.iteration,
-                phase=phase,
-                bound=self.bound,
-                cost=cost if cost < np.inf else None,
-            )
+        if proving and self.bounding and self.tree is not None and np.isfinite(bound := self.tree.bound):
+            search.prove(bound, BRANCHING)
+        if phase is not None:
+            search.record(iteration=search.iteration, phase=phase, bound=self.bound, cost=self.incumbent.cost)
         return phase is not None
 
-    def _all_phases(self) -> Iterator[str]:
-        yield from self._bound_and_dive()
-        if self.bound == np.inf:
+    def surviving_links(self, search: Search) -> Bools | None:
+        """The links that a design cheaper than the search's may use, if the tree can tell."""
+        unclaimed = above(
+            search.cost, self.incumbent.cost
+        )  # the tree has pruned by a cost that did not count
+        return None if self.tree is None or unclaimed or not self.bounding else self.tree.surviving_links()
+
+    def _all_phases(self, search: Search) -> Iterator[str]:
+        ascent = yield from self._raise_bound()
+        if not np.isfinite(self.bound):
             return
-        yield from islice(self._move_sites(), SITE_MOVE_EFFORT // self.arrays.cost.size)
-        yield from self._branch_and_redesign()
+        self.tree = tree = Tree(self.incumbent, ascent.multipliers, self.bound)
+        if self.problem.rows.shared.any():
+            while tree.first_settled is None and tree.nodes < LEVEL_NODES and not tree.exhausted:
+                tree.step()
+                yield "branching"
+            ascent = tree.first_settled or ascent
+            self.prices = prices_of(ascent)
+        for _ in dive(self.incumbent, ascent):
+            yield "diving"
+        if search.cost == np.inf and self.incumbent.cost == np.inf:
+            self._offer_for_repair(search, ascent)
+        yield from islice(self._move_sites(), SITE_MOVE_EFFORT // self.problem.arrays.cost.size)
+        yield from self._branch_and_redesign(tree)
 
     def _first_design(self) -> None:
-        incumbent, site_of = self.incumbent, self.incumbent.site_of.copy()
-        if assign_by_regret(self.arrays, incumbent.links, site_of):
-            incumbent.consider(site_of)
-        else:
-            incumbent.assign(np.ones(len(self.price), np.bool_), site_of, self.price)
+        plan = self.incumbent.plan.copy()
+        if assign_by_regret(self.problem.arrays, self.problem.branch.links, plan.site_of):
+            self.incumbent.consider(plan)
 
-    def _bound_and_dive(self) -> Iterator[str]:
-        """Raise the bound until it settles, then round the averaged relaxed solution."""
-        arrays, incumbent = self.arrays, self.incumbent
-        branch, work = whole_space(arrays, incumbent.links), workspace(arrays)
-        ascent, steps = start_ascent(arrays, branch, self.multipliers), self.parameters.ascent_steps
-        self.multipliers, self.price = ascent.volume.best, work.relaxed.price
-        guess = float(self.multipliers.sum())
+    def _raise_bound(self) -> Generator[str, None, Ascent]:
+        """Run the volume algorithm until it settles, and round its averaged solution now and then."""
+        incumbent, start = self.incumbent, self.prices.multipliers
+        ascent = Ascent(self.problem, workspace(self.problem), start, incumbent.scale)
+        guess = self.problem.arrays.constant + float(start.sum())
         for turn in range(self.parameters.ascent_rounds):
-            before = self.bound
-            level = max(before, guess)
-            target = level + 0.05 * max(level, incumbent.cutoff - level)
-            weight = max(0.02, 0.4 * 0.85**turn)
-            self.bound = ascend(
-                arrays, branch, work, ascent, Pace(weight / 10, weight, PATIENCE), target, np.inf, steps
-            )
-            if self.bound == np.inf:
-                return
-            if turn % 4 == 3:
-                incumbent.round(branch, ascent, incumbent.rounded_sites(branch, ascent), self.price)
-            yield "multipliers"
-            if (
-                turn >= 10
-                and 0 <= self.bound - before <= SETTLED * self.bound
-                and ascent.volume.stride < 1e-3
-            ):
+            before, level = self.bound, max(self.bound, guess)
+            gap = incumbent.to_beat - level if incumbent.to_beat < np.inf else 0.0
+            size = max(gap, abs(level - self.problem.arrays.constant)) or incumbent.magnitude
+            weight = max(LAST_WEIGHT, FIRST_WEIGHT * WEIGHT_DECAY**turn)
+            pace = Pace(weight / WEIGHT_RANGE, weight, PATIENCE)
+            self.bound = ascent.climb(self.parameters.ascent_steps, level + AIM * size, pace=pace)
+            self.prices = prices_of(ascent)
+            if not np.isfinite(self.bound):
                 break
-        self.price = self.price.copy()
-        for _ in dive(incumbent, branch, ascent, work, self.bound):
-            yield "diving"
+            if turn % ROUNDING_INTERVAL == 1 and incumbent.to_beat - self.bound > ROUGH * size:
+                incumbent.round(ascent, LOOSE_MARGINS)
+            yield "multipliers"
+            settled = self.bound - before <= OPTIMAL_GAP * size and ascent.volume.stride < SETTLED_STRIDE
+            if (turn >= FEWEST_ROUNDS and settled) or self.bound > incumbent.cutoff:
+                break
+        return ascent
+
+    def _offer_for_repair(self, search: Search, ascent: Ascent) -> None:
+        """Offer a design that breaks the edit's rows, so that HiGHS has one to mend."""
+        plain = whole_problem(self.problem.arrays)
+        loose = Incumbent(plain, self.parameters, search.rng, whole_costs=False)
+        if (step_of := choose_sites(plain, preferences(ascent), LOOSE_MARGINS[-1])) is not None:
+            start = loose.plan._replace(step_of=step_of)
+            prices = Prices(self.prices.multipliers[: len(start.site_of)], self.prices.capacity)
+            if loose.assign(plain, start, prices, persistence=PERSISTENCE) < np.inf:
+                search.offer(reporting.design_of(self.instance, self.reading, loose.plan))
 
     def _move_sites(self) -> Iterator[str]:
         """Open, close and swap sites while that pays."""
         improved = self.incumbent.cost < np.inf
         while improved:
             improved = False
-            for improved in move_a_site(self.incumbent, self.price):
+            for improved in move_a_site(self.incumbent, self.prices):
                 yield "site moves"
                 if improved:
                     break
 
-    def _branch_and_redesign(self) -> Iterator[str]:
+    def _branch_and_redesign(self, tree: Tree) -> Iterator[str]:
         """Search the tree and regions by turns; the tree gets more as it closes in, or as regions fail."""
-        incumbent = self.incumbent
-        self.tree = tree = Tree(incumbent, self.multipliers, self.bound)
-        regions = Regions(incumbent, self.multipliers)
-        batch = 1 + len(self.multipliers) // 500  # a large design takes too long to check after each
-        allowance = float(HEAD_START)
-        while not tree.exhausted:
-            can_redesign = (
-                incumbent.cost < np.inf and len(self.multipliers) >= 2 * self.parameters.smallest_region
-            )
-            if not tree.full and (tree.effort < allowance or not can_redesign):
+        incumbent, terminals = self.incumbent, len(self.problem.arrays.demand)
+        regions, allowance = Regions(incumbent, self.prices), float(tree.effort + HEAD_START)
+        while not tree.closed:
+            can_redesign = incumbent.cost < np.inf and terminals >= 2 * self.parameters.smallest_region
+            if not (tree.full or tree.exhausted) and (tree.effort < allowance or not can_redesign):
                 tree.step()
                 yield "branching"
-            elif can_redesign:
-                effort = sum(regions.step() for _ in range(batch))
-                closing = tree.bound > (self.bound + incumbent.cost) / 2
-                allowance += effort * (
-                    MOST_LEAD if closing else min(MOST_LEAD, (0.3 + regions.idle_sweeps) ** 2)
-                )
+            elif can_redesign and not (tree.exhausted and regions.idle_sweeps > MOST_LEAD):
+                effort = sum(regions.step() for _ in range(1 + terminals // TERMINALS_A_REGION))
+                closing = self.bounding and tree.bound > (self.bound + incumbent.cost) / 2
+                lead = MOST_LEAD if closing else min(MOST_LEAD, (LEAST_LEAD + regions.idle_sweeps) ** 2)
+                allowance += effort * lead
                 yield "region"
             else:
                 return
@@ -162,12 +194,15 @@ class Run:
     def _exchange(self, search: Search) -> None:
         """Report what is new, and adopt a better design from elsewhere: the user's start, or HiGHS."""
         incumbent = self.incumbent
-        if cheaper(incumbent.cost, search.cost):
-            reporting.offer(self.instance, search, incumbent.site_of)
-        elif cheaper(search.cost, incumbent.cost):
-            site_of = reporting.best_assignment(self.instance, search)
-            if site_of is not None:
-                incumbent.consider(site_of)
-        if self.bound > self._reported_bound:
-            self._reported_bound = self.bound
-            reporting.prove(self.instance, search, self.bound, self.multipliers)
+        if cheaper(incumbent.cost, min(self._offered, search.cost)):
+            self._offered = incumbent.cost
+            search.offer(reporting.design_of(self.instance, self.reading, incumbent.plan))
+        elif cheaper(search.cost, min(self._adopted, incumbent.cost)):
+            self._adopted = search.cost
+            if (plan := reporting.best_plan(self.instance, self.reading, search)) is not None:
+                incumbent.consider(plan)
+        if self.bounding:
+            incumbent.rival = search.cost
+            if self.bound > self._reported:
+                self._reported = self.bound
+                reporting.prove(self.instance, search, self.bound, self.prices.multipliers)

@@ -11,32 +11,48 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.bounds.ascent import RETUNING, Ascent, ascend, start_ascent
-from netdesign_heuristics.concentrator.bounds.relaxation import (
-    Branch,
-    links_of,
-    relaxed_assignment,
-    whole_space,
-    workspace,
+from netdesign_heuristics.concentrator.arrays import SHUT, Plan
+from netdesign_heuristics.concentrator.bounds.ascent import Ascent
+from netdesign_heuristics.concentrator.bounds.relaxation import relaxed_plan, workspace
+from netdesign_heuristics.concentrator.branches import OPEN, Branch, Subproblem, links_of
+from netdesign_heuristics.concentrator.exact.choices import (
+    Choice,
+    LevelChoice,
+    PseudoCosts,
+    SiteChoice,
+    split_on_idle_site,
+    split_on_level,
+    split_on_link,
+    split_on_step,
 )
-from netdesign_heuristics.concentrator.exact.choices import Choice, PseudoCosts, SiteChoice, split_on_link
 from netdesign_heuristics.concentrator.exact.clusters import cluster_sites
 from netdesign_heuristics.concentrator.exact.fixing import narrow
-from netdesign_heuristics.concentrator.search.incumbent import Incumbent
+from netdesign_heuristics.concentrator.search.costing import plan_of
+from netdesign_heuristics.concentrator.search.incumbent import Incumbent, key_of
+from netdesign_heuristics.concentrator.search.rounding import choose_sites, preferences
 from netdesign_heuristics.core.frontier import Frontier
 from netdesign_models.core.arrays import Bools, Floats
 
 MOST_STORED = 12_000_000  # links and multipliers in waiting branches; beyond it, search depth first
-ROUNDS = 3  # of the volume algorithm in one branch
+FULL = 3 * MOST_STORED  # where even a depth-first search stops
+ROUNDS, LEVEL_ROUNDS = 3, 8  # of the volume algorithm in a branch; narrowing a user's variable changes more
+LEAST_AIM, GAP_AIM, MOST_AIM = (
+    1e-4,
+    0.3,
+    0.01,
+)  # above the best cost: shares of it, of the gap, and of it again
+BLIND_AIM = 0.1  # above the bound while there is no design, as a share of the cost's size
 DIVE = 0.15  # dive on while the bound is within this share of the gap from the lowest bound
 SHRUNK = 0.4  # a branch left with this share of its links is bounded again before it is split
+RETRY = 4  # a set of sites that was assigned k times is assigned again in one of so many times k branches
+LEAST_GAP, MOST_GAP = 1e-4, 4e-3  # shares of the cost; a user's variable is narrowed as if for such a gap
 OVERHEAD = 15_000  # a branch's bookkeeping takes about as long as handling this many bids
 
 
 class Pending(NamedTuple):
     """A branch that waits: its parent's, and the choice that narrows it."""
 
-    parent: Branch
+    parent: Subproblem
     multipliers: Floats
     choice: Choice | None
 
@@ -45,34 +61,44 @@ class Tree:
     """Best bound first, with a dive from each branch taken up."""
 
     def __init__(self, incumbent: Incumbent, multipliers: Floats, bound: float) -> None:
-        self.incumbent, self.arrays = incumbent, incumbent.arrays
-        self.work = workspace(self.arrays)
+        self.incumbent, self.work = incumbent, workspace(incumbent.problem)
         self.frontier: Frontier[Pending] = Frontier(MOST_STORED)
-        self.frontier.push(bound, Pending(whole_space(self.arrays, incumbent.links), multipliers, None))
+        self.frontier.push(bound, Pending(incumbent.problem, multipliers, None))
+        self.given_up: list[tuple[float, Branch]] = []
+        self.first_settled: Ascent | None = None  # the first branch in which no user's variable was too wide
         self.nodes = 0
         self.effort = 0  # in bids handled: a measure of time that is the same in every run
 
     @cached_property
     def pseudo_costs(self) -> PseudoCosts:
-        return PseudoCosts(self.arrays, cluster_sites(self.arrays))
+        arrays = self.incumbent.problem.arrays
+        return PseudoCosts(arrays, cluster_sites(arrays))
 
     @property
     def bound(self) -> float:
-        return self.frontier.bound(self.incumbent.cost, self.incumbent.cutoff)
+        """No design costs less than this."""
+        return self.frontier.bound(self.incumbent.to_beat, self.incumbent.cutoff)
 
     @property
     def exhausted(self) -> bool:
+        """Whether no step can raise the bound."""
         return self.frontier.exhausted(self.incumbent.cutoff)
 
     @property
+    def closed(self) -> bool:
+        """Whether no design can beat the best one."""
+        return self.bound > self.incumbent.cutoff or self.bound == np.inf
+
+    @property
     def full(self) -> bool:
-        """Whether even a depth-first search has run out of room."""
-        return self.frontier.stored > 3 * MOST_STORED
+        return self.frontier.stored > FULL
 
     def surviving_links(self) -> Bools:
         """Terminal by site: the links that a design better than the best one might use."""
-        live = self.frontier.branches(self.incumbent.cutoff)
-        return links_of(self.arrays, {id(parent): parent for parent, _, _ in live}.values())
+        cutoff = self.incumbent.cutoff
+        live = [pending.parent.branch for pending in self.frontier.branches(cutoff)]
+        live += [branch for bound, branch in self.given_up if bound <= cutoff]
+        return links_of(self.incumbent.problem.arrays, {id(branch): branch for branch in live}.values())
 
     def step(self) -> None:
         """Take up one branch: bound it, look for a design in it, narrow it and split it."""
@@ -80,60 +106,84 @@ class Tree:
         if (node := self.frontier.pop(incumbent.cutoff)) is None:
             return
         parent, _, choice = node.branch
-        if (branch := parent if choice is None else choice.apply(self.arrays, parent)) is None:
+        if (problem := parent if choice is None else choice.apply(parent)) is None:
             return
         self.nodes += 1
-        if not len(branch.links.site):
-            incumbent.consider(branch.pinned)
+        if not len(problem.branch.links.site) and not len(problem.rows):
+            incumbent.consider(plan_of(problem, problem.branch.pinned))
             return
-        ascent = self._ascend(branch, node.branch, node.bound)
-        bound, multipliers = max(ascent.volume.bound, node.bound), ascent.volume.best
-        if bound > incumbent.cutoff:
+        ascent = self._ascend(problem, node.branch, node.bound)
+        if (bound := max(ascent.bound, node.bound)) > incumbent.cutoff or bound == np.inf:
             return
-        self._look_for_design(branch, ascent)
-        if (narrowed := narrow(self.arrays, branch, self.work, multipliers, incumbent.cutoff)) is None:
+        self._look_for_design(ascent)
+        if (narrowed := narrow(problem, self.work, ascent.multipliers, incumbent.cutoff)) is None:
             return
-        likeliest, *others = self._split(branch, narrowed, ascent)
-        size = len(narrowed.links.site) + 2 * len(multipliers)
-        for other in others:
-            self.frontier.push(bound, Pending(narrowed, multipliers, other), size=size)
         lowest = min(bound, self.frontier.lowest)
-        dive = bound - lowest <= DIVE * (incumbent.cutoff - lowest)
-        self.frontier.push(bound, Pending(narrowed, multipliers, likeliest), size=size, dive=dive)
+        if not (choices := self._split(narrowed, ascent, bound, lowest)):
+            self._settle_leaf(narrowed, ascent, bound)
+            return
+        likeliest, *others = choices
+        size = len(narrowed.branch.links.site) + 2 * len(ascent.multipliers)
+        if narrowed.rows is not parent.rows:
+            size += len(narrowed.rows.entries.row) + narrowed.arrays.cost.size
+        for other in others:
+            self.frontier.push(bound, Pending(narrowed, ascent.multipliers, other), size=size)
+        dive = bound - lowest <= DIVE * (incumbent.cutoff - lowest) and not isinstance(likeliest, LevelChoice)
+        self.frontier.push(bound, Pending(narrowed, ascent.multipliers, likeliest), size=size, dive=dive)
 
-    def _ascend(self, branch: Branch, pending: Pending, inherited: float) -> Ascent:
+    def _ascend(self, problem: Subproblem, pending: Pending, inherited: float) -> Ascent:
         """Re-tune the multipliers, for as long as the bound is on course to pass the cutoff."""
-        cost, cutoff = self.incumbent.cost, self.incumbent.cutoff
-        target = inherited + 0.1 * (1.1 * cutoff - inherited)
-        if cost < np.inf:
-            target = 1.0001 * cost + min(0.3 * (cost - inherited), 0.01 * cost)
-        ascent, bound = start_ascent(self.arrays, branch, pending.multipliers), inherited
-        steps = self.incumbent.parameters.branch_steps
-        self.effort += OVERHEAD + len(pending.parent.links.site)
-        for _ in range(ROUNDS):
-            before = max(bound, inherited)
-            bound = ascend(self.arrays, branch, self.work, ascent, RETUNING, target, cutoff, steps)
+        incumbent, thorough = self.incumbent, isinstance(pending.choice, LevelChoice)
+        cost, cutoff, size = incumbent.to_beat, incumbent.cutoff, incumbent.magnitude
+        target = cost + LEAST_AIM * size + min(GAP_AIM * (cost - inherited), MOST_AIM * size)
+        if cost == np.inf:
+            target = inherited + BLIND_AIM * max(
+                size, cutoff - inherited if cutoff < np.inf else abs(inherited)
+            )
+        ascent, bound = Ascent(problem, self.work, pending.multipliers, incumbent.scale), inherited
+        steps = incumbent.parameters.branch_steps
+        self.effort += OVERHEAD + len(pending.parent.branch.links.site)
+        for _ in range(LEVEL_ROUNDS if thorough else ROUNDS):
+            before, bound = max(bound, inherited), ascent.climb(steps, target, cutoff)
             self.effort += steps * (int(self.work.relaxed.bids.sum()) + len(pending.multipliers))
-            if bound > cutoff or 0 <= 2 * (bound - before) < cutoff - bound:
+            if bound > cutoff or (not thorough and 0 <= 2 * (bound - before) < cutoff - bound):
                 break
-        if isinstance(pending.choice, SiteChoice):
-            self.pseudo_costs.learn(pending.choice, min(bound, cutoff) - inherited)
+        if isinstance(pending.choice, SiteChoice) and np.isfinite(gain := min(bound, cutoff) - inherited):
+            self.pseudo_costs.learn(pending.choice, gain)
         return ascent
 
-    def _look_for_design(self, branch: Branch, ascent: Ascent) -> None:
+    def _look_for_design(self, ascent: Ascent) -> None:
         """Round, unless these sites have had their share of attempts."""
-        incumbent = self.incumbent
-        if not self.work.subgradient.any():  # the relaxed solution serves everyone once
-            incumbent.consider(np.maximum(branch.pinned, relaxed_assignment(self.work.relaxed)))
-        usable = incumbent.rounded_sites(branch, ascent)
-        tried = incumbent.tried[usable.tobytes()]
-        if not tried or (not incumbent.counting and self.nodes % (4 * tried) == 0):
-            incumbent.round(branch, ascent, usable, self.work.relaxed.price)
+        incumbent, problem = self.incumbent, ascent.problem
+        if not self.work.subgradient[: len(problem.arrays.demand)].any():  # everyone is served once
+            incumbent.consider(relaxed_plan(problem, self.work.relaxed))
+        if (step_of := choose_sites(problem, preferences(ascent))) is not None:
+            tried = incumbent.tried[key_of(problem, step_of)]
+            if not tried or (not incumbent.counting and self.nodes % (RETRY * tried) == 0):
+                incumbent.round_to(ascent, step_of)
 
-    def _split(self, branch: Branch, narrowed: Branch, ascent: Ascent) -> Sequence[Choice | None]:
+    def _split(
+        self, narrowed: Subproblem, ascent: Ascent, bound: float, lowest: float
+    ) -> Sequence[Choice | None]:
         """The choices that divide a narrowed branch, the likelier first; or None, to take it up whole."""
-        if len(narrowed.links.site) <= SHRUNK * len(branch.links.site):
+        cutoff, size = self.incumbent.cutoff, self.incumbent.magnitude
+        gap, widest = min(cutoff - bound, size), min(max(cutoff - lowest, LEAST_GAP * size), MOST_GAP * size)
+        if levels := split_on_level(ascent, gap, widest):
+            return levels
+        self.first_settled = self.first_settled or ascent
+        if len(narrowed.branch.links.site) < SHRUNK * len(ascent.problem.branch.links.site):
             return [None]
-        if (ranked := self.pseudo_costs.ranked(narrowed, ascent)).size:
-            return self.pseudo_costs.split(int(ranked[0]), ascent)
-        return split_on_link(branch, narrowed, ascent) or [None]
+        return (
+            self.pseudo_costs.split(narrowed.branch, ascent)
+            or split_on_step(narrowed, ascent)
+            or split_on_link(narrowed, ascent)
+            or split_on_idle_site(narrowed, ascent)
+        )
+
+    def _settle_leaf(self, leaf: Subproblem, ascent: Ascent, bound: float) -> None:
+        """All is decided but the user's variables. Unless each can be set by itself, that is for HiGHS."""
+        step_of = np.where(leaf.branch.state == OPEN, leaf.arrays.step_cost.argmin(axis=1), SHUT)
+        self.incumbent.consider(Plan(leaf.branch.pinned, step_of, ascent.levels()))
+        if not leaf.rows.separable and bound <= self.incumbent.cutoff:
+            self.frontier.give_up(bound)
+            self.given_up.append((bound, leaf.branch))

@@ -1,158 +1,115 @@
 """Variable fixing: drop the sites and links that the multipliers prove too dear."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from netdesign_heuristics.concentrator.arrays import UNASSIGNED, ConcentratorArrays, Links, select_links
-from netdesign_heuristics.concentrator.bounds.relaxation import (
-    CLOSED,
-    FREE,
-    OPEN,
-    Branch,
-    Workspace,
-    collect_bids,
-    cover,
-    meet_quotas,
-    solve_site,
-)
-from netdesign_heuristics.core.kernel import kernel, lean_kernel
+from netdesign_heuristics.concentrator.arrays import ConcentratorArrays, Links
+from netdesign_heuristics.concentrator.bounds.relaxation import Workspace, collect_bids, cover, solve_site
+from netdesign_heuristics.concentrator.branches import CLOSED, FREE, OPEN, Branch, Subproblem, restrict
+from netdesign_heuristics.concentrator.packed_rows import PackedRows, link_surcharge
+from netdesign_heuristics.core.kernel import lean_kernel
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
 #: With more free sites than this, the cover is not solved again for each of them.
 MOST_SITES_PROBED = 100
 
 
-def narrow(
-    arrays: ConcentratorArrays, branch: Branch, work: Workspace, multipliers: Floats, cutoff: float
-) -> Branch | None:
+def narrow(problem: Subproblem, work: Workspace, multipliers: Floats, cutoff: float) -> Subproblem | None:
     """The part of the branch that may hold a design costing `cutoff` or less; None if no part."""
-    state, keep = branch.state.copy(), np.ones(len(branch.links.site), np.bool_)
-    if not rule_out(arrays, branch, work, multipliers, cutoff, state, keep):
+    arrays, rows, branch = problem
+    state, slack, keep = (
+        branch.state.copy(),
+        np.empty(len(branch.state)),
+        np.empty(len(branch.links.site), bool),
+    )
+    multipliers = multipliers.copy()  # pricing the rows may move them
+    if not probe_sites(arrays, rows.packed, branch, work, multipliers, cutoff, state, slack):
         return None
-    return restrict(arrays, branch, state, keep)
+    price = work.relaxed.price * (arrays.step_cost.shape[1] == 1)  # another step would have another price
+    loss = Losses(multipliers, work.surcharge, price, work.relaxed.rounding)
+    probe_links(branch.links, arrays.demand, arrays.members, rows.packed, loss, slack, keep)
+    return restrict(problem, state, keep)
 
 
-def restrict(arrays: ConcentratorArrays, branch: Branch, state: Ints, keep: Bools) -> Branch | None:
-    """The branch with these site states and links, and all that follows; None if it is empty."""
-    pinned = branch.pinned.copy()
-    if not propagate(arrays, branch, state, pinned, keep):
-        return None
-    return Branch(select_links(branch.links, keep), state, pinned, branch.line, branch.quotas)
+class Losses(NamedTuple):
+    """What tells how much a site's knapsack loses by taking a terminal."""
 
-
-def rule_out(
-    arrays: ConcentratorArrays,
-    branch: Branch,
-    work: Workspace,
-    multipliers: Floats,
-    cutoff: float,
-    state: Ints,
-    keep: Bools,
-) -> bool:
-    """Decide in `state` and `keep` each site and link whose other choice lifts the bound too far.
-
-    Returns False if the bound is above the cutoff already.
-    """
-    limit = cutoff - collect_bids(arrays, branch, multipliers, work.relaxed)
-    if_open = np.empty(len(state))
-    if not probe_sites(arrays, branch, work, limit, state, if_open):
-        return False
-    one_step = arrays.step_cost.shape[1] == 1
-    price = work.relaxed.price if one_step else np.zeros(len(state))
-    probe_links(branch.links, arrays.demand, multipliers, price, work.relaxed.rounding, limit - if_open, keep)
-    return True
+    multipliers: Floats
+    surcharge: Floats
+    price: Floats
+    rounding: Floats
 
 
 @lean_kernel
 def probe_links(
     links: Links,
     demand: Floats,
-    multipliers: Floats,
-    price: Floats,
-    rounding: Floats,
+    members: Floats,
+    side: PackedRows,
+    losses: Losses,
     slack: Floats,
     keep: Bools,
 ) -> None:
     """Keep a link if forcing its terminal into the site's knapsack may cost no more than the site's slack."""
+    multipliers, surcharge, price, rounding = losses
+    of_rows = multipliers[len(demand) :]
     for terminal in range(len(demand)):
+        size, count = demand[terminal], members[terminal]
         for link in range(links.start[terminal], links.start[terminal + 1]):
             site = links.site[link]
-            crowding = max(0.0, price[site] * demand[terminal] - rounding[site])
-            keep[link] = max(0.0, links.cost[link] - multipliers[terminal] + crowding) <= slack[site]
+            loss = links.cost[link] - multipliers[terminal] + max(0.0, price[site] * size - rounding[site])
+            if side.on_terminals:
+                loss += link_surcharge(side, of_rows, surcharge, terminal, site, size, count)
+            keep[link] = max(0.0, loss) <= slack[site]
 
 
-@kernel
+@lean_kernel
 def probe_sites(
-    arrays: ConcentratorArrays, branch: Branch, work: Workspace, limit: float, state: Ints, if_open: Floats
+    arrays: ConcentratorArrays,
+    side: PackedRows,
+    branch: Branch,
+    work: Workspace,
+    multipliers: Floats,
+    cutoff: float,
+    state: Ints,
+    slack: Floats,
 ) -> bool:
-    """Fix the sites that a cover worth `limit` or less must open or shut; False if there is none.
+    """Fix the sites that a design within the cutoff must open or shut; False if there is no such design.
 
-    `if_open` becomes a bound on the cover's value with each site open. The linear cover, with no quotas,
-    settles many sites at once; each of the others is then tried the other way.
+    `slack` becomes how far below the cutoff the bound stays with each site open. The linear cover, with no
+    quotas, settles many sites at once; each of the others is then tried the other way.
     """
-    value, decided, knapsack = work.relaxed.value, work.relaxed.decided, work.knapsack
-    opened, other = np.empty(len(state), np.bool_), np.empty(len(state), np.bool_)
+    limit = cutoff - collect_bids(arrays, side, branch, multipliers, work)
+    line, quotas, value, opened = branch.line, branch.quotas, work.relaxed.value, work.relaxed.opened
+    other = work.relaxed.solved  # free for other use, once every site is solved
     for site in range(len(state)):
         if state[site] != CLOSED:
-            solve_site(arrays, site, work.relaxed, knapsack)
-    _, linear, price = cover(arrays, state, value, opened, knapsack)
+            solve_site(arrays, site, work)
+    _, linear, price = cover(arrays, line, quotas[:0], state, work, opened)
+    if linear == np.inf:
+        return False
     free = 0
     for site in range(len(state)):
         reduced = value[site] - price * arrays.capacity[site]
-        if_open[site] = linear
+        slack[site] = limit - linear
         if state[site] == FREE:
-            if_open[site] += max(0.0, reduced)
+            slack[site] -= max(0.0, reduced)
             if linear + abs(reduced) > limit:
                 state[site] = CLOSED if reduced > 0 else OPEN
             else:
                 free += 1
 
-    if not meet_quotas(branch, state, work):
-        return False
-    total = cover(arrays, decided, value, opened, knapsack)[0]
-    if total > limit:
+    total = cover(arrays, line, quotas, state, work, opened)[0]
+    if total > limit or total == np.inf:
         return False
     for site in range(len(state)):
-        if_open[site] = max(if_open[site], total)
+        slack[site] = min(slack[site], limit - total)
         if state[site] == FREE and free <= MOST_SITES_PROBED:
-            state[site], flipped = CLOSED if opened[site] else OPEN, np.inf
-            if meet_quotas(branch, state, work):
-                flipped = cover(arrays, decided, value, other, knapsack)[0]
-            if not opened[site]:
-                if_open[site] = max(if_open[site], flipped)
-            state[site] = FREE if flipped <= limit else OPEN if opened[site] else CLOSED
-    return True
-
-
-@kernel
-def propagate(arrays: ConcentratorArrays, branch: Branch, state: Ints, pinned: Ints, keep: Bools) -> bool:
-    """Drop links to shut or full sites and pin terminals left with one; False at a dead end."""
-    start, link_site, _ = branch.links
-    demand, room = arrays.demand, arrays.capacity.copy()
-    for terminal in range(len(pinned)):
-        if pinned[terminal] != UNASSIGNED:
-            room[pinned[terminal]] -= demand[terminal]
-    reached = np.empty(len(state), np.bool_)
-    changed = True
-    while changed:
-        changed = False
-        for site in range(len(state)):
-            reached[site] = False
-        for terminal in range(len(pinned)):
-            if pinned[terminal] != UNASSIGNED:
-                continue
-            choices, last = 0, 0
-            for link in range(start[terminal], start[terminal + 1]):
-                site = link_site[link]
-                keep[link] = keep[link] and state[site] != CLOSED and demand[terminal] <= room[site]
-                if keep[link]:
-                    choices, last, reached[site] = choices + 1, link, True
-            if choices == 0:
-                return False
-            if choices == 1:
-                site = link_site[last]
-                pinned[terminal], state[site], keep[last], changed = site, OPEN, False, True
-                room[site] -= demand[terminal]
-    for site in range(len(state)):
-        if state[site] == FREE and not reached[site]:
-            state[site] = CLOSED
+            state[site] = CLOSED if opened[site] else OPEN
+            flipped = cover(arrays, line, quotas, state, work, other)[0]
+            possible = flipped <= limit and flipped < np.inf
+            if possible and not opened[site]:
+                slack[site] = min(slack[site], limit - flipped)
+            state[site] = FREE if possible else OPEN if opened[site] else CLOSED
     return True

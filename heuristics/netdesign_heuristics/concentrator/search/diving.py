@@ -9,42 +9,37 @@ from collections.abc import Iterator
 import numpy as np
 
 from netdesign_heuristics.concentrator.arrays import link_terminals
-from netdesign_heuristics.concentrator.bounds.ascent import RETUNING, Ascent, ascend, start_ascent
-from netdesign_heuristics.concentrator.bounds.relaxation import CLOSED, FREE, OPEN, Branch, Workspace
-from netdesign_heuristics.concentrator.exact.fixing import restrict
-from netdesign_heuristics.concentrator.search.incumbent import Incumbent
+from netdesign_heuristics.concentrator.bounds.ascent import Ascent
+from netdesign_heuristics.concentrator.branches import CLOSED, FREE, OPEN, restrict
+from netdesign_heuristics.concentrator.search.incumbent import TIGHT_MARGINS, Incumbent
 
 SURE, DOUBTFUL, UNUSED = 0.9, 0.1, 0.01  # how often a site is open in the averaged relaxed solution
-STEPS, AIM = 50, 0.02  # of the volume algorithm after each batch, which aims this share above the bound
+STEPS, AIM = 50, 0.02  # of the volume algorithm after each batch; it aims this share above the bound
 REACH, FEWEST_LINKS = 2.0, 30  # beyond its first links, a terminal keeps those within twice its multiplier
 THOROUGH = 6  # a dive is worth this many times the usual descents
 
 
-def dive(
-    incumbent: Incumbent, branch: Branch, ascent: Ascent, work: Workspace, bound: float
-) -> Iterator[None]:
+def dive(incumbent: Incumbent, ascent: Ascent) -> Iterator[None]:
     """Go from a tuned ascent to a design, yielding after each batch."""
-    arrays = incumbent.arrays
     while True:
-        share, free = ascent.site_share, branch.state == FREE
+        problem, share = ascent.problem, ascent.site_share
+        links, state = problem.branch[:2]
+        free = state == FREE
         doubtful = np.flatnonzero(free & (share > DOUBTFUL) & (share < SURE))
         if not doubtful.size:
             break
-        state = np.where(free & (share >= SURE), OPEN, branch.state)
-        state[free & (share < UNUSED)] = CLOSED
+        state = np.where(free & (share >= SURE), OPEN, np.where(free & (share < UNUSED), CLOSED, state))
         batch = 1 + int(incumbent.parameters.dive_batch * share[doubtful].sum())
         state[doubtful[np.argsort(-share[doubtful], kind="stable")[:batch]]] = OPEN
-        terminal = link_terminals(branch.links)
-        near = branch.links.cost <= REACH * ascent.volume.best[terminal]
-        near |= np.arange(len(terminal)) < branch.links.start[terminal] + FEWEST_LINKS
-        narrowed = restrict(arrays, branch, state, near)
-        if narrowed is None:
+        terminal = link_terminals(links)
+        near = (links.cost <= REACH * ascent.multipliers[terminal]) | (ascent.shares.link > 0)
+        near |= np.arange(len(terminal)) < links.start[terminal] + FEWEST_LINKS
+        if (narrowed := restrict(problem, state, near)) is None:
             break
-        retuned = start_ascent(arrays, narrowed, ascent.volume.best)
-        bound = ascend(arrays, narrowed, work, retuned, RETUNING, bound + AIM * abs(bound), np.inf, STEPS)
-        if bound == np.inf:
+        retuned = Ascent(narrowed, ascent.work, ascent.multipliers, incumbent.scale)
+        if retuned.climb(STEPS, ascent.bound + AIM * incumbent.magnitude) == np.inf:
             break
-        branch, ascent = narrowed, retuned
+        ascent = retuned
         yield
-    incumbent.round(branch, ascent, incumbent.rounded_sites(branch, ascent), work.relaxed.price, THOROUGH)
+    incumbent.round(ascent, TIGHT_MARGINS, THOROUGH)
     yield

@@ -20,7 +20,7 @@ def assign_exactly(arrays: ConcentratorArrays, links: Links, site_of: Ints, dead
     """
     terminals, sites = arrays.cost.shape
     if np.all(arrays.demand == 1):
-        return transport(links, arrays.cost, arrays.capacity.astype(np.int64), site_of, np.empty(sites))
+        return transport(links, arrays.cost, arrays.capacity.astype(np.int64), site_of)
     terminal, column = link_terminals(links), np.arange(len(links.site))
     served_once = sparse.csr_array((np.ones(len(column)), (terminal, column)), (terminals, len(column)))
     load = sparse.csr_array((arrays.demand[terminal], (links.site, column)), (sites, len(column)))

@@ -8,14 +8,12 @@ from typing import Literal
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.arrays import arrays_of, design_cost, shortlist, sorted_links
-from netdesign_heuristics.concentrator.bounds.relaxation import (
-    relax,
-    relaxed_assignment,
-    whole_space,
-    workspace,
-)
+from netdesign_heuristics.concentrator.arrays import arrays_of, shortlist
+from netdesign_heuristics.concentrator.bounds.ascent import bound_at
+from netdesign_heuristics.concentrator.bounds.relaxation import relaxed_plan, workspace
+from netdesign_heuristics.concentrator.branches import whole_problem
 from netdesign_heuristics.concentrator.search import reporting
+from netdesign_heuristics.concentrator.search.costing import plan_of, settle
 from netdesign_heuristics.concentrator.search.exact_assignment import assign_exactly
 from netdesign_heuristics.concentrator.search.greedy import assign_by_regret
 from netdesign_heuristics.core.search import Search
@@ -24,6 +22,8 @@ from netdesign_models.core.arrays import Bools
 from netdesign_models.core.errors import InputError
 
 PAPER_ITERATIONS = 100
+MOST_HALVINGS = 100  # so that the power stays a small number
+GUESS = 1.1  # times the bound, in the place of the best cost while there is no design
 CONVERGED = 1e-9  # a step that promises less than this share of the bound
 
 
@@ -45,21 +45,23 @@ def lagrangian(
         raise InputError(f"upper_bound must be 'greedy' or 'exact', not {upper_bound!r}")
     if not 0 < step <= 2 or halve_every < 1 or memory < 0:
         raise InputError("step must be above 0 and at most 2, halve_every at least 1, and memory at least 0")
-    arrays = arrays_of(instance)
-    links = sorted_links(arrays)
-    branch, work = whole_space(arrays, links), workspace(arrays)
+    problem = whole_problem(arrays := arrays_of(instance))
+    links, work, terminals = problem.branch.links, workspace(problem), len(instance.terminals)
 
     def assign(opened: Bools, procedure: str) -> float | None:
         """Solve the single-source transportation problem, and pay for the sites that it uses."""
-        candidates, site_of = shortlist(links, opened, len(opened)), np.empty(len(arrays.demand), np.int64)
+        candidates, site_of = (
+            shortlist(links, opened, np.full(terminals, len(opened))),
+            np.empty(terminals, np.int64),
+        )
         if procedure == "greedy":
             found = assign_by_regret(arrays, candidates, site_of)
         else:
             found = assign_exactly(arrays, candidates, site_of, search.deadline)
-        if not found or (cost := design_cost(arrays, site_of)) == np.inf:
+        if not found or (cost := settle(problem, plan_of(problem, site_of))) == np.inf:
             return None
         if cost < search.cost:
-            reporting.offer(instance, search, site_of)
+            search.offer(reporting.assigned(instance, site_of))
         return cost
 
     # Step 1: an upper bound with every site open, and each multiplier at its terminal's cheapest link.
@@ -73,7 +75,7 @@ def lagrangian(
 
     for iteration in search.steps():  # which ends once the bounds meet
         # Step 2: a knapsack for each site, then the surrogate knapsack, give a lower bound.
-        bound = relax(arrays, branch, multipliers, work)
+        bound = bound_at(problem, work, multipliers)
         if bound == np.inf:
             return
         if bound > best_bound:
@@ -87,8 +89,15 @@ def lagrangian(
             cost = assign(opened, upper_bound)
 
         # Step 4: terminals that no site serves bid more, and those served twice bid less.
-        factor, norm = step / 2 ** min(iteration // halve_every, 100), float(subgradient @ subgradient)
-        ceiling = search.cost if search.cost < np.inf else 1.1 * abs(best_bound) + 1
+        factor, norm = (
+            step / 2 ** min(iteration // halve_every, MOST_HALVINGS),
+            float(subgradient @ subgradient),
+        )
+        ceiling = (
+            search.cost
+            if search.cost < np.inf
+            else GUESS * abs(best_bound) or arrays.step_cost.max() or links.cost.max()
+        )
         length = factor * (ceiling - bound) / norm if norm else 0.0
         if search.recording:
             search.record(
@@ -106,7 +115,7 @@ def lagrangian(
                 multipliers=dict(zip(instance.terminals, multipliers.tolist(), strict=True)),
             )
         if not norm:  # every terminal is served once, so the relaxed solution is itself a design
-            reporting.offer(instance, search, relaxed_assignment(work.relaxed))
+            search.offer(reporting.assigned(instance, relaxed_plan(problem, work.relaxed).site_of))
         out_of_iterations = search.iterations is None and iteration + 1 == PAPER_ITERATIONS
         if out_of_iterations or length * norm <= CONVERGED * abs(best_bound):
             return

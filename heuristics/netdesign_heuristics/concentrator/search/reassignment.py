@@ -1,153 +1,237 @@
 """Reassignment search: move terminals among a given set of sites.
 
-Overloading a site is allowed at a penalty for each unit, so that the search can pass between
-full sites. An overloaded site's penalty rises until it sheds load, and once the design is
-feasible all the penalties fall again: the search oscillates about the edge of feasibility, which
-is where the cheap designs are.
+Overloading a site, or breaking a row of an edit, is allowed at a penalty for each unit, so that
+the search can pass between full sites. A penalty rises until its fault is mended, and once the
+design is feasible all the penalties fall again. This strategic oscillation keeps to the edge of
+feasibility, which is where the cheap designs are.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.concentrator.arrays import ConcentratorArrays, Links, design_cost
-from netdesign_heuristics.core.kernel import kernel
-from netdesign_models.core.arrays import Floats, Ints
+from netdesign_heuristics.concentrator.arrays import ConcentratorArrays, Links, Plan
+from netdesign_heuristics.concentrator.branches import Subproblem
+from netdesign_heuristics.concentrator.packed_rows import PackedRows, join_at_penalty
+from netdesign_heuristics.concentrator.search.costing import settle
+from netdesign_heuristics.core.kernel import inner_kernel, lean_kernel
+from netdesign_models.core.arrays import Bools, Floats, Ints
 
 NOBODY = -1
 MOST_SWEEPS = 50  # with costs of very different sizes, rounding can make a circle of moves look like a gain
+NOISE = 1e-10  # a gain below this share of the costs at hand is rounding
+RISE, FALL = (1.15, 1.65), (0.2, 0.8)  # a penalty is multiplied by a random factor in one of these ranges
+URGENT_RISE = 1.3, 2.5  # once the usual descents have met no feasible plan
+STALL = 15  # of those further descents without coming nearer to one, before the search gives up
 
 
-@kernel
+class Penalties(NamedTuple):
+    site: Floats  # for a unit of overload
+    row: Floats  # for a unit of shortfall
+    row_limit: Floats  # above it, it is cheaper to let a variable of the user's make up the shortfall
+
+
+class Position(NamedTuple):
+    """Where a descent stands. A site's terminals are `first[site]` and those `following` it."""
+
+    site_of: Ints
+    first: Ints
+    following: Ints
+    load: Floats
+    charged: Floats  # by site: its cheapest step, with the penalty
+    shortfall: Floats
+    # By a clock that counts tries: when each site last changed, and when each terminal was last tried.
+    touched: Ints
+    scanned: Ints
+
+
 def reassign(
-    arrays: ConcentratorArrays, links: Links, site_of: Ints, penalty: Floats, luck: Floats, best: Ints
-) -> float:
-    """Search from `site_of`, one descent for each random fraction in `luck`.
+    problem: Subproblem,
+    links: Links,
+    start: Plan,
+    penalties: Penalties,
+    rng: np.random.Generator,
+    descents: int,
+    most_descents: int,
+) -> Plan | None:
+    """The cheapest feasible plan met in some descents from `start`, or in more if those meet none."""
+    arrays, rows, _ = problem
+    if rows.tells_steps_apart:
+        taken = start.step_of[:, None] == np.arange(arrays.step_cost.shape[1])
+        arrays = arrays._replace(step_cost=np.where(taken, arrays.step_cost, np.inf))
+    position = _position(start, rows.shortfall_of(arrays, start))
+    best, best_cost, clock = None, np.inf, 1
+    least_fault, last_progress = np.inf, 0
+    for descent in range(most_descents):
+        if descent >= descents and (best is not None or descent > last_progress + STALL):
+            break
+        clock = descend(arrays, rows.packed, links, position, penalties, clock) + 1
+        overload = np.maximum(position.load - arrays.capacity, 0.0).sum()
+        broken, limit = (position.shortfall > rows.noise) & (penalties.row > 0), penalties.row_limit
+        if not overload:
+            plan = Plan(position.site_of, start.step_of, start.level).copy()
+            if (cost := settle(problem, plan)) < best_cost:
+                best, best_cost = plan, cost
+            limit = limit if cost < np.inf else limit + np.inf
+        if (fault := overload / (arrays.demand.mean() or 1.0) + broken.sum()) < least_fault:
+            least_fault, last_progress = fault, descent
 
-    Writes the cheapest feasible assignment met to `best` and returns its cost, or infinity.
-    """
-    sites, steps = arrays.step_cost.shape
-    load, touched = np.zeros(sites, np.float64), np.zeros(sites, np.int64)
-    scanned = np.zeros(len(site_of), np.int64)
-    best_cost, clock = np.inf, 1
-    for descent in range(len(luck)):
-        clock = descend(arrays, links, site_of, penalty, load, touched, scanned, int(clock)) + 1
-        cost = design_cost(arrays, site_of)
-        if cost < best_cost:
-            best_cost = cost
-            for terminal in range(len(site_of)):
-                best[terminal] = site_of[terminal]
-        strained = False
-        for site in range(sites):
-            step = 0  # the step that the penalised cost pays for
-            for larger in range(1, steps):
-                excess = load[site] - arrays.step_capacity[site, step]
-                relief = excess - max(0.0, load[site] - arrays.step_capacity[site, larger])
-                upgrade = arrays.step_cost[site, larger] - arrays.step_cost[site, step]
-                if upgrade < penalty[site] * relief:
-                    step = larger
-            if load[site] > arrays.step_capacity[site, step]:
-                penalty[site] *= 1.15 + 0.5 * luck[(descent + site) % len(luck)]
-                touched[site], strained = clock, True
-        if not strained:
-            for site in range(sites):
-                penalty[site] *= 0.2 + 0.6 * luck[(descent + site) % len(luck)]
-                touched[site] = clock
-    return best_cost
+        overloaded, broken = (
+            _overloaded(arrays, position.load, penalties.site),
+            broken & (penalties.row < limit),
+        )
+        if overloaded.any() or broken.any():
+            rise = RISE if descent < descents else URGENT_RISE
+            penalties.site[overloaded] *= rng.uniform(*rise, len(overloaded))[overloaded]
+            penalties.row[broken] = np.minimum(penalties.row * rng.uniform(*rise, len(broken)), limit)[broken]
+            position.touched[overloaded | broken.any()] = clock
+        else:
+            penalties.site[:] *= rng.uniform(*FALL, len(overloaded))
+            penalties.row[:] *= rng.uniform(*FALL, len(broken))
+            position.touched[:] = clock
+    return best
+    return best
 
 
-@kernel
+def _position(start: Plan, shortfall: Floats) -> Position:
+    terminals, sites = len(start.site_of), len(start.step_of)
+    return Position(
+        site_of=start.site_of.copy(),
+        first=np.zeros(sites, np.int64),
+        following=np.zeros(terminals, np.int64),
+        load=np.zeros(sites),
+        charged=np.zeros(sites),
+        shortfall=shortfall,
+        touched=np.zeros(sites, np.int64),
+        scanned=np.zeros(terminals, np.int64),
+    )
+
+
+def _overloaded(arrays: ConcentratorArrays, load: Floats, penalty: Floats) -> Bools:
+    """The sites that carry more than the step holds which is cheapest with the penalty."""
+    if arrays.step_cost.shape[1] == 1:
+        return load > arrays.step_capacity[:, 0]
+    overload = np.maximum(load[:, None] - arrays.step_capacity, 0.0)
+    step = (arrays.step_cost + penalty[:, None] * overload).argmin(axis=1)
+    return np.asarray(overload[np.arange(len(load)), step] > 0)
+
+
+@inner_kernel
+def charge(step_capacity: Floats, step_cost: Floats, site: int, load: float, penalty: float) -> float:
+    """What a site costs with this load, at its cheapest step."""
+    least = np.inf
+    for step in range(step_cost.shape[1]):
+        least = min(least, step_cost[site, step] + penalty * max(0.0, load - step_capacity[site, step]))
+    return least
+
+
+@inner_kernel
+def relink(site_of: Ints, first: Ints, following: Ints, terminal: int, target: int) -> None:
+    source = site_of[terminal]
+    if first[source] == terminal:
+        first[source] = following[terminal]
+    else:
+        before = first[source]
+        while following[before] != terminal:
+            before = following[before]
+        following[before] = following[terminal]
+    site_of[terminal], following[terminal], first[target] = target, first[target], terminal
+
+
+@lean_kernel
 def descend(
     arrays: ConcentratorArrays,
+    side: PackedRows,
     links: Links,
-    site_of: Ints,
-    penalty: Floats,
-    load: Floats,
-    touched: Ints,
-    scanned: Ints,
+    position: Position,
+    penalties: Penalties,
     clock: int,
 ) -> int:
-    """Make improving moves until none is left, and return the clock, which counts them.
+    """Make improving moves until none is left, and return the clock.
 
     A move shifts a terminal to another site, and may eject one of that site's terminals to a
     third site, or to the first, which is a swap. A terminal is tried at a site only if that
-    site or its own was `touched` since the terminal was last `scanned`.
+    site or its own was touched since the terminal was last scanned.
     """
-    demand, cost, _, step_capacity, step_cost = arrays
-    start, link_site, link_cost = links
-    sites, steps = step_cost.shape
-    first, following = np.empty(sites, np.int64), np.empty(len(site_of), np.int64)
-    charged = np.empty(sites, np.float64)
+    demand, members, cost, _, step_capacity, step_cost, _, _ = arrays
+    site_of, first, following, load, charged, shortfall, touched, scanned = position
+    (start, link_site, link_cost), (penalty, row_penalty, _) = links, penalties
 
-    def charge(site: int, carried: float) -> float:
-        least = np.inf
-        for step in range(steps):
-            overload = max(0.0, carried - step_capacity[site, step])
-            least = min(least, step_cost[site, step] + penalty[site] * overload)
-        return least
+    def charge_for(site: int, carried: float) -> float:
+        return charge(step_capacity, step_cost, site, carried, penalty[site])
 
-    def move(terminal: int, target: int) -> None:
-        source = site_of[terminal]
-        if first[source] == terminal:
-            first[source] = following[terminal]
-        else:
-            before = first[source]
-            while following[before] != terminal:
-                before = following[before]
-            following[before] = following[terminal]
-        site_of[terminal], following[terminal], first[target] = target, first[target], terminal
-        load[source] -= demand[terminal]
-        load[target] += demand[terminal]
-        charged[source], charged[target] = charge(source, load[source]), charge(target, load[target])
-        touched[source] = touched[target] = clock
+    def count(terminal: int, site: int, sign: float) -> float:
+        """Count a terminal in or out of the rows, and return the change in their penalty."""
+        if not side.on_terminals:
+            return 0.0
+        size, many = sign * demand[terminal], sign * members[terminal]
+        return join_at_penalty(side, shortfall, row_penalty, terminal, site, size, many)
 
-    for site in range(sites):
+    for site in range(len(load)):
         first[site], load[site] = NOBODY, 0.0
     for terminal in range(len(site_of)):
         site = site_of[terminal]
         following[terminal], first[site] = first[site], terminal
         load[site] += demand[terminal]
-    for site in range(sites):
-        charged[site] = charge(site, load[site])
+    for site in range(len(load)):
+        charged[site] = charge_for(site, load[site])
 
     for _ in range(MOST_SWEEPS):
         improved = False
         for terminal in range(len(site_of)):
             home, size = site_of[terminal], demand[terminal]
-            leaving = charge(home, load[home] - size) - charged[home] - cost[terminal, home]
-            noise = -1e-10 * (charged[home] + cost[terminal, home])
+            leaving = charge_for(home, load[home] - size) - charged[home] - cost[terminal, home]
+            strain = count(terminal, home, -1.0)
+            noise = -NOISE * (abs(charged[home]) + cost[terminal, home] + abs(strain))
             best, best_target, best_ejected, best_refuge = noise, NOBODY, NOBODY, NOBODY
             for link in range(start[terminal], start[terminal + 1]):
                 target, opening = link_site[link], leaving + link_cost[link]
-                if opening >= noise:  # a chain that gains has a first step that gains
+                if opening >= noise and not side.on_terminals:
                     break
                 if target == home or max(touched[home], touched[target]) < scanned[terminal]:
                     continue
-                crowding = charge(target, load[target] + size) - charged[target]
-                if opening + crowding < best:
-                    best, best_target, best_ejected = opening + crowding, target, NOBODY
-                ejected = first[target] if crowding > 0 else NOBODY
-                while ejected != NOBODY:
-                    freed = demand[ejected]
-                    partial = opening + charge(target, load[target] + size - freed)
-                    partial -= charged[target] + cost[ejected, target]
-                    for onward in range(start[ejected], start[ejected + 1]):
-                        refuge, change = link_site[onward], partial + link_cost[onward]
-                        if change >= best:
-                            break
-                        if refuge == target:
-                            continue
-                        carried = load[refuge] - size if refuge == home else load[refuge]
-                        change += charge(refuge, carried + freed) - charge(refuge, carried)
-                        if change < best:
-                            best, best_target = change, target
-                            best_ejected, best_refuge = ejected, refuge
-                    ejected = following[ejected]
+                entering = count(terminal, target, 1.0)
+                if (
+                    opening + min(strain, 0.0) + min(entering, 0.0) < noise
+                ):  # a chain gains from its first step
+                    opening += strain + entering
+                    crowding = charge_for(target, load[target] + size) - charged[target]
+                    if opening + crowding < best:
+                        best, best_target, best_ejected = opening + crowding, target, NOBODY
+                    ejected = first[target] if crowding > 0 or strain + entering > 0 else NOBODY
+                    while ejected != NOBODY:
+                        freed = demand[ejected]
+                        partial = opening + charge_for(target, load[target] + size - freed) - charged[target]
+                        partial += count(ejected, target, -1.0) - cost[ejected, target]
+                        for onward in range(start[ejected], start[ejected + 1]):
+                            refuge, change = link_site[onward], partial + link_cost[onward]
+                            if change - max(strain, 0.0) >= best:
+                                break
+                            if refuge == target or (change >= best and refuge != home):
+                                continue
+                            carried = load[refuge] - size if refuge == home else load[refuge]
+                            change += charge_for(refuge, carried + freed) - charge_for(refuge, carried)
+                            change += count(ejected, refuge, 1.0)
+                            count(ejected, refuge, -1.0)
+                            if change < best:
+                                best, best_target, best_ejected, best_refuge = change, target, ejected, refuge
+                        count(ejected, target, 1.0)
+                        ejected = following[ejected]
+                count(terminal, target, -1.0)
+            count(terminal, home, 1.0)
             clock += 1
             scanned[terminal] = clock
-            if best_target != NOBODY:
-                move(terminal, best_target)
-                if best_ejected != NOBODY:
-                    move(best_ejected, best_refuge)
-                improved = True
+            improved |= best_target != NOBODY
+            mover, target = terminal, best_target
+            while target != NOBODY:  # the terminal, then whoever it ejects
+                source = site_of[mover]
+                relink(site_of, first, following, mover, target)
+                for site, sign in ((source, -1.0), (target, 1.0)):
+                    count(mover, site, sign)
+                    load[site] += sign * demand[mover]
+                    charged[site], touched[site] = charge_for(site, load[site]), clock
+                target = best_refuge if mover == terminal and best_ejected != NOBODY else NOBODY
+                mover = best_ejected
         if not improved:
             break
     return clock

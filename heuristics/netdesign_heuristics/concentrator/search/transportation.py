@@ -8,15 +8,16 @@ from netdesign_models.core.arrays import Floats, Ints
 
 
 @kernel
-def transport(links: Links, cost: Floats, seats: Ints, site_of: Ints, price: Floats) -> bool:
+def transport(links: Links, cost: Floats, seats: Ints, site_of: Ints) -> bool:
     """Seat every terminal at least cost, by successive shortest paths; False if they do not fit.
 
     Each new terminal takes the cheapest chain of displacements that ends at a free seat.
-    `price` becomes the worth of one more seat at each site, which also keeps the steps of a
-    chain non-negative, as Dijkstra's algorithm needs.
+    `price` is the worth of one more seat at each site. It keeps the steps of a chain
+    non-negative, as Dijkstra's algorithm needs.
     """
     start, link_site, link_cost = links
     sites = len(seats)
+    price = np.empty(sites, np.float64)
     begin = np.zeros(sites + 1, np.int64)  # a site's terminals are seated[begin : begin + taken]
     for site in range(sites):
         begin[site + 1], price[site] = begin[site] + seats[site], 0.0
