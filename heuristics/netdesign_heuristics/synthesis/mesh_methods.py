@@ -124,7 +124,7 @@ def _ascend(work: MeshWork, searcher: MeshSearch, search: Search) -> None:
         ascent.round(search)
         work.converged = ascent.stalled(search.cost)
         if not search.stopped or work.converged:
-            searcher.follow(ascent.advice())
+            searcher.follow(ascent)
         if len(ascent.bounds) == EARLY_ROUND and not search.stopped:
             searcher.advance()
 
@@ -138,9 +138,9 @@ def _anneal(work: MeshWork, searcher: MeshSearch, search: Search) -> None:
             )
             if enough or next(search.steps(), None) is None:
                 return
-        before = searcher.router.work
+        before = searcher.work
         searcher.advance(TURN)
-        work.owed += BRANCHING_SHARE * (1 + searcher.failures) * (searcher.router.work - before)
+        work.owed += BRANCHING_SHARE * (1 + searcher.failures) * (searcher.work - before)
         work.owed -= _branch(work, search, work.owed)
 
 

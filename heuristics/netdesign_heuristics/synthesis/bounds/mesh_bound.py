@@ -121,7 +121,7 @@ class MeshAscent:
         taken = ascend(
             self.arrays, self.rows, state, volume, pace, relaxed, self._room, target, cutoff, steps
         )
-        self.work += taken * self._work_per_step(state)
+        self.work += taken * self.work_per_step(state)
         return taken == steps
 
     def round(self, search: Search) -> None:
@@ -131,7 +131,7 @@ class MeshAscent:
         volume, cutoff, work = (
             self.volume,
             search.cutoff - self.case.terms.offset,
-            self._work_per_step(self.state),
+            self.work_per_step(self.state),
         )
         steps = int(np.clip(WORK_PER_CALL // work, 1, STEPS_PER_ROUND // 5))
         self.climb(volume, self.state, self.relaxed, PACE, 0.0, cutoff, int(volume.bound == -math.inf))
@@ -149,7 +149,7 @@ class MeshAscent:
             step="bound", iteration=search.iteration, bound=self.bound, links=in_use, best=search.cost
         )
 
-    def _work_per_step(self, state: np.ndarray) -> int:
+    def work_per_step(self, state: np.ndarray) -> int:
         live = int(np.count_nonzero(state != CLOSED))
         return live * (len(self.arrays.demand) + 60) // 3 + 2 * self.potentials + len(self.rows.row)
 

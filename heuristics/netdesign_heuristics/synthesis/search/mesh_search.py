@@ -7,9 +7,10 @@ import numpy as np
 
 from netdesign_heuristics.core.annealing import cooling
 from netdesign_heuristics.core.search import Search
-from netdesign_heuristics.synthesis.bounds.mesh_bound import Advice
+from netdesign_heuristics.synthesis.bounds.mesh_bound import Advice, MeshAscent
 from netdesign_heuristics.synthesis.mesh_arrays import MeshCase
 from netdesign_heuristics.synthesis.parameters import SynthesisParameters
+from netdesign_heuristics.synthesis.search.mesh_diving import dive
 from netdesign_heuristics.synthesis.search.mesh_moves import MeshMoves
 from netdesign_heuristics.synthesis.search.protection import protect
 from netdesign_heuristics.synthesis.search.router import Router, Routing, Snapshot
@@ -28,7 +29,7 @@ LEAST_PENALTY = 0.5  # in typical costs of a link
 MOST_ASTRAY = 2  # stages that end with a broken row, before the run goes back to a mesh that fits
 SCALINGS = 8  # rounds of slope scaling for a run's start
 MOST_DISCOUNT = 0.7  # on a fixed cost, to make starts differ where there is no relaxation to follow
-REPAIRS, REPAIR_RAISE = 5, 10.0  # rises of the penalties that make a start fit its capacities
+REPAIRS, REPAIR_RAISE = 6, 10.0  # rises of the penalties that make a start fit its capacities
 
 
 class MeshSearch:
@@ -40,6 +41,7 @@ class MeshSearch:
         self.temperature = TEMPERATURE if parameters.temperature is None else parameters.temperature
         self.router = Router(case)
         self.moves = MeshMoves(self.router, search)
+        self.ascent: MeshAscent | None = None
         self.advice: Advice | None = None
         self.runs = self.failures = 0  # all finished runs, and those since the last better design
         self._run: Iterator[None] | None = None
@@ -54,19 +56,24 @@ class MeshSearch:
     def stale(self) -> bool:
         return self.failures >= PATIENCE
 
-    def follow(self, advice: Advice | None) -> None:
+    @property
+    def work(self) -> int:
+        return self.router.work + (0 if self.ascent is None else self.ascent.work)
+
+    def follow(self, ascent: MeshAscent | None) -> None:
         """Offer a design by slope scaling, and from now on favour the links that a relaxation builds."""
-        self.advice = advice
-        if advice is not None:
-            self.moves.favour(advice)
-        self._note(self._construct(np.zeros(self.case.links) if advice is None else advice.shares, 1))
+        shares = np.zeros(self.case.links)
+        if ascent is not None:
+            self.ascent, self.advice, shares = ascent, ascent.advice(), ascent.relaxed.shares
+            self.moves.favour(self.advice)
+        self._note(self._fit() if self._construct(shares, 1) else math.inf)
         self._offer(or_refused=True)
 
     def advance(self, work: float = math.inf) -> None:
         """Go on with the present run, or begin one, until it ends or so much more work is done."""
-        self._run, until = self._run or self._one_run(), self.router.work + work
+        self._run, until = self._run or self._one_run(), self.work + work
         for _ in self._run:
-            if self.search.stopped or self.router.work >= until:
+            if self.search.stopped or self.work >= until:
                 break
         else:
             self._run = None
@@ -74,7 +81,8 @@ class MeshSearch:
 
     def _one_run(self) -> Iterator[None]:
         router, search, before = self.router, self.search, self.search.cost
-        origin, cost = self._start()
+        origin, started = yield from self._start()
+        cost = router.route(search.deadline) if started else math.inf
         self._note(cost)
         fixed_costs = np.abs(router.charge[router.is_open])
         typical = fixed_costs.mean() if fixed_costs.any() else self.case.typical_cost
@@ -122,18 +130,18 @@ class MeshSearch:
             yield
         return cost
 
-    def _start(self) -> tuple[str, float]:
+    def _start(self) -> Generator[None, None, tuple[str, bool]]:
         """In turn a new design, and the best so far."""
         rng, design, links = self.search.rng, self.search.design, self.case.links
         if design is not None and self.runs % 2:
             return "best", self._adopt(design)
-        if self.advice is None:
+        if self.ascent is None:
             return "slope scaling", self._construct(rng.uniform(0, MOST_DISCOUNT, links), SCALINGS)
-        discount = np.minimum(1, self.advice.shares * (1 + rng.standard_exponential(links)))
-        return "relaxation", self._construct(discount, SCALINGS)
+        shares = yield from dive(self.ascent, self.search)
+        return "relaxation", self._construct(shares, 1)
 
-    def _adopt(self, design: Design) -> float:
-        """Route over a design's links. An edit's own variables keep the values that they have in it."""
+    def _adopt(self, design: Design) -> bool:
+        """Open a design's links. An edit's own variables keep the values that they have in it."""
         case, router = self.case, self.router
         built, flows = case.terms.kept.copy(), np.zeros(case.links)
         for record in design["flows"]:
@@ -143,9 +151,9 @@ class MeshSearch:
         router.require(self.search.edit_point)
         router.reset(built)
         router.take_tangents(built, flows[built])
-        return self._fit() if self._protect() else math.inf
+        return self._protect()
 
-    def _construct(self, discount: Floats, scalings: int) -> float:
+    def _construct(self, discount: Floats, scalings: int) -> bool:
         """Spread each link's fixed cost, less a share, over the flow that it last had; reroute; and repeat.
 
         An edit's rows wait until the links are chosen. Its own variables are left to the relaxation's prices.
@@ -159,14 +167,14 @@ class MeshSearch:
             router.take_tangents(slice(None), flows)
             router.rate += ~case.terms.kept * (1 - discount) * np.maximum(router.charge, 0) / flows
             if self._fit() == math.inf:
-                return math.inf
+                return False
             flows = np.where(router.flow > 0, router.flow, flows)
             if self.search.deadline.expired and self.search.iterations is None:
                 break
         router.take_tangents(slice(None), flows)
         router.is_open &= (router.flow > 0) | case.terms.kept | (router.charge < 0)
         router.require(None)
-        return self._fit() - router.close_idle_links() if self._protect() else math.inf
+        return self._protect()
 
     def _protect(self) -> bool:
         case = self.case
@@ -174,14 +182,15 @@ class MeshSearch:
         return case.instance.routes == 1 or protect(case, self.router.is_open, prices)
 
     def _fit(self) -> float:
-        """Route, at higher penalties if that is what it takes to keep the capacities."""
-        router = self.router
+        """Route, for once at higher penalties if that is what it takes to keep the capacities."""
+        router, penalty = self.router, self.router.penalty.copy()
         cost = router.route(self.search.deadline, tangents=False)
         for _ in range(REPAIRS):
             if cost == math.inf or not (router.broken() & ~router.of_edit).any():
                 break
             router.scale_penalties(~router.of_edit, REPAIR_RAISE)
             cost = router.route(self.search.deadline, tangents=False)
+        router.penalty[:] = penalty
         return cost
 
     def _adapt_penalties(self) -> None:
