@@ -1,7 +1,8 @@
 """From a design to a model's values, and from any point of a model, edited or not, back to a design."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -23,41 +24,65 @@ class Commodity(NamedTuple):
     flows: dict[Link, float]  # by arc
 
 
-ArcFlows = Sequence[tuple[Pair, Link, float]]
+class _Deferred(Mapping[Any, float]):
+    """Values that are worked out when they are first read. Most edits never ask for those of a commodity."""
+
+    def __init__(self, terms: Callable[[], Iterable[tuple[Any, float]]]) -> None:
+        self._terms = terms
+
+    @cached_property
+    def _sums(self) -> dict[Any, float]:
+        sums: dict[Any, float] = {}
+        for index, term in self._terms():
+            sums[index] = sums.get(index, 0.0) + term
+        return sums
+
+    def __getitem__(self, index: Any) -> float:
+        return self._sums[index]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._sums)
+
+    def __len__(self) -> int:
+        return len(self._sums)
 
 
 def encode_flow(instance: SynthesisInstance, design: Design) -> Values:
-    arc_flows = list(_arc_flows(instance, design))
-    route: dict[Any, float] = defaultdict(float)
-    for pair, arc, flow in arc_flows:
-        route[*pair, *arc] += flow / instance.pairs[pair]
-    return _encode(instance, design, arc_flows, {"route": route})
+    def route() -> Iterator[tuple[Any, float]]:
+        for pair, arc, flow in _arc_flows(instance, design):
+            yield (*pair, *arc), flow / instance.pairs[pair]
+
+    return _encode(instance, design, {"route": _Deferred(route)})
 
 
 def encode_compact(instance: SynthesisInstance, design: Design) -> Values:
-    arc_flows = list(_arc_flows(instance, design))
-    send: dict[Any, float] = defaultdict(float)
-    for (origin, _), arc, flow in arc_flows:
-        send[origin, *arc] += flow
-    return _encode(instance, design, arc_flows, {"send": send})
+    def send() -> Iterator[tuple[Any, float]]:
+        for (origin, _), arc, flow in _arc_flows(instance, design):
+            yield (origin, *arc), flow
+
+    return _encode(instance, design, {"send": _Deferred(send)})
 
 
 def encode_arborescence(instance: SynthesisInstance, design: Design) -> Values:
-    tree = nx.Graph((link[0], link[1], {"id": link[2:]}) for link in design["links"])
-    away = {(root, *arc, *tree.edges[arc]["id"]): 1.0 for root in tree for arc in nx.bfs_edges(tree, root)}
-    return {**encode_flow(instance, design), "away": away}
+    def away() -> Iterator[tuple[Any, float]]:
+        tree = nx.Graph((link[0], link[1], {"id": link[2:]}) for link in design["links"])
+        for root in tree:
+            yield from (((root, *arc, *tree.edges[arc]["id"]), 1.0) for arc in nx.bfs_edges(tree, root))
+
+    return {**encode_flow(instance, design), "away": _Deferred(away)}
 
 
-def _encode(instance: SynthesisInstance, design: Design, arc_flows: ArcFlows, commodities: Values) -> Values:
+def _encode(instance: SynthesisInstance, design: Design, commodities: Values) -> Values:
     """The variables of links. A design does not say whose flow circles, so the solver is left to find it."""
     build: dict[Link, float] = {tuple(link): 1.0 for link in design["links"]}
     for record in design.get("shares", []):
         build[instance.links[instance.link_of(record)]] = record["share"]
     flows = dict.fromkeys(build, 0.0)
-    for _, arc, flow in arc_flows:
-        flows[instance.links[instance.link_index[arc]]] += flow
-    for record in design.get("circling", []):
-        flows[instance.links[instance.link_of(record)]] += record["flow"]
+    if "flows" in design and (instance.is_tree or "routing" in design):  # the checker has added them up
+        flows |= {instance.links[instance.link_of(record)]: record["flow"] for record in design["flows"]}
+    else:
+        for _, arc, flow in _arc_flows(instance, design):
+            flows[instance.links[instance.link_index[arc]]] += flow
     curves = [curve.up_to(instance.total_demand) for curve in instance.curves]
     fill, reached = {}, {}
     for link, flow in flows.items():
