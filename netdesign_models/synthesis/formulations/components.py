@@ -177,6 +177,10 @@ def arborescences(model: Model, instance: SynthesisInstance) -> None:
             == model.away[source, *link] - model.away[target, *link]
         )
 
+    @model.Constraint(model.links)
+    def built_only(model: Model, *link: str) -> Any:
+        return model.flow[link] <= instance.total_demand * model.build[link]
+
 
 def spanning_tree(model: Model, instance: SynthesisInstance) -> None:
     """A tree has one link fewer than nodes, (6), and is connected even where the demands do not see to it."""
