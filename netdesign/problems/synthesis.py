@@ -20,12 +20,15 @@ from netdesign_models.synthesis.generator import generate
 from netdesign_models.synthesis.instance import SynthesisInstance
 
 HOPELESS_SIZE = 1_000_000  # of the compact model, whose root HiGHS would not get past
+SMALL_MESH_SIZE = 15_000  # of the flow model; up to here HiGHS's cuts can lift the bound in good time
 
 
 def heuristic_share(instance: SynthesisInstance) -> float:
     """The Lagrangian bound is as strong as any of the models, and reached far sooner: give it time."""
     if COMPACT.size(instance) > HOPELESS_SIZE:
         return 1.0
+    if not instance.is_tree:
+        return 0.5 if FLOW.size(instance) <= SMALL_MESH_SIZE else 0.85
     return 0.75 if default_formulation(instance) == "compact" else 0.3
 
 

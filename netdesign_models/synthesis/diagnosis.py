@@ -135,16 +135,18 @@ def _narrow_cut(instance: SynthesisInstance) -> str | None:
 
 
 def _narrowest_cuts(instance: SynthesisInstance) -> Iterator[Bools]:
-    """Sets of nodes, by Gusfield's method. Undirected, they hold a narrowest cut between each two nodes."""
+    """Sets of nodes: a narrowest cut for each of the largest one-way demands, or for each two nodes."""
     room = np.minimum(instance.capacity / instance.total_demand, 1.0)
     graph = graph_of(instance, capacities=np.rint(room * CAPACITY_STEPS / max(1.0, room.sum() / 2)))
-    partner = np.zeros(len(instance.nodes), np.int64)
+    if instance.directed:
+        sources, targets, values = instance.commodities
+        for pair in np.argsort(-values, kind="stable")[: len(instance.nodes)]:
+            yield narrowest_cut(graph, sources[pair], targets[pair])
+        return
+    partner = np.zeros(len(instance.nodes), np.int64)  # Gusfield's method needs only one cut for each node
     for node in range(1, len(instance.nodes)):
         inside = narrowest_cut(graph, node, partner[node])
-        if instance.directed:
-            yield from (inside, narrowest_cut(graph, partner[node], node))
-        else:
-            yield min(inside, ~inside, key=np.count_nonzero)
+        yield min(inside, ~inside, key=np.count_nonzero)
         partner[inside & (partner == partner[node])] = node
 
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from netdesign_models.synthesis.checker import check
+from netdesign_models.synthesis.checker import check, misstatements
 from netdesign_models.synthesis.description import describe
 from tests.synthesis.oracles import case_of, instance_of
 
@@ -89,15 +89,42 @@ def test_routes_are_counted_for_each_demand_and_not_for_the_whole_network():
     assert check(instance, design("ac cd ad")).feasible
 
 
+@pytest.mark.parametrize(
+    ("broken", "fault"),
+    [
+        (design("ba bc"), "between those nodes"),
+        (design("abx cb"), "links are one-way, and that one runs from b to c"),
+        (design("abx bc", {"abc": 1}), "a-b-c uses a link that is not built"),
+        ({**design("abx bc"), "routing": [{"path": list("abc"), "ids": ["x"], "flow": 1}]}, "for each step"),
+    ],
+)
+def test_directions_and_ids_must_be_right(broken, fault):
+    links = {"abx": 1, "aby": 1, "bax": 1, "bay": 1, "bc": 1}
+    instance = instance_of(case_of("abc", links, {"ac": 1}, "mesh", directed=True))
+    assert check(instance, design("abx bc")).feasible
+    assert fault in " ".join(check(instance, broken).violations)
+
+
+@pytest.mark.parametrize("instance", [TREE, MESH])
+def test_stated_flows_are_compared_with_the_true_ones(instance):
+    checked = check(instance, design("ab ac cd")).design
+    assert misstatements(instance, {**checked, **design("dc ca ba", flows={"ba": 3, "ac": 6})}) == []
+    assert misstatements(instance, {**checked, **design("ab ac cd", flows={"ab": 2})}) == [
+        "link a-b carries 3, not 2"
+    ]
+
+
 LEAVES = st.one_of(st.sampled_from("abcdx"), st.none(), st.floats(), st.integers(-1, 10**400), st.booleans())
-KEYS = st.sampled_from(["path", "flow", "source", "target"])
+KEYS = st.sampled_from(["path", "flow", "source", "target", "id", "ids", "share"])
 JUNK = st.recursive(
     LEAVES, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner), max_leaves=12
 )
 
 
 @settings(max_examples=120)
-@given(st.sampled_from([TREE, MESH]), st.sampled_from(["links", "flows", "routing"]), JUNK)
+@given(
+    st.sampled_from([TREE, MESH]), st.sampled_from(["links", "flows", "routing", "shares", "circling"]), JUNK
+)
 def test_any_json_gets_a_verdict_that_can_be_described(instance, key, junk):
     verdict = check(instance, {**design("ab ac cd"), key: junk})
     assert verdict.cost == 23 or not verdict.feasible

@@ -4,10 +4,39 @@ import numpy as np
 import pytest
 
 import netdesign as nd
+from netdesign.io.layouts.canad import read_canad
 from netdesign.io.layouts.ocst import read_ocst
 from tests.synthesis.oracles import case_of, instance_of, tree_costs
 
 OCST = "3\n0 1 5\n1 0 2\n5 2 0\n0 4 3\n0 0 7\n0 0 0\n"
+CANAD = "MULTIGEN.DAT:\n3 4 1\n1 2 1 4 10 1 1\n1 2 3 9 20 1 2\n2 3 2 9 5 1 3\n3 1 0 9 0 1 4\n1 3 6\n"
+
+
+def test_the_canad_layout_is_recognized_and_read_as_a_directed_mesh(tmp_path):
+    (tmp_path / "three.dow").write_text(CANAD)
+    result = nd.solve(nd.read(tmp_path / "three.dow"))
+    assert result.cost == 20 + 5 + 6 * (3 + 2)
+    assert ["n1", "n2", "a2"] in result.design["links"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("2 3 2 9", "2 4 2 9", "line 5: arc 3 must join nodes from 1 to 3"),
+        ("1 3 6", "3 3 6", "line 7: demand 1 leads from a node to itself"),
+        ("1 3 6", "1 3", "the file ends in the demands"),
+        ("1 3 6", "1 3 6 1", "should end here"),
+    ],
+)
+def test_a_malformed_canad_file_is_refused_at_its_line(old, new, message):
+    with pytest.raises(nd.InputError, match=message):
+        read_canad(CANAD.replace(old, new), "three.dow")
+
+
+@pytest.mark.parametrize(("name", "optimum"), [("r01.6", 147599), ("r07.5", 56475)])
+def test_public_meshes_are_proved_at_their_known_optima(benchmarks, name, optimum):
+    result = nd.solve(nd.read(benchmarks / "canad" / f"{name}.dow"), method="heuristic", threads=1)
+    assert (result.status, result.cost) == ("optimal", pytest.approx(optimum))
 
 
 def test_the_ocst_layout_is_recognized_and_read(tmp_path):
@@ -76,6 +105,7 @@ def test_a_curve_starts_at_the_origin_and_its_last_piece_goes_on(method, demand,
     ("change", "message"),
     [
         ({"routes": 2}, "a tree has one route"),
+        ({"directed": True}, "set topology to mesh"),
         ({"topology": "ring"}, "topology"),
         ({"cost_curves": []}, "link a-b: unknown cost curve 'k'"),
         ({"cost_curves": [(0, 1)]}, "needs a breakpoint"),
@@ -119,6 +149,19 @@ def narrow(capacity):
         (
             case_of(dict.fromkeys("abc", 2), {"ab": 1, "ac": 1, "bc": 1}, {"ab": 1, "ac": 1, "bc": 1}),
             "at least 7",
+        ),
+        (case_of("ab", {"ab": 1}, {"ba": 1}, "mesh", directed=True), "from node b to node a"),
+        (
+            case_of("ab", {"ab": narrow(2), "ba": 1}, {"ab": 3}, "mesh", directed=True),
+            "node a sends 3, but the candidate links that leave it together hold 2",
+        ),
+        (
+            case_of("abcd", {"ab": 1, "bc": narrow(2), "cb": 1, "cd": 1}, {"ad": 3}, "mesh", directed=True),
+            "nodes a, b send 3 to the others",
+        ),
+        (
+            case_of({"a": None, "b": 3, "c": None}, {"ab": 1, "bc": 1}, {"ac": 4}, "mesh"),
+            "at most 75% of every demand at once; the bottleneck is the capacity of node b",
         ),
     ],
 )

@@ -1,4 +1,4 @@
-"""Diving: open the links that the relaxation builds most, let it settle again, and repeat until it is whole."""
+"""Diving: open the links that the relaxation builds most, let it settle, and repeat until it is whole."""
 
 from collections.abc import Generator
 
@@ -32,6 +32,8 @@ def dive(ascent: MeshAscent, search: Search) -> Generator[None, None, Floats]:
         ranked = np.argsort(-shares[fractional] * rng.uniform(1 - NOISE, 1 + NOISE, len(fractional)))
         state[fractional[ranked[: max(1, int(OPENED * len(ranked)))]]] = OPEN
         target = volume.bound + gap
-        volume = start_volume(volume.best, volume.scale, STRIDE, least=volume.least, direction=volume.direction)
+        volume = start_volume(
+            volume.best, volume.scale, STRIDE, least=volume.least, direction=volume.direction
+        )
         ascent.climb(volume, state, relaxed, PACE, target, np.inf, STEPS)
         yield
