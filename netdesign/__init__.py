@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from netdesign.problems.registry import register_heuristic as register_heuristic
     from netdesign.results.record import WarmStart as WarmStart
     from netdesign.studies.comparing import compare as compare
+    from netdesign.studies.tradeoffs import Tradeoff as Tradeoff
+    from netdesign.studies.tradeoffs import tradeoff as tradeoff
     from netdesign_heuristics.core.search import Search as Search
     from netdesign_models.core.errors import BoundError as BoundError
     from netdesign_models.core.errors import DesignError as DesignError
@@ -57,6 +59,7 @@ _HOMES = {
     "Routes": "netdesign.api.route",
     "Search": "netdesign_heuristics.core.search",
     "SolverError": "netdesign_models.core.errors",
+    "Tradeoff": "netdesign.studies.tradeoffs",
     "Verification": "netdesign.api.verify",
     "WarmStart": "netdesign.results.record",
     "add_redundancy": "netdesign.api.add_redundancy",
@@ -76,6 +79,7 @@ _HOMES = {
     "route": "netdesign.api.route",
     "solve": "netdesign.api.solve",
     "steps": "netdesign.pipeline.building",
+    "tradeoff": "netdesign.studies.tradeoffs",
     "verify": "netdesign.api.verify",
     "write": "netdesign.io.writing.instances",
 }

@@ -20,6 +20,7 @@ COMMANDS = {
     "solve": "solve",
     "verify": "verify",
     "compare": "compare",
+    "tradeoff": "tradeoff",
     "report": "report",
     "list": "listing",
     "generate": "generate",

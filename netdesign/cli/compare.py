@@ -29,6 +29,18 @@ def command(
         list[str] | None,
         Option(metavar="FILE.py", help="An edit to run everything under, or none. May be repeated."),
     ] = None,
+    rule: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUES", help="A ready-made edit. Several numbers are a grid: max_sites=3,4,none."
+        ),
+    ] = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUES", help="A grid over a setting: restoration=1,0.5,0.")
+    ] = None,
+    neighbour_starts: Annotated[
+        bool | None, Option(help="On a grid, start each run from the design before it, as by default.")
+    ] = None,
     seeds: Annotated[
         int | None, Option(metavar="N", help="Use the seeds 0 to N - 1; by default one.")
     ] = None,
@@ -66,15 +78,19 @@ def command(
     ] = False,
     reader: dict[str, Any],
 ) -> None:
-    """Run methods against each other on many instances, and say whether the warm start helped."""
+    """Run methods against each other on many instances, and certify each by the best bound."""
     arguments = {**locals(), "edits": edit or None, "plugins": plugin, "options": reader or None}
     from rich.console import Console
 
     from netdesign.studies.comparing import run_study
+    from netdesign.studies.grids import parse_values
     from netdesign.studies.rendering import print_summary
-    from netdesign.studies.settings import make_study
+    from netdesign.studies.settings import make_study, rule_values
     from netdesign.studies.summary import summarize_study
 
+    rules = {name: rule_values(name, text) for name, text in options.parse_rules(rule).items()}
+    settings = {name: parse_values(text) for name, text in options.parse_rules(vary, "--vary").items()}
+    arguments |= {"rules": rules or None, "vary": settings or None}
     with options.users_code(None):
         study = make_study(arguments)
         if study.output is None:

@@ -39,13 +39,13 @@ TimeLimitOption = Annotated[float, typer.Option("--time-limit", metavar="S", hel
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
 
 
-def parse_rules(pairs: list[str] | None) -> dict[str, str]:
+def parse_rules(pairs: list[str] | None, flag: str = "--rule") -> dict[str, str]:
     """The values stay text, since an id may look like a number. A rule that is named again lists more."""
     rules: dict[str, str] = {}
     for pair in pairs or ():
         name, equals, value = (part.strip() for part in pair.partition("="))
         if not (name and equals and value):
-            raise InputError(f"--rule takes NAME=VALUE, not {pair!r}")
+            raise InputError(f"{flag} takes NAME=VALUE, not {pair!r}")
         rules[name] = f"{rules[name]},{value}" if name in rules else value
     return rules
 

@@ -16,10 +16,13 @@ from netdesign.io.decoding.text import reading
 from netdesign.io.discovery import layouts
 from netdesign.io.files import write_atomically
 from netdesign.io.read import examples, read
+from netdesign.io.sources.assembling import with_settings
 from netdesign.io.sources.options import own_names
 from netdesign.io.writing.instances import to_json
+from netdesign.pipeline.rules import checked_rules
 from netdesign.problems import registry
 from netdesign.studies.folder import file_stem, instance_path, is_study_output
+from netdesign.studies.grids import given, grid, spell, spell_point
 from netdesign.studies.reference import (
     NAMING_OPTIONS,
     SPELLING_OPTIONS,
@@ -27,8 +30,8 @@ from netdesign.studies.reference import (
     look_up,
     read_references,
 )
-from netdesign.studies.settings import Study, grid, spell
-from netdesign_models.core.errors import InputError
+from netdesign.studies.settings import Study
+from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.faults import shown
 from netdesign_models.core.instance import Instance
 
@@ -82,6 +85,9 @@ class Case:
     default_formulation: str | None = None
     refusals: Mapping[str, str | None] = field(default_factory=dict)  # by formulation
     reference: float | None = None
+    family: str = ""  # its name without the settings that the study varies
+    varied: Mapping[str, Any] = field(default_factory=dict)  # those settings
+    rules: Mapping[str, dict[str, Any] | InputError] = field(default_factory=dict)  # checked, by spelling
 
     @property
     def stem(self) -> str:
@@ -91,28 +97,32 @@ class Case:
 def gather_cases(study: Study, folder: Path) -> list[Case]:
     references = read_references(study.reference) if study.reference else []
     sources = [source for entry in study.instances for source in _sources(entry, study)]
-    distinct: dict[str, tuple[Source, Case]] = {}
+    distinct: dict[str, tuple[Source, list[Case]]] = {}
     for source in sources:
-        case = _read_case(source, folder)
-        distinct.setdefault(case.digest, (source, case))
-    names = _unique([source.names(case.title) for source, case in distinct.values()])
-    return [
-        replace(case, name=name, reference=look_up(references, name, case.title, source.file, source.options))
-        for name, (source, case) in zip(names, distinct.values(), strict=True)
-    ]
+        family = _read_cases(source, study, folder)
+        distinct.setdefault(family[0].digest, (source, family))
+    names = _unique([source.names(family[0].title) for source, family in distinct.values()])
+    cases = []
+    for name, (source, family) in zip(names, distinct.values(), strict=True):
+        reference = look_up(references, name, family[0].title, source.file, source.options)
+        for case in family:
+            changes = spell_point(case.varied)
+            own_name, own_reference = (f"{name} {changes}", None) if changes else (name, reference)
+            cases.append(replace(case, name=own_name, family=name, reference=own_reference))
+    return cases
 
 
 def _sources(entry: Any, study: Study) -> Iterator[Source]:
     if isinstance(entry, Instance):
         yield Source(entry)
         return
-    given = dict(entry) if isinstance(entry, Mapping) else {"path": entry}
-    if "generate" in given:
-        yield from (Source(str(options.pop("generate")), options, generated=True) for options in grid(given))
+    keys = dict(entry) if isinstance(entry, Mapping) else {"path": entry}
+    if "generate" in keys:
+        yield from (Source(str(options.pop("generate")), options, generated=True) for options in grid(keys))
         return
-    if "path" not in given:
+    if "path" not in keys:
         raise InputError(f"instances: the entry {shown(entry)} needs the key path or generate")
-    for options in grid({**study.options, **given}):
+    for options in grid({**study.options, **keys}):
         pattern = options.pop("path")
         if not isinstance(pattern, str | os.PathLike) or not os.fspath(pattern):
             raise InputError(f"instances: expected an instance, a path or a pattern, not {shown(pattern)}")
@@ -183,16 +193,32 @@ def _may_be_instance(path: Path) -> bool:
     return not (is_hidden(path.name) or _NO_INSTANCE.fullmatch(path.name) or is_study_output(path))
 
 
-def _read_case(source: Source, folder: Path) -> Case:
-    """Its digest follows its content and its file's name, but not the folder that the file is in."""
-    file_name = source.file.name if source.file else ""
+def _read_cases(source: Source, study: Study, folder: Path) -> list[Case]:
+    """A case for each point of the study's grid of settings."""
     try:
         instance = source.load()
     except InputError as error:
         if source.generated:  # the mistake is in the study itself
             raise
         title = source.file.stem if source.file else str(source.what)
-        return Case(title, _digest(str(source.what), str(error)), fault=str(error))
+        return [Case(title, _digest(str(source.what), str(error)), fault=str(error))]
+    file_name = source.file.name if source.file else ""
+    return [
+        replace(_case_of(_varied(instance, point), file_name, study, folder), varied=point)
+        for point in study.vary
+    ]
+
+
+def _varied(instance: Instance, point: Mapping[str, Any]) -> Instance:
+    if strays := [name for name in point if name not in instance.settings]:
+        raise InputError(
+            *(unknown(f"{instance.problem} setting", name, instance.settings) for name in strays)
+        )
+    return with_settings(instance, given(point), None)
+
+
+def _case_of(instance: Instance, file_name: str, study: Study, folder: Path) -> Case:
+    """Its digest follows its content and its file's name, but not the folder that the file is in."""
     text = to_json(instance)
     case = Case(
         instance.name,
@@ -202,12 +228,20 @@ def _read_case(source: Source, folder: Path) -> Case:
         refusals={
             name: known.refusal(instance) for name, known in registry.formulations(instance.problem).items()
         },
+        rules={spell_point(point): _checked(instance, given(point)) for point in study.rules},
     )
     copy = instance_path(folder, case.stem)
     content = text.encode(errors="backslashreplace")
     if not copy.exists() or copy.read_bytes() != content:
         write_atomically(copy, content)
     return case
+
+
+def _checked(instance: Instance, rules: Mapping[str, Any]) -> dict[str, Any] | InputError:
+    try:
+        return checked_rules(instance, rules) if rules else {}
+    except InputError as refusal:
+        return refusal
 
 
 def _digest(*texts: str) -> str:

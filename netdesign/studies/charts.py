@@ -86,7 +86,8 @@ def distance_profile(runs: pd.DataFrame, measure: str, looks: Mapping[str, Look]
         axes.locator_params(axis="x", nbins=5)
     axes.set_xlim(-0.001 if last > 0.1 else -0.03 * last, last)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
-    axes.set_xlabel(measure + (" (log scale beyond 1%)" if last > 0.1 else ""), labelpad=2)
+    name = "gap to the best bound of any run" if measure == "best_gap" else measure
+    axes.set_xlabel(name + (" (log beyond 1%)" if last > 0.1 else ""), labelpad=2)
     groups = values.groupby(runs["label"], sort=False)
     _draw_distributions(axes, {str(label): own.to_numpy(float) for label, own in groups}, 0, last, looks)
     return figure

@@ -4,7 +4,7 @@ import contextlib
 import math
 import tempfile
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from functools import partial
 from os import PathLike
@@ -18,6 +18,7 @@ from netdesign.pipeline.plugins import load_plugin
 from netdesign.studies.cases import Case, gather_cases
 from netdesign.studies.executors import DaskExecutor, Executor, LocalExecutor, outcomes
 from netdesign.studies.folder import Record, StudyFolder, claimed
+from netdesign.studies.grids import spell_point
 from netdesign.studies.job import Outcome
 from netdesign.studies.plan import Run, plan_runs
 from netdesign.studies.progress import ProgressDisplay
@@ -34,6 +35,9 @@ def compare(
     *,
     formulations: str | Iterable[str] | None = None,
     edits: Any = None,
+    rules: Mapping[str, Any] | Iterable[Mapping[str, Any]] | None = None,
+    vary: Mapping[str, Any] | None = None,
+    neighbour_starts: bool | None = None,
     seeds: int | Iterable[int] | None = None,
     time_limit: float | None = None,
     gap: float | None = None,
@@ -55,30 +59,68 @@ def compare(
     report: bool = True,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Solve instances x methods x formulations x edits x seeds, and return a row for each run.
+    """Solve instances x methods x formulations x edits x rules x seeds, and return a row for each run.
 
-    `instances` holds instances, example names, files, folders, patterns and grids, or is one TOML study
-    file, whose settings the other arguments override. By default `cold` meets `auto` for 60 s on one thread
-    with one seed. With an `output` folder every result is kept, and the same call resumes; `fresh` reruns
-    everything, and `retry_failed` the runs that failed. After Ctrl-C it returns the runs that are done.
+    After Ctrl-C it returns the runs that are done.
 
-    The table's `attrs` hold `summary` (Markdown), `skipped` and `missing`, the number of runs still to do.
-    docs/studies.md describes every argument and column.
+    Args:
+        instances: Instances, example names, files, folders, patterns and grids; or one TOML study file,
+            whose keys the other arguments override.
+        methods: Names, or tables with `method` and its own parameters and limits. By default `cold` and
+            `auto`.
+        formulations: By default one is chosen for each instance.
+        edits: Functions `edit(model, instance)` or files; `None` among them is the unedited model.
+        rules: Ready-made rules by name. A list of values is a grid, and gives a trade-off curve; `None` in it
+            leaves the rule out. A list of such tables runs each table on its own.
+        vary: Settings of the instances by name, with a list of values for each.
+        neighbour_starts: Whether a run on a curve starts from the design before it. By default it does.
+        seeds: A count from 0, or a list. By default one.
+        time_limit: Seconds for each run; by default 60.
+        gap: Stop each run once (cost - bound) / cost is this small.
+        iterations: A limit on the heuristics' main loops.
+        threads: For each run; by default 1.
+        solver: Another of Pyomo's solvers to take the place of HiGHS.
+        highs_options: Passed on to HiGHS.
+        memory_limit: For each run, such as `"2G"`. A number means megabytes.
+        grace: A run is ended at 110% of its limit plus this many seconds; by default 10.
+        jobs: Runs at a time on this machine; by default 1.
+        scheduler: The address of a Dask cluster to run on.
+        reference: A CSV file with known values of the instances.
+        output: A folder that keeps every result. The same call then resumes.
+        options: Options of `read`, for every file.
+        plugins: Files that register heuristics or formulations.
+        title: The heading of the summary and the report.
+        fresh: Do every run again.
+        retry_failed: Do the failed runs again.
+        report: Write `report.html` in the output folder.
+        progress: Whether to show progress; by default only on a terminal.
+
+    Returns:
+        The table of runs. Its `attrs` hold `summary` (Markdown), `skipped`, and `missing`, the number of runs
+            still to do.
     """
     study = make_study(locals())
-    with contextlib.ExitStack() as stack:
-        path = study.output or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="netdesign-")))
-        report = report and study.output is not None
-        folder = run_study(
-            study, path, fresh=fresh, retry_failed=retry_failed, report=report, progress=progress
-        )
-    table = folder.table
+    with finished_study(
+        study, fresh=fresh, retry_failed=retry_failed, report=report, progress=progress
+    ) as folder:
+        table = folder.table
     table.attrs = {
         "summary": to_markdown(summarize_study(folder)),
         "skipped": folder.skipped,
         "missing": folder.missing,
     }
     return table
+
+
+@contextlib.contextmanager
+def finished_study(
+    study: Study, *, fresh: bool = False, retry_failed: bool, report: bool = True, progress: bool | None
+) -> Iterator[StudyFolder]:
+    """Run a study. Without an output folder, its files last only as long as the block."""
+    with contextlib.ExitStack() as stack:
+        path = study.output or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="netdesign-")))
+        report = report and study.output is not None
+        yield run_study(study, path, fresh=fresh, retry_failed=retry_failed, report=report, progress=progress)
 
 
 def run_study(
@@ -135,8 +177,13 @@ def _perform(
     study: Study, pending: list[Run], folder: StudyFolder, executor: Executor, progress: bool | None
 ) -> None:
     table_is_behind, next_writing = True, 0.0
+    jobs = [partial(run.job, study, folder) for run in pending]
+    positions = {run.name: position for position, run in enumerate(pending)}
+    followers = {
+        positions[run.neighbour]: positions[run.name] for run in pending if run.neighbour in positions
+    }
     with ProgressDisplay(pending, len(folder.records), progress) as display:
-        for finished in outcomes(executor, [partial(run.job, study, folder.path) for run in pending]):
+        for finished in outcomes(executor, jobs, followers):
             if finished is None:
                 display.tick(executor.slots())
             else:
@@ -172,6 +219,8 @@ def _settings(study: Study) -> dict[str, Any]:
         "methods": list(dict.fromkeys(variant.label or variant.method for variant in study.variants)),
         "formulations": study.formulations,
         "edits": [edit.name for edit in study.edits if edit.name],
+        "rules": list(filter(None, map(spell_point, study.rules))),
+        "vary": list(filter(None, map(spell_point, study.vary))),
         "seeds": study.seeds,
         **asdict(study.limits),
         "memory_limit_mb": study.memory_limit and study.memory_limit / 1e6,
@@ -190,7 +239,7 @@ def _remarks(study: Study, cases: list[Case]) -> list[str]:
 
 
 def _draw_designs(folder: Path, part: int, parts: int) -> None:
-    """A chore: one share of the pages that a study's report links to. Only now is Matplotlib loaded."""
+    """A task: one share of the pages that a study's report links to. Only now is Matplotlib loaded."""
     from netdesign.studies.page import write_design_pages
 
     write_design_pages(folder, part, parts)

@@ -4,7 +4,8 @@ import contextlib
 import queue
 import threading
 import uuid
-from collections.abc import Callable, Generator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.util import find_spec
@@ -32,27 +33,31 @@ class Executor(Protocol):
 
 
 def outcomes(
-    executor: Executor, jobs: Sequence[Callable[[], Job]]
+    executor: Executor, jobs: Sequence[Callable[[], Job]], followers: Mapping[int, int]
 ) -> Generator[tuple[int, Outcome] | None, None, None]:
     """Each job's position and outcome as it finishes, with None now and then while nothing does.
 
-    A job is made just before it is needed, since each holds a whole instance.
+    A job is made just before it is needed, since each holds a whole instance. `followers` gives for a
+    position the one that must wait for its outcome.
     """
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     under_way: dict[Any, int] = {}
-    submitted = 0
-    while submitted < len(jobs) or under_way:
-        while submitted < len(jobs) and len(under_way) <= executor.slots():
-            future = executor.submit(jobs[submitted]())
-            under_way[future] = submitted
+    ready = deque(sorted(set(range(len(jobs))) - set(followers.values())))
+    while ready or under_way:
+        while ready and len(under_way) <= executor.slots():
+            position = ready.popleft()
+            future = executor.submit(jobs[position]())
+            under_way[future] = position
             future.add_done_callback(finished.put)
-            submitted += 1
         try:
             future = finished.get(timeout=TICK_SECONDS)
         except queue.Empty:
             yield None
         else:
-            yield under_way.pop(future), executor.outcome(future)
+            position = under_way.pop(future)
+            yield position, executor.outcome(future)
+            if position in followers:
+                ready.appendleft(followers[position])
 
 
 class LocalExecutor:
@@ -77,9 +82,9 @@ class LocalExecutor:
         """Split `work(part, parts)` between this process and all but one of the workers."""
         helpers = self._workers.idle()[1:]
         if helpers:
-            chores = [partial(work, part, len(helpers) + 1) for part in range(len(helpers) + 1)]
-            under_way = self._threads.map(Worker.do, helpers, chores[1:])
-            chores[0]()
+            tasks = [partial(work, part, len(helpers) + 1) for part in range(len(helpers) + 1)]
+            under_way = self._threads.map(Worker.do, helpers, tasks[1:])
+            tasks[0]()
             list(under_way)
 
     def close(self) -> None:

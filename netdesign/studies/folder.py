@@ -89,6 +89,17 @@ class StudyFolder:
             self._instances = {stem: read(instance_path(self.path, stem))}  # runs come instance by instance
         return Result.load(self._result_path(run), self._instances[stem])
 
+    def start_for(self, run: str) -> dict[str, Any] | None:
+        """The nearest result with a design before this run on its curve; of another instance, the design."""
+        planned = {entry["run"]: entry for entry in self.runs}
+        earlier = run
+        while (earlier := planned[earlier]["neighbour"]) in self.records:
+            if self.records[earlier]["columns"].get("cost") is not None:
+                result: dict[str, Any] = json.loads(self._result_path(earlier).read_bytes())
+                same_instance = planned[earlier]["instance_file"] == planned[run]["instance_file"]
+                return result if same_instance else {"design": result["design"]}
+        return None
+
     def read_records(self) -> None:
         """A record that is damaged, or whose result is gone, counts as a run still to do."""
         for name in (run["run"] for run in self.runs):

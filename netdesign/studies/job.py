@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 Failure = Literal["bad_input", "error", "crash", "hang", "memory"]
-Chore = Callable[[], object]
+Task = Callable[[], object]
 """Work for a local worker once the runs are done, such as drawing pages."""
 
 
@@ -16,7 +16,7 @@ class Job:
     instance: str  # as JSON
     arguments: dict[str, Any]  # of `solve`
     user_code: bytes  # a packed `UserCode`
-    patience: float  # seconds after which the run counts as hung
+    hang_seconds: float  # seconds after which the run counts as hung
     memory_limit: float | None  # bytes
 
 

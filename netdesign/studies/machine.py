@@ -7,7 +7,9 @@ from pathlib import Path
 
 import psutil
 
-PACKAGES = ("netdesign", "highspy", "pyomo", "numba", "numpy", "scipy")
+from netdesign.version import __version__
+
+PACKAGES = ("highspy", "pyomo", "numba", "numpy", "scipy")
 
 
 @functools.cache
@@ -19,6 +21,7 @@ def this_machine() -> dict[str, str]:
         "memory": f"{psutil.virtual_memory().total / 1e9:.1f} GB",
         "system": platform.platform(),
         "python": platform.python_version(),
+        "netdesign": __version__,
         **{package: version(package) for package in PACKAGES},
     }
 

@@ -15,6 +15,7 @@ LEADING_COLUMNS = (
     *("best_known", "distance", "best_bound", "best_gap", "gap_over_bound"),
     *("time_to_first", "time_to_best", "time_to_proof", "primal_integral", "peak_memory_mb"),
     *("warm_start_source", "warm_start_cost", "warm_start_outcome", "warm_start_seconds"),
+    *("rules", "curve", "varied", "value", "neighbour"),
     *("planned_formulation", "reference", "sense", "message"),
 )
 NUMBER_COLUMNS = (
@@ -44,12 +45,17 @@ def study_table(rows: Sequence[dict[str, Any]], traces: Mapping[str, Trace]) -> 
     by_model = defaultdict(list)
     for row in rows:
         by_model[row["instance"], row["edit"]].append(row)
-    best = {model: _best_of(runs) for model, runs in by_model.items()}
+    best = {model: _best_values(runs) for model, runs in by_model.items()}
     table = pd.DataFrame(
         {**row, **_measures(row, traces[row["run"]], *best[row["instance"], row["edit"]])} for row in rows
     )
     table = table.reindex(columns=list(dict.fromkeys([*LEADING_COLUMNS, *table.columns])))
     return table.astype(dict.fromkeys(NUMBER_COLUMNS, float))
+
+
+def best_of(designs: pd.DataFrame) -> pd.Series:
+    """The row with the best design, among runs on one model."""
+    return designs.loc[designs["cost"].mask(designs["sense"] == "maximize", -designs["cost"]).idxmin()]
 
 
 def primal_integral(trace: Trace, best: float, horizon: float) -> float:
@@ -71,7 +77,7 @@ def _sign(row: Mapping[str, Any]) -> int:
     return -1 if row.get("sense") == "maximize" else 1
 
 
-def _best_of(runs: list[dict[str, Any]]) -> tuple[float | None, float | None]:
+def _best_values(runs: list[dict[str, Any]]) -> tuple[float | None, float | None]:
     """The reference or else the best cost, and the best bound."""
     sign = min(map(_sign, runs))
     costs, bounds = ([run[key] for run in runs if run.get(key) is not None] for key in ("cost", "bound"))

@@ -8,14 +8,17 @@ from typing import Any
 
 import pandas as pd
 from markupsafe import Markup
+from matplotlib.figure import Figure
 
-from netdesign.io.files import write_atomically
+from netdesign.io.files import replacing, write_atomically
 from netdesign.reports.pages import Cell, Table, inline_svg, render
 from netdesign.reports.result_page import write_report
 from netdesign.reports.style import house_style, spell, words
 from netdesign.studies import charts as study_charts
-from netdesign.studies.folder import StudyFolder, load_study
-from netdesign.studies.summary import QUESTION, SummaryTable, summarize_study
+from netdesign.studies.curve_charts import draw_curve
+from netdesign.studies.curves import curves as tradeoff_curves
+from netdesign.studies.folder import SAFE_STEM, StudyFolder, load_study
+from netdesign.studies.summary import SummaryTable, summarize_study
 from netdesign_models.core.errors import InputError
 
 PAGE = "report.html"
@@ -27,11 +30,11 @@ MODEL = ["instance", "edit"]
 
 # The column, its title, and whether methods are compared by ratio.
 _PROFILES = (
+    ("best_gap", "Certified gap", False),
     ("time_to_proof", "Time to proof", True),
     ("time_to_first", "Time to a first design", True),
     ("primal_integral", "Primal integral", True),
     ("distance", "Distance from the best known design", False),
-    ("gap", "Certified gap", False),
 )
 
 
@@ -55,10 +58,11 @@ def write_study_report(folder: str | Path, *, all_designs: bool = False) -> Path
     looks = study_charts.method_looks(list(runs["label"].unique()))
     with house_style():
         profiles, curves = _profiles(study, runs, looks), _curves(study, runs, looks, pages)
+        tradeoffs = _tradeoffs(study)
     page = render(
         "study.html",
         title=study.title,
-        question=QUESTION,
+        tradeoffs=tradeoffs,
         summary=summary,
         summary_tables=[_summary_table(table) for table in summary.tables],
         looks=looks,
@@ -130,6 +134,18 @@ def _profiles(study: StudyFolder, runs: pd.DataFrame, looks: Mapping[str, Any]) 
     return panels
 
 
+def _tradeoffs(study: StudyFolder) -> list[Panel]:
+    panels = []
+    for number, curve in enumerate(tradeoff_curves(study.table)[:MOST_CURVES], 1):
+        figure, title = Figure(), f"{curve.varied} on {curve.title}"
+        draw_curve(figure, curve)
+        address = f"{FIGURES}/{'-'.join(['tradeoff', str(number), *SAFE_STEM.findall(curve.varied)])}.pdf"
+        panels.append(Panel(title, inline_svg(figure, f"Cost and bound against {title}"), address))
+        with replacing(_place(study, address)) as draft:
+            figure.savefig(draft)
+    return panels
+
+
 def _place(study: StudyFolder, address: str) -> Path:
     """The path of a file in a subfolder, which is made if need be."""
     path = study.path / address
@@ -188,8 +204,9 @@ def _run_table(runs: pd.DataFrame, pages: Mapping[str, str]) -> Table:
             "seed": amount(run.seed, 1),
             "status": Cell(words(run.status)),
             "cost": amount(run.cost, 7),
-            "bound": amount(run.bound, 7),
-            "gap": share(run.gap),
+            "gap": share(run.best_gap),
+            "own bound": amount(run.bound, 7),
+            "own gap": share(run.gap),
             "distance": share(run.distance),
             "seconds": number(run.seconds, f"{run.seconds:,.2f}"),
             "design": Cell("picture", link=pages[run.run]) if run.run in pages else Cell(""),

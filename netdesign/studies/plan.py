@@ -1,23 +1,26 @@
-"""Crosses instances, methods, formulations, edits and seeds into runs, and says which pairings drop out."""
+"""Crosses instances, methods, formulations, edits, rules and seeds into runs, and says which drop out."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 from netdesign.io.discovery import problem_names
 from netdesign.pipeline.request import parse_method
 from netdesign.problems import registry
 from netdesign.studies.cases import Case
-from netdesign.studies.folder import file_stem, instance_path
+from netdesign.studies.folder import StudyFolder, file_stem, instance_path
+from netdesign.studies.grids import spell, spell_point, spell_value
 from netdesign.studies.job import Job, UserCode
-from netdesign.studies.settings import Edit, Study, Variant, spell
+from netdesign.studies.settings import Edit, Study, Variant
 from netdesign.studies.user_code import fingerprint, pack
 from netdesign.studies.warm_starts import is_warm
-from netdesign.version import __version__
 from netdesign_models.core.errors import InputError, unknown
+
+NAMING = "0.1.0"  # the release since which runs are named in this way; changing it makes every study rerun
+TAKE_NO_START = ("cold", "lp")
 
 
 @dataclass(frozen=True)
@@ -38,11 +41,37 @@ class Run:
     case: Case
     pairing: Pairing
     seed: int
+    rules: Mapping[str, Any] = field(default_factory=dict)  # as the study spells them
+    varied: str | None = None  # the rule or setting along whose curve it lies
+    neighbour: str | None = None  # the run before it on that curve, whose design is its start
 
     @property
+    def checked_rules(self) -> dict[str, Any]:
+        checked = self.case.rules.get(spell_point(self.rules), {})
+        if isinstance(checked, InputError):
+            raise checked
+        return checked
+
+    @property
+    def edit_name(self) -> str:
+        """Its edit and its rules. With the instance, they say which model it solves."""
+        return f"{self.pairing.edit.name} {spell_point(self.rules)}".strip()
+
+    @property
+    def point(self) -> dict[str, Any]:
+        return {**self.case.varied, **self.rules}
+
+    @property
+    def curve(self) -> str:
+        """What it shares with the other points of its curve."""
+        held = spell_point({name: value for name, value in self.point.items() if name != self.varied})
+        return " ".join(filter(None, (self.case.family, self.pairing.edit.name, held)))
+
+    @cached_property
     def name(self) -> str:
-        """Its files' stem. It changes with anything that could change the result, and with nothing else."""
-        digest = fingerprint([self.case.digest, self.pairing.digest, self.seed])
+        """Its files' stem. It changes with anything that the user asks differently, and with nothing else."""
+        extras = filter(None, (self.checked_rules, self.neighbour))
+        digest = fingerprint([self.case.digest, self.pairing.digest, self.seed, *extras])
         return file_stem(digest, self.case.title, self.pairing.variant.method, f"seed{self.seed}")
 
     @property
@@ -61,25 +90,32 @@ class Run:
             "method": pairing.variant.method,
             "planned_formulation": formulation if pairing.builds_model else None,
             "parameters": spell(pairing.variant.parameters),
-            "edit": pairing.edit.name,
+            "edit": self.edit_name,
+            "rules": spell_point(self.rules),
             "seed": self.seed,
             "time_limit": self.time_limit,
-            "reference": None if pairing.edit.function else case.reference,
+            "reference": None if self.edit_name else case.reference,
             "instance_file": case.stem if case.problem else None,
+            "curve": self.varied and self.curve,
+            "varied": self.varied,
+            "value": self.varied and spell_value(self.point[self.varied]),
+            "neighbour": self.neighbour,
         }
 
-    def job(self, study: Study, folder: Path) -> Job:
+    def job(self, study: Study, folder: StudyFolder) -> Job:
         variant = self.pairing.variant
         return Job(
-            instance=instance_path(folder, self.case.stem).read_text(encoding="utf-8"),
+            instance=instance_path(folder.path, self.case.stem).read_text(encoding="utf-8"),
             arguments={
                 "method": variant.method,
                 "formulation": self.pairing.formulation,
                 "seed": self.seed,
+                "rules": self.checked_rules,
+                "start": self.neighbour and folder.start_for(self.name),
                 **asdict(variant.limits),
             },
             user_code=self.pairing.user_code,
-            patience=1.1 * self.time_limit + study.grace,
+            hang_seconds=1.1 * self.time_limit + study.grace,
             memory_limit=study.memory_limit,
         )
 
@@ -90,22 +126,57 @@ def plan_runs(study: Study, cases: list[Case]) -> tuple[list[Run], list[str]]:
     _refuse_misspellings(study, [problem for problem in problems if problem])
     skipped: list[str] = []
     pairings = {problem: _pairings(study, problem, skipped) for problem in problems}
+    _refuse_unfit_rules(study, cases)
     runs: dict[str, Run] = {}
-    for case in cases:
+    for case, rules in product(cases, study.rules):
+        if isinstance(unfit := case.rules.get(spell_point(rules)), InputError):
+            skipped.append(f"{spell_point(rules)} on {case.name}: {unfit}")
+            continue
         for pairing in pairings[case.problem]:
             if pairing.formulation and (refusal := case.refusals.get(pairing.formulation)):
                 skipped.append(f"formulation {pairing.formulation} on {case.name}: {refusal}")
                 continue
             for seed in study.seeds:
-                run = Run(case, pairing, seed)
+                run = Run(case, pairing, seed, rules)
                 if (twin := runs.setdefault(run.name, run)) is not run:
-                    skipped.append(
-                        f"{pairing.label} on {case.name}: it repeats {twin.pairing.label} on {twin.case.name}"
-                    )
+                    skipped.append(f"{_described(run)}: it repeats {_described(twin)}")
     skipped = list(dict.fromkeys(skipped))
     if not runs:
         raise InputError("no pairing of this study applies", *skipped)
-    return list(runs.values()), skipped
+    return _on_curves(list(runs.values()), study), skipped
+
+
+def _described(run: Run) -> str:
+    return f"{run.pairing.label} on {run.case.name} {spell_point(run.rules)}".strip()
+
+
+def _on_curves(runs: list[Run], study: Study) -> list[Run]:
+    """A run's curve follows whichever of its rules and settings has the most values."""
+    values = defaultdict(set)
+    for point in (*study.rules, *study.vary):
+        for name, value in point.items():
+            values[name].add(spell_value(value))
+    latest: dict[tuple[Any, ...], str] = {}
+    placed = []
+    for run in runs:
+        varied = max(run.point, key=lambda name: len(values[name]), default=None)
+        if varied and len(values[varied]) > 1 and run.case.problem:
+            run = replace(run, varied=varied)
+            chain = (run.curve, varied, run.pairing.digest, run.seed)
+            if study.neighbour_starts and run.pairing.variant.method not in TAKE_NO_START:
+                run = replace(run, neighbour=latest.get(chain))
+            latest[chain] = run.name
+        placed.append(run)
+    return placed
+
+
+def _refuse_unfit_rules(study: Study, cases: list[Case]) -> None:
+    """Rules that fit only some instances are skipped on the others; those that fit none are a mistake."""
+    for rules in study.rules:
+        verdicts = [case.rules[spell_point(rules)] for case in cases if case.problem]
+        refusals = [verdict for verdict in verdicts if isinstance(verdict, InputError)]
+        if refusals and len(refusals) == len(verdicts):
+            raise refusals[0]
 
 
 def _refuse_misspellings(study: Study, problems: list[str]) -> None:
@@ -144,9 +215,8 @@ def _applicable(study: Study, problem: str | None, skipped: list[str]) -> Iterat
         if problem and edit.problem not in (None, problem):
             skipped.append(f"the edit {edit.name} is for {edit.problem}, not {problem}")
             continue
-        builds_model = (
-            bool(edit.function) or variant.method in registry.COMMON_METHODS or is_warm(variant.method)
-        )
+        is_edited = bool(edit.function) or any(map(spell_point, study.rules))
+        builds_model = is_edited or variant.method in registry.COMMON_METHODS or is_warm(variant.method)
         formulations: list[str | None] = [variant.formulation]
         if builds_model and study.formulations and not variant.formulation:
             formulations = [*study.formulations]
@@ -202,5 +272,5 @@ def _with_user_code(pairing: Pairing, problem: str, parameters: dict[str, Any]) 
     return replace(
         pairing,
         user_code=pack(code, f"the code of {pairing.label}"),
-        digest=fingerprint([__version__, variant.method, pairing.formulation, variant.limits, code]),
+        digest=fingerprint([NAMING, variant.method, pairing.formulation, variant.limits, code]),
     )

@@ -80,8 +80,9 @@ class ProgressDisplay:
         failed = columns["status"] == "failed"
         if self._lines or (failed and self._live):
             verdict = f"failed ({columns['stop_reason']})" if failed else columns["status"]
+            model = f"{run.case.name} {run.edit_name}".strip()
             self._say(
-                f"[{self._done}/{self._total}] {run.case.name}, {run.pairing.label}, seed {run.seed}: "
+                f"[{self._done}/{self._total}] {model}, {run.pairing.label}, seed {run.seed}: "
                 f"{verdict}; {self._outlook(slots)}"
             )
         self.tick(slots)

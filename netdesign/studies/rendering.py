@@ -1,5 +1,6 @@
 """A summary for the terminal, as Markdown and as LaTeX. Users' names stay text in each."""
 
+import io
 import re
 
 from rich import box
@@ -7,9 +8,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from netdesign.studies.summary import QUESTION, Summary, SummaryTable
+from netdesign.studies.summary import Summary, SummaryTable
 
 MOST_TERMINAL_LINES = 40  # of one table, or of notes; the files hold them all
+TEXT_WIDTH = 100
 
 _LATEX = str.maketrans(
     {
@@ -32,23 +34,30 @@ def print_summary(summary: Summary, console: Console) -> None:
     for table in reversed(summary.tables):  # the answer comes last, where it stays in sight
         if len(table.rows) > MOST_TERMINAL_LINES:
             continue
-        console.print(Text(table.title, style="bold"))
+        console.print(Text(_one_line(table.title), style="bold"))
         console.print(_terminal_table(table, console), crop=False)
-        console.print(Text(table.caption, style="dim"), end="\n\n")
+        console.print(Text(_one_line(table.caption), style="dim"), end="\n\n")
     for note in summary.notes[:MOST_TERMINAL_LINES]:
         console.print(Text(_one_line(note), style="yellow"), soft_wrap=True)
     if (more := len(summary.notes) - MOST_TERMINAL_LINES) > 0:
         console.print(Text(f"{more} more notes are in summary.md.", style="yellow"))
-    console.print(Text(QUESTION, style="bold"))
-    for answer in summary.answers:
-        console.print(Text(_one_line(answer)), soft_wrap=True)
+    for question, answers in summary.answers.items():
+        console.print(Text(_one_line(question), style="bold"))
+        for answer in answers:
+            console.print(Text(_one_line(answer)), soft_wrap=True)
+
+
+def to_text(summary: Summary) -> str:
+    screen = io.StringIO()
+    print_summary(summary, Console(file=screen, width=TEXT_WIDTH, color_system=None, force_jupyter=False))
+    return "\n".join(line.rstrip() for line in screen.getvalue().splitlines())
 
 
 def _terminal_table(table: SummaryTable, console: Console) -> Table:
     """As wide as it needs to be: a long line is better than a number cut short."""
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for column, name in enumerate(table.header):
-        grid.add_column(name, justify="left" if column < table.text_columns else "right")
+        grid.add_column(Text(name), justify="left" if column < table.text_columns else "right")
     for row in table.rows:
         grid.add_row(*(Text(_one_line(cell)) for cell in row))
     grid.width = console.measure(grid, options=console.options.update_width(10_000)).maximum
@@ -56,12 +65,13 @@ def _terminal_table(table: SummaryTable, console: Console) -> Table:
 
 
 def to_markdown(summary: Summary) -> str:
-    lines = [f"# {_markdown(summary.title)}", "", f"## {QUESTION}", ""]
-    lines += [f"- {_markdown(answer)}" for answer in summary.answers]
+    lines = [f"# {_markdown(summary.title)}"]
+    for question, answers in summary.answers.items():
+        lines += ["", f"## {_markdown(question)}", "", *(f"- {_markdown(answer)}" for answer in answers)]
     for table in summary.tables:
         alignment = [":--"] * table.text_columns + ["--:"] * (len(table.header) - table.text_columns)
-        rows = [table.header, alignment, *([_markdown(cell) for cell in row] for row in table.rows)]
-        lines += ["", f"## {table.title}", "", *(f"| {' | '.join(row)} |" for row in rows), "", table.caption]
+        rows = [f"| {' | '.join(map(_markdown, row))} |" for row in [table.header, alignment, *table.rows]]
+        lines += ["", f"## {_markdown(table.title)}", "", *rows, "", _markdown(table.caption)]
     if summary.notes:
         lines += ["", "## Notes", "", *(f"- {_markdown(note)}" for note in summary.notes)]
     return "\n".join(lines) + "\n"
@@ -69,16 +79,17 @@ def to_markdown(summary: Summary) -> str:
 
 def to_latex(summary: Summary) -> str:
     """A fragment to `\\input`."""
-    lines = [r"% Needs \usepackage{booktabs,longtable}.", rf"\paragraph{{{QUESTION}}}"]
-    lines += map(_latex, summary.answers)
+    lines = [r"% Needs \usepackage{booktabs,longtable}."]
+    for question, answers in summary.answers.items():
+        lines += [rf"\paragraph{{{_latex(question)}}}", *map(_latex, answers)]
     for table in summary.tables:
         alignment = "l" * table.text_columns + "r" * (len(table.header) - table.text_columns)
         header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in [table.header, *table.rows])
         head = [r"\toprule", header, r"\midrule"]
         lines += [
             "",
-            rf"{{\small\begin{{longtable}}{{{alignment}}}",
-            rf"\caption{{{table.title}. {_latex(table.caption)}}} \\",
+            rf"{{\footnotesize\setlength{{\tabcolsep}}{{3pt}}\begin{{longtable}}{{{alignment}}}",
+            rf"\caption{{{_latex(table.title)}. {_latex(table.caption)}}} \\",
             *(*head, r"\endfirsthead", *head, r"\endhead"),
             *rows,
             r"\bottomrule",

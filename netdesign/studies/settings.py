@@ -4,7 +4,7 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from itertools import product
 from numbers import Integral, Real
@@ -12,8 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from netdesign.io.decoding.text import read_text
+from netdesign.io.discovery import problem_names
 from netdesign.pipeline.plugins import load_edit
 from netdesign.pipeline.request import Method, Request
+from netdesign.pipeline.rules import rules_of
+from netdesign.studies.grids import as_list, grid, parse_values, points, spell_point
 from netdesign_models.core.errors import InputError, unknown
 
 FORMAT = 1
@@ -34,7 +37,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class Variant:
-    """A method with its settings: one contestant of a study."""
+    """A method with its settings: one of the things that a study compares."""
 
     method: str
     limits: Limits
@@ -60,6 +63,9 @@ class Study:
     variants: list[Variant]
     formulations: list[str]
     edits: list[Edit]
+    rules: list[dict[str, Any]]  # the points of their grid; None for a rule that is left out
+    vary: list[dict[str, Any]]  # the same for the instances' settings
+    neighbour_starts: bool
     seeds: list[int]
     limits: Limits
     memory_limit: float | None  # bytes
@@ -74,6 +80,7 @@ class Study:
 LIMIT_KEYS = tuple(entry.name for entry in fields(Limits))
 FILE_KEYS = (
     *("title", "instances", "options", "methods", "formulations", "edits", "seeds", *LIMIT_KEYS),
+    *("rules", "vary", "neighbour_starts"),
     *("memory_limit", "grace", "jobs", "scheduler", "reference", "output", "plugins"),
 )
 
@@ -110,6 +117,9 @@ def make_study(arguments: Mapping[str, Any]) -> Study:
             _text("formulations", name) for name in _names_or_entries(settings.get("formulations", []))
         ],
         edits=_edits(settings.get("edits") or [None], home_of("edits")),
+        rules=_rules(settings.get("rules") or {}),
+        vary=points(_table("vary", settings.get("vary", {}))),
+        neighbour_starts=_flag("neighbour_starts", settings.get("neighbour_starts", True)),
         seeds=_seeds(settings.get("seeds", 1)),
         limits=limits,
         memory_limit=parse_size(settings["memory_limit"]) if "memory_limit" in settings else None,
@@ -130,22 +140,11 @@ def make_study(arguments: Mapping[str, Any]) -> Study:
     return study
 
 
-def as_list(value: Any) -> list[Any]:
-    single = isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable)
-    return [value] if single else list(value)
-
-
-def grid(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """Every combination, where a list or a range gives a key's alternatives."""
-    axes = {key: value if isinstance(value, list | range) else [value] for key, value in values.items()}
-    for key, axis in axes.items():
-        if not axis:
-            raise InputError(f"{key} is an empty list, which leaves nothing to run")
-    return (dict(zip(axes, choice, strict=True)) for choice in product(*axes.values()))
-
-
-def spell(values: Mapping[str, Any]) -> str:
-    return " ".join(f"{key}={value}" for key, value in values.items())
+def rule_values(name: str, text: str) -> list[Any]:
+    """A rule's alternatives as typed. If it takes several sites or links, the text is one alternative."""
+    rules = (rules_of(problem).get(name.replace("-", "_")) for problem in problem_names())
+    takes_several = any(rule and "," in rule.example for rule in rules)
+    return [text] if takes_several else parse_values(text)
 
 
 def parse_size(size: Any) -> float:
@@ -251,6 +250,12 @@ def _edit(entry: Mapping[str, Any], home: Path) -> Edit:
     return Edit(_text("name", entry.get("name", name)), function, problem)
 
 
+def _rules(given: Any) -> list[dict[str, Any]]:
+    """One grid, or a list of grids for rules that are not to be crossed."""
+    found = [point for table in as_list(given) for point in points(_table("rules", table or {}))]
+    return list({spell_point(point): point for point in found}.values())
+
+
 def _seeds(given: Any) -> list[int]:
     if isinstance(given, Iterable) and not isinstance(given, str):
         return list(dict.fromkeys(_whole("a seed", seed, least=0) for seed in given))
@@ -260,6 +265,12 @@ def _seeds(given: Any) -> list[int]:
 def _text(key: str, value: Any) -> str:
     if not isinstance(value, str) or not value:
         raise InputError(f"{key}: expected a name, not {value!r}")
+    return value
+
+
+def _flag(key: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{key} must be true or false, not {value!r}")
     return value
 
 

@@ -1,4 +1,4 @@
-"""Hands runs to worker processes and watches them, so that a crash, a hang or a glutton costs one run."""
+"""Hands runs to worker processes and watches them, so that a crash or a hang costs only one run."""
 
 import contextlib
 import math
@@ -12,12 +12,12 @@ from dataclasses import replace
 
 import psutil
 
-from netdesign.studies.job import Chore, Job, Outcome
+from netdesign.studies.job import Job, Outcome, Task
 from netdesign.studies.machine import this_machine
 from netdesign_solvers.backends.process import SolverProcess
 
 SAMPLE_SECONDS = 0.05
-CENSUS_SECONDS = 0.25  # finding a process's children means reading the whole process table
+CHILD_SCAN_SECONDS = 0.25  # finding a process's children means reading the whole process table
 START_SECONDS = 600.0  # for imports, parsing and the warm-up
 MOST_LEFTOVER_BYTES = 200e6  # memory that earlier runs may leave in a worker before it is replaced
 MOST_LOG_BYTES = 100_000
@@ -32,7 +32,7 @@ class Worker:
         self._process = SolverProcess("netdesign.studies.worker", stderr=self._log)
         self._root = psutil.Process(self._process.pid)
         self._children: list[psutil.Process] = []
-        self._census = 0.0
+        self._last_scan = 0.0
         self._leftover = 0.0  # bytes; infinite if abandoned work still runs in it
 
     @property
@@ -48,9 +48,9 @@ class Worker:
             self.kill()  # the next run must not inherit this one's threads or memory
         return outcome
 
-    def do(self, chore: Chore) -> None:
-        """Wait for its end. Whoever needs the chore's files must make those that are not there."""
-        self._process.send("chore", chore)
+    def do(self, task: Task) -> None:
+        """Wait for its end. Whoever needs the task's files must make those that are not there."""
+        self._process.send("task", task)
         while self._process.receive(SAMPLE_SECONDS)[0] in ("quiet", "compiled"):
             pass
 
@@ -88,21 +88,23 @@ class Worker:
                 case ("failed", failure, cause):
                     return replace(measured, failure=failure, cause=cause)
                 case ("died", code):
-                    return replace(measured, failure="crash", cause=_obituary(code))
+                    return replace(measured, failure="crash", cause=_exit_cause(code))
                 case _ if at_start is None and seconds > START_SECONDS:
                     return Outcome(failure="hang", cause=f"it had not begun after {START_SECONDS:g} s")
-                case _ if at_start is not None and seconds > job.patience:
+                case _ if at_start is not None and seconds > job.hang_seconds:
                     limit = job.arguments["time_limit"]
-                    cause = f"it was still running after {job.patience:.3g} s, with a limit of {limit:g} s"
+                    cause = (
+                        f"it was still running after {job.hang_seconds:.3g} s, with a limit of {limit:g} s"
+                    )
                     return replace(measured, failure="hang", cause=cause)
 
     def _count_children(self) -> None:
-        self._census = time.monotonic()
+        self._last_scan = time.monotonic()
         with contextlib.suppress(psutil.NoSuchProcess):  # then the last count stands
             self._children = self._root.children(recursive=True)
 
     def _memory(self, recount: bool = False) -> int:
-        if recount or time.monotonic() > self._census + CENSUS_SECONDS:
+        if recount or time.monotonic() > self._last_scan + CHILD_SCAN_SECONDS:
             self._count_children()
         total = 0
         for process in (self._root, *self._children):
@@ -119,7 +121,7 @@ class Worker:
         return text
 
 
-def _obituary(code: int) -> str:
+def _exit_cause(code: int) -> str:
     if code >= 0:
         return f"its process ended with exit code {code}"
     hint = "; the system may have run out of memory" if code == -9 else ""

@@ -18,7 +18,7 @@ TWIN_KEYS = ["problem", "instance", "planned_formulation", "edit", "seed", "time
 
 
 @dataclass(frozen=True)
-class Duel:
+class Comparison:
     """A warm-started method against a cold one. A ratio is cold over warm, so above 1 the start helped."""
 
     problem: str
@@ -66,7 +66,7 @@ def charged_seconds(runs: pd.DataFrame) -> Any:
     return runs["seconds"].mask(gave_up, runs[["seconds", "time_limit"]].max(axis=1))
 
 
-def duels(table: pd.DataFrame) -> list[Duel]:
+def comparisons(table: pd.DataFrame) -> list[Comparison]:
     runs = table[table["stop_reason"] != "bad_input"].copy()
     runs["seconds"] = charged_seconds(runs)
     runs["time_to_first"] = runs["time_to_first"].fillna(runs["time_to_proof"]).fillna(runs["time_limit"])
@@ -76,17 +76,17 @@ def duels(table: pd.DataFrame) -> list[Duel]:
         return []
     twins = warm.merge(cold, on=TWIN_KEYS, suffixes=("", "_cold"))
     by_labels = twins.groupby(["problem", "label", "label_cold"], sort=False)
-    return [_duel(pairs) for _, pairs in by_labels]
+    return [_comparison(pairs) for _, pairs in by_labels]
 
 
-def _duel(pairs: pd.DataFrame) -> Duel:
+def _comparison(pairs: pd.DataFrame) -> Comparison:
     outcomes = Counter(_outcome(pair) for pair in pairs.itertuples())
 
     def ratio(column: str) -> float:
         ratios = (pairs[f"{column}_cold"] + NOISE_SECONDS) / (pairs[column] + NOISE_SECONDS)
         return shifted_geometric_mean(ratios, shift=0.0)
 
-    return Duel(
+    return Comparison(
         problem=pairs["problem"].iloc[0],
         warm=pairs["label"].iloc[0],
         cold=pairs["label_cold"].iloc[0],

@@ -21,7 +21,7 @@ from netdesign.io.read import example, from_json
 from netdesign.pipeline.request import parse_method
 from netdesign.pipeline.supervisor import work_lingers
 from netdesign.problems import registry
-from netdesign.studies.job import Chore, Job, UserCode
+from netdesign.studies.job import Job, Task, UserCode
 from netdesign_models.core.errors import InputError, InputWarning, NetdesignError
 from netdesign_solvers.backends.mip import solve_mip
 from netdesign_solvers.deadline import Deadline, clock
@@ -29,7 +29,7 @@ from netdesign_solvers.milp import Milp
 
 WARM_UP_SECONDS = 0.5
 REPORT_SECONDS = 0.25
-FORSAKEN_SECONDS = 600  # a worker whose study may have been killed ends itself after this long
+ORPHAN_SECONDS = 600  # a worker whose study may have been killed ends itself after this long
 
 
 class Channel:
@@ -42,9 +42,9 @@ class Channel:
         os.dup2(2, 1)
         sys.stdout = sys.stderr
         self._sending = threading.Lock()
-        self.jobs: queue.SimpleQueue[Job | Chore] = queue.SimpleQueue()
-        for duty in (self._listen, self._report_compilation):
-            threading.Thread(target=duty, daemon=True).start()
+        self.jobs: queue.SimpleQueue[Job | Task] = queue.SimpleQueue()
+        for loop in (self._listen, self._report_compilation):
+            threading.Thread(target=loop, daemon=True).start()
 
     def send(self, *message: Any) -> None:
         with self._sending:
@@ -77,36 +77,37 @@ def warm_up(problem: str, method: str, formulation: str | None) -> None:
         print(f"no warm-up for {method} on {problem}: {refusal}")
 
 
-def wake_highs() -> None:
+def start_highs() -> None:
     """A run that ends on its deadline may take HiGHS's process along. The next must not pay for another."""
     zero, one = np.zeros(1), np.ones(1)
     solve_mip(Milp(one, sparse.csr_array([[1.0]]), zero, one, zero, one, np.ones(1, np.bool_)), Deadline())
 
 
-def prepare(problem: str, method: str, formulation: str | None, code: UserCode) -> None:
+def prepare(problem: str, method: str, formulation: str | None, code: UserCode, has_rules: bool) -> None:
     """A user's own code sees only the instances of the study, so built-in code warms up in its place."""
     built_in = None if code.formulations else formulation
     registry.user_heuristics.update(dict.fromkeys(code.heuristics, lambda instance, search: None))
     warm_up(problem, method, built_in)
-    if code.edit or parse_method(problem, method, None).needs_model:
+    if code.edit or has_rules or parse_method(problem, method, None).needs_model:
         warm_up(problem, "cold", built_in)  # a heuristic may have settled the small example without a model
-        wake_highs()
+        start_highs()
     registry.user_heuristics.update(code.heuristics)
     registry.user_formulations.update(code.formulations)
 
 
-def perform(job: Job | Chore, channel: Channel) -> str | None:
+def perform(job: Job | Task, channel: Channel) -> str | None:
     if not isinstance(job, Job):
         job()
         return None
     code: UserCode = pickle.loads(job.user_code)
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # given when it was first read
         instance = from_json(job.instance)
-    prepare(instance.problem, job.arguments["method"], job.arguments["formulation"], code)
+    method, formulation, rules = (job.arguments[key] for key in ("method", "formulation", "rules"))
+    prepare(instance.problem, method, formulation, code, bool(rules))
     channel.send("started")
     # This watchdog needs no GIL, so it also ends a hung run that outlives its supervisor.
     faulthandler.dump_traceback_later(
-        min(job.patience + FORSAKEN_SECONDS, threading.TIMEOUT_MAX / 2), exit=True
+        min(job.hang_seconds + ORPHAN_SECONDS, threading.TIMEOUT_MAX / 2), exit=True
     )
     result = solve(instance, edit=code.edit, parameters=code.parameters, **job.arguments)
     while result.design is None and work_lingers():  # if it never lets go, the supervisor calls it a hang
@@ -120,7 +121,7 @@ def main() -> None:
     channel = Channel()
     while True:
         try:
-            job = channel.jobs.get(timeout=FORSAKEN_SECONDS)
+            job = channel.jobs.get(timeout=ORPHAN_SECONDS)
         except queue.Empty:  # on a cluster, nothing else tells an idle worker that its study is gone
             os._exit(0)
         try:

@@ -144,6 +144,7 @@ def test_compiling_a_kernel_is_charged_to_no_run_and_is_no_hang(tmp_path, plugin
         + """
 import numba
 from numba.extending import overload
+from netdesign_solvers.deadline import clock
 
 def slow_to_compile():
     pass
@@ -151,7 +152,9 @@ def slow_to_compile():
 def compiled(instance, search):
     @overload(slow_to_compile)
     def implementation():
-        time.sleep(4)
+        before = clock.now()
+        time.sleep(4)  # longer than the limit and the grace together
+        (NOTES / "charged").write_text(str(clock.now() - before))
         return lambda: None
 
     numba.njit(lambda: slow_to_compile())()
@@ -162,7 +165,7 @@ nd.register_heuristic("concentrator", "compiled", compiled)
     )
     table = nd.compare(TINY, ["compiled"], plugins=[plugin], time_limit=2, grace=1)
     assert table.status[0] == "feasible"
-    assert table.seconds[0] < 4
+    assert float((tmp_path / "charged").read_text()) == 0
 
 
 @pytest.mark.slow

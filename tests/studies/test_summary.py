@@ -2,6 +2,9 @@
 
 import io
 import math
+import os
+import shutil
+import subprocess
 from types import SimpleNamespace
 
 import pytest
@@ -13,8 +16,8 @@ from netdesign.studies.job import Outcome
 from netdesign.studies.measures import primal_integral
 from netdesign.studies.progress import Forecast, ProgressDisplay
 from netdesign.studies.rendering import print_summary, to_latex, to_markdown
-from netdesign.studies.summary import summarize_study
-from netdesign.studies.warm_starts import duels, shifted_geometric_mean
+from netdesign.studies.summary import QUALITY, WARM_START, summarize_study
+from netdesign.studies.warm_starts import comparisons, shifted_geometric_mean
 
 
 def run(method, instance="a", cost=100.0, bound=100.0, seconds=1.0, **more):
@@ -32,6 +35,7 @@ def study(tmp_path):
                     **{"instance": given["instance"], "method": given["method"], "label": given["method"]},
                     **{"time_limit": 10.0, "planned_formulation": given.pop("formulation", "strong")},
                     **{"edit": given.pop("edit", ""), "reference": given.pop("reference", None)},
+                    **given.pop("place", {}),
                 }
                 folder.runs.append(planned)
                 folder.add(planned["run"], outcome(given), None)
@@ -85,7 +89,7 @@ def test_an_objective_that_is_maximized_turns_best_around(study):
         run("cold", cost=80, bound=120, sense="maximize"), run("auto", cost=100, bound=110, sense="maximize")
     ).table
     assert (table.best_known[0], table.best_bound[0], table.distance[0]) == (100, 110, 0.2)
-    assert duels(table)[0].wins == 1
+    assert comparisons(table)[0].wins == 1
 
 
 @pytest.mark.parametrize(
@@ -104,8 +108,8 @@ def test_an_objective_that_is_maximized_turns_best_around(study):
     ],
 )
 def test_who_wins_a_pair(study, warm, cold, outcome):
-    (duel,) = duels(study(run("auto", **warm), run("cold", **cold)).table)
-    assert getattr(duel, outcome) == duel.pairs == 1
+    (paired,) = comparisons(study(run("auto", **warm), run("cold", **cold)).table)
+    assert getattr(paired, outcome) == paired.pairs == 1
 
 
 def test_the_answer_is_no_when_the_warm_start_did_harm(study):
@@ -114,26 +118,63 @@ def test_the_answer_is_no_when_the_warm_start_did_harm(study):
         *(run("auto", "b", seconds=8.95), run("cold", "b", seconds=0.95)),
         run("cold", "b", seconds=9, formulation="paper"),
     )
-    (duel,) = duels(folder.table)
-    assert duel.time_ratio == pytest.approx(1 / 6)
-    assert summarize_study(folder).answers[0].startswith("No")
+    (paired,) = comparisons(folder.table)
+    assert paired.time_ratio == pytest.approx(1 / 6)
+    assert summarize_study(folder).answers[WARM_START][0].startswith("No")
     assert shifted_geometric_mean([1, 7]) == pytest.approx(3)
 
 
 def test_a_crash_is_not_counted_as_quick(study):
-    (duel,) = duels(study(run("auto", failure="crash"), run("cold", seconds=5)).table)
-    assert duel.warm_seconds == pytest.approx(10)
+    (paired,) = comparisons(study(run("auto", failure="crash"), run("cold", seconds=5)).table)
+    assert paired.warm_seconds == pytest.approx(10)
 
 
-@pytest.mark.parametrize(("methods", "lacking"), [(["cold"], "no warm-started"), (["auto"], "no cold")])
-def test_a_study_without_pairs_says_what_it_lacks(study, methods, lacking):
-    assert lacking in summarize_study(study(*map(run, methods))).answers[0]
+@pytest.mark.parametrize("methods", [["cold"], ["auto"], ["cold", "tabu"]])
+def test_a_study_without_pairs_says_nothing_of_warm_starts(study, methods):
+    assert "warm" not in to_markdown(summarize_study(study(*map(run, methods)))).lower()
+
+
+def test_a_heuristic_is_judged_by_the_best_bound_of_any_run(study):
+    summary = summarize_study(study(run("tabu", bound=64), run("lp", cost=None, bound=94)))
+    assert summary.answers == {QUALITY: ["On concentrator, tabu is within 6.00% of optimal."]}
+    assert summary.tables[0].rows[0][:3] == ["tabu", "6.00%", "36.00%"]
+
+
+@pytest.mark.parametrize("sense", ["minimize", "maximize"])
+def test_a_curve_gives_the_range_that_the_bounds_prove(study, sense):
+    def at(value, cost, bound, method="auto"):
+        if sense == "maximize":
+            cost, bound = 200 - cost, 200 - bound
+        place = {"curve": "a", "varied": "most", "value": value}
+        return run(method, cost=cost, bound=bound, edit=value, place=place, sense=sense)
+
+    summary = summarize_study(study(at("2", 130, 115), at("2", 120, 90, "cold"), at("none", 100, 98)))
+    assert summary.tables[1].rows[0][-3:] == ["20.00%", "15.00%", "22.00%"]
+    assert "most=2 costs 20.00% more (not proved)" in summary.answers["What does most cost?"][0]
+
+
+@pytest.mark.slow
+def test_the_latex_summary_compiles_and_fits_the_page(study, tmp_path):
+    if not shutil.which("pdflatex") and not os.environ.get("CI"):
+        pytest.skip("needs pdflatex")
+    name = "[a] 5% $x_1^{2} & #~<>|\\ Zürich"
+    place = {"curve": name, "varied": "max_sites", "value": "90%"}
+    runs = [run("auto", name, place=place), run("cold", name, bound=90), run("*", name, failure="crash")]
+    (tmp_path / "summary.tex").write_text(to_latex(summarize_study(study(*runs))), encoding="utf-8")
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs,longtable}\usepackage[margin=25mm]{geometry}"
+        r"\begin{document}\input{summary}\end{document}"
+    )
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout
+    assert "in alignment" not in done.stdout  # which is how TeX says that a table is too wide
 
 
 def test_a_study_with_nothing_done_still_has_a_summary(study):
     folder = study()
     folder.write_table()
-    assert "cannot say" in to_markdown(summarize_study(folder))
+    assert to_markdown(summarize_study(folder)) == "# Title\n"
 
 
 def test_a_bound_above_a_design_or_a_reference_is_called_out(study):
