@@ -5,8 +5,8 @@ BENCH ?=
 
 .PHONY: demo test test-slow check format bench install clean
 
-demo: $(VENV)/.base  ## Solve a bundled example
-	$(BIN)/netdesign solve city --method lagrangian+highs
+demo: $(VENV)/.base  ## Solve a bundled example, and draw it in demo.html
+	$(BIN)/netdesign solve city --method lagrangian+highs --report demo.html
 
 test: $(VENV)/.dev  ## The quick tests
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not slow"

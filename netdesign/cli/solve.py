@@ -90,9 +90,11 @@ def command(
         if as_json:
             print(result.to_json())
         else:
-            print(*filter(None, (result.design and design_text(result), result)), sep="\n\n")
+            print(*filter(None, (result, result.design and design_text(result))), sep="\n\n")
     if report:
         result.report(report)
+        if not as_json:
+            print(f"\nThe picture and all tables are in {report}")
 
     if result.stop_reason == "interrupted":
         options.leave(options.INTERRUPTED)

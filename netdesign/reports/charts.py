@@ -48,7 +48,7 @@ def draw_bars(figure: Any, box: Box, scene: Scene) -> None:
         : max(1, int((height - TITLE) / LEAST_BAR_PITCH))
     ].tolist()
 
-    names = [_row_name(records[row]) for row in rows]
+    names = [_row_name(records[row], scene) for row in rows]
     amounts = [spell(loads[row]) + (f" of {spell(capacities[row])}" if limited[row] else "") for row in rows]
     before, after = (max(text_width(text, SMALL_TYPE) for text in texts) + 6 for texts in (names, amounts))
     axes = add_axes(figure, (left, bottom, width, height - TITLE))
@@ -74,10 +74,16 @@ def draw_bars(figure: Any, box: Box, scene: Scene) -> None:
         axes.set_title(which, loc="right", pad=7, size=SMALL_TYPE, weight="normal", color=MUTED)
 
 
-def _row_name(record: dict[str, Any]) -> str:
-    if "source" in record:
-        return f"{short(record['source'], 13)} \N{EN DASH} {short(record['target'], 13)}"
-    return short(record["id"])
+def _row_name(record: dict[str, Any], scene: Scene) -> str:
+    """A link is named by its ends, and also by its id if another has the same ends."""
+    if "source" not in record:
+        return short(record["id"])
+    one_way, ends = record.get(scene.drawing.arrows or ""), (record["source"], record["target"])
+    between = " \N{RIGHTWARDS ARROW} " if one_way else " \N{EN DASH} "
+    name = between.join(short(end, 13) for end in ends)
+    alike = [ends] if one_way else [ends, ends[::-1]]
+    is_parallel = sum((link["source"], link["target"]) in alike for link in scene.links) > 1
+    return f"{name} ({short(record['id'], 10)})" if is_parallel and record.get("id") else name
 
 
 def _row_colour(scene: Scene, table: str, row: int) -> str:

@@ -14,6 +14,7 @@ from netdesign.reports.network import draw_network, natural_height
 from netdesign.reports.scene import Scene
 from netdesign.reports.style import MUTED, house_style, percent, printable, short, spell
 from netdesign.results.record import Record
+from netdesign.results.text import rules_text
 from netdesign_models.core.errors import InputError
 
 # In points.
@@ -81,7 +82,8 @@ def result_figure(result: Record, scene: Scene) -> Figure:
 
 def headline(result: Record) -> str:
     figures = (("cost", result.cost), ("bound", result.bound))
-    parts = [result.problem, result.method + (", edited model" if result.edited else ""), result.status]
+    edited = f", {short(rules_text(result) or 'edited model', 40)}" if result.edited else ""
+    parts = [result.problem, result.method + edited, result.status]
     parts += [f"{name} {spell(value, 7)}" for name, value in figures if value is not None]
     parts += [f"gap {percent(result.gap)}"] if result.gap is not None else []
     return printable(

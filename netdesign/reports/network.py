@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 
 from netdesign.reports.labels import Label, place_labels
 from netdesign.reports.scene import SAMPLE_WIDTH, Key, Scene
-from netdesign.reports.style import FAINT, INK, MUTED, SMALL_TYPE, Dashes, short, spell, text_width
+from netdesign.reports.style import FAINT, INK, MUTED, SMALL_TYPE, Dashes, percent, short, spell, text_width
 from netdesign_models.core.arrays import Floats
 
 Box = tuple[float, float, float, float]  # left, bottom, width and height, in points
@@ -23,8 +23,11 @@ SAMPLE = 28.0  # the length of a line in the legend
 ALL_NAMED = 70  # nodes; in a larger network only hubs, or else the most prominent nodes, are named
 MOST_NAMES = 90
 MOST_DODGING = 150  # links; among more, curves would only add to the tangle
+MOST_PARTS = 40  # links that say which part of them is used
+ARROW_PLACE = 0.62  # along a link; off its middle, so that opposite arrows pass each other
 BOWS = np.array([0, 6, -6, 10, -10, 15, -15, 21, -21, 28, -28], float)
 _ARC = np.linspace(0, 1, 21)[:, None]
+_PLATE = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.75, "linewidth": 0}  # behind text
 
 
 def add_axes(figure: Any, box: Box) -> Axes:
@@ -66,6 +69,17 @@ def draw_network(figure: Any, box: Box, scene: Scene, *, tips: bool = False) -> 
     if tips and order:
         links.set_urls([f"#link-{link}" for link in order])
     axes.add_collection(links, autolim=False)
+    if scene.one_way.any():
+        one_way = [link for link in order if scene.one_way[link]]
+        heads = [corner + _arrowhead(paths[link], scene.widths[link], scene.zoom) / scale for link in one_way]
+        colours = [scene.link_colours[link] for link in one_way]
+        arrows = PolyCollection(heads, facecolors=colours, edgecolors="white", linewidths=0.3, zorder=2.5)
+        axes.add_collection(arrows, autolim=False)
+    for link, part in scene.parts.items() if len(scene.parts) <= MOST_PARTS else ():
+        middle = corner + _point_on(paths[link], 0.5) / scale
+        axes.text(
+            *middle, percent(part, 2), size=SMALL_TYPE - 1.5, ha="center", va="center", bbox=_PLATE, zorder=5
+        )
     _draw_nodes(axes, corner + points / scale, scene, tips)
 
     for label, offset in place_labels(_labels(scene), points, scene.diameters / 2, _ink(paths), frame):
@@ -79,7 +93,7 @@ def draw_network(figure: Any, box: Box, scene: Scene, *, tips: bool = False) -> 
             size=label.size,
             weight="bold" if scene.is_hub[label.node] else "normal",
             color=INK if label.essential else MUTED,
-            bbox={"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.75, "linewidth": 0},
+            bbox=_PLATE,
             zorder=6,
         )
     far_corner = corner + frame / scale
@@ -101,7 +115,7 @@ def _parted(points: Floats, scene: Scene) -> Floats:
 
 
 def _paths(points: Floats, scene: Scene) -> list[Floats]:
-    """Straight lines, but parallel links bow apart, and a link bows around a node in its way.
+    """Straight lines, but parallel and opposite links bow apart, and a link bows around a node in its way.
 
     Stars and trees around hubs stay straight: their colours already tell what is joined.
     """
@@ -114,7 +128,8 @@ def _paths(points: Floats, scene: Scene) -> list[Floats]:
         start, end = points[list(ends)]
         length, width = math.dist(start, end) or 1.0, scene.widths[links].max()
         normal = (end - start)[::-1] * (1, -1) / length
-        bows = (width + 5) * (np.arange(len(links)) - (len(links) - 1) / 2)
+        room = 8 if scene.one_way[links].any() else 5  # an arrowhead is wider than its link
+        bows = (width + room) * (np.arange(len(links)) - (len(links) - 1) / 2)
         if dodges and len(links) == 1:
             along, beside = (points - start) @ (end - start) / length**2, (points - start) @ normal
             clearance = (scene.diameters + width) / 2 + 1.5
@@ -124,8 +139,23 @@ def _paths(points: Floats, scene: Scene) -> list[Floats]:
             bows += choices[(np.maximum(0, clearance - gaps) @ passed + 0.02 * np.abs(choices)).argmin()]
         for link, bow in zip(links, bows, strict=True):
             if bow:
-                paths[link] = start + _ARC * (end - start) + 4 * _ARC * (1 - _ARC) * bow * normal
+                curve = start + _ARC * (end - start) + 4 * _ARC * (1 - _ARC) * bow * normal
+                paths[link] = curve if scene.ends[link, 0] == ends[0] else curve[::-1]
     return paths
+
+
+def _point_on(path: Floats, share: float) -> Floats:
+    """The point this far from a path's source. Its pieces are of about one length."""
+    places = np.linspace(0, 1, len(path))
+    return np.array([np.interp(share, places, coordinates) for coordinates in path.T])
+
+
+def _arrowhead(path: Floats, width: float, zoom: float) -> Floats:
+    """A triangle on the link that points to its target."""
+    centre, ahead = _point_on(path, ARROW_PLACE), _point_on(path, ARROW_PLACE + 0.01)
+    along = (ahead - centre) / (math.dist(centre, ahead) or 1.0)
+    across, size = along[::-1] * (1, -1), 0.8 * width + 2.6 * math.sqrt(zoom)
+    return centre + size * np.array([1.2 * along, across - along, -across - along])
 
 
 def _stretched(dashes: Dashes, width: float) -> Dashes:

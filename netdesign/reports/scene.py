@@ -1,7 +1,7 @@
 """A design's tables turned into marks: the place, colour, size and shape of each node and link."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,11 +29,13 @@ from netdesign.results.record import Record
 from netdesign.results.tables import checked_description, describe
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.drawing import Drawing
+from netdesign_models.core.tolerances import FLOW_TOLERANCE
 from netdesign_models.core.verdict import Description
 
 Row = dict[str, Any]
 OTHER = "other"
 MOST_DASHED = 150
+DOTTED = DASHES[2]
 SAMPLE_WIDTH = 1.6  # of a line in the legend
 
 
@@ -77,6 +79,8 @@ class Scene:
         self.widths = self._widths()
         self.link_colours = self._link_colours()
         self.dashes = self._dashes()
+        self.one_way = np.array([bool(link.get(drawing.arrows or "")) for link in self.links], bool)
+        self.parts = self._parts()
 
     @classmethod
     def of(cls, result: Record) -> "Scene | None":
@@ -203,9 +207,17 @@ class Scene:
         for number in range(len(groups)):
             chosen[number] = np.bincount(chosen[:number], nearness[number, :number], len(PALETTE)).argmin()
         colours = {group: PALETTE[choice] for group, choice in zip(groups, chosen, strict=True)}
+        branches = defaultdict(set)
         for value, ends in zip(values, self.ends.tolist(), strict=True):
             for end in ends if value in colours else ():
-                self.node_colours[end] = colours[value]
+                branches[end].add(value)
+        for node, own in branches.items():
+            self.node_colours[node] = colours[own.pop()] if len(own) == 1 else INK
+        if any(self.node_colours[node] == INK for node in branches):
+            column = words(self.drawing.link_colour or "")
+            self.keys.append(
+                Key("black", [(f"joined to more than one {column}", {**_dot("o", 5.5), "mfc": INK})])
+            )
         return colours
 
     def _dashes(self) -> list[Any]:
@@ -225,6 +237,18 @@ class Scene:
         samples = [(short(name, 30), {**_line(), "linestyle": pattern}) for name, pattern in labelled.items()]
         self.keys.append(Key(f"link {words(column)}", samples))
         return [dashes.get(name, DASHES[-1]) for name in classes]
+
+    def _parts(self) -> dict[int, float]:
+        """The links that an edit let the design use in part. They are dotted, if dashes are still free."""
+        parts: dict[int, float] = {}
+        for column in self.drawing.link_parts:
+            values = numbers(self.links, column)
+            if found := {int(row): float(values[row]) for row in np.flatnonzero(values < 1 - FLOW_TOLERANCE)}:
+                parts |= found
+                if not self.drawing.link_style:
+                    self.keys.append(Key(words(column), [("under 100%", {**_line(), "linestyle": DOTTED})]))
+                    self.dashes = [DOTTED if row in found else own for row, own in enumerate(self.dashes)]
+        return parts
 
 
 def _varies(values: Floats) -> bool:

@@ -45,11 +45,12 @@ def design_frames(result: Record) -> dict[str, Any]:
 
 
 def design_graph(result: Record) -> Any:
-    """Every place, and the links that are built. It is a `MultiGraph` only if some run in parallel."""
-    from netdesign_models.core.graphs import graph_of
+    """Every place, and the links that are built. It is directed if they are one-way."""
+    from netdesign_models.core.graphs import graph_of, has_one_way_links
 
     description = checked_description(result)
-    graph = graph_of(description["nodes"], description["links"], kind="kind")
+    directed = result.source is not None and has_one_way_links(result.source)
+    graph = graph_of(description["nodes"], description["links"], kind="kind", directed=directed)
     summary = {
         "name": result.instance,
         "problem": result.problem,

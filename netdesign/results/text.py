@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from netdesign.problems.registry import get_problem
 from netdesign.results.record import Record, WarmStart
 from netdesign.results.tables import describe
 from netdesign_models.core.verdict import amount
 
 MOST_ROWS = 12
+DESIGN_ROWS = 8  # with the summary above them, they fit a terminal of 24 lines
 _STOPS = {
     "gap": "the requested gap was reached",
     "time_limit": "stopped at the time limit",
@@ -29,6 +31,7 @@ def facts(result: Record) -> dict[str, str]:
     texts = {
         "instance": f"{result.instance} ({result.problem})",
         "method": method + (", edited" if result.edited else ""),
+        "rules": rules_text(result),
         "status": f"{result.status} ({stop})" if stop else result.status,
         "cost": result.cost is not None and f"{amount(result.cost)}{_credit(result.design_source)}",
         "bound": result.bound is not None and f"{amount(result.bound)}{_credit(result.bound_source)}",
@@ -43,10 +46,27 @@ def facts(result: Record) -> dict[str, str]:
     return {label: str(text) for label, text in texts.items() if text}
 
 
+def rules_text(result: Record) -> str:
+    return " ".join(f"{name}={spell_value(value)}" for name, value in result.rules.items())
+
+
+def spell_value(value: Any, between: str = ",") -> str:
+    """As on the command line: `s1,s2` for several sites, and `a:b` for a link among several."""
+    if isinstance(value, list | tuple):
+        return between.join(spell_value(item, ":") for item in value)
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
 def design_text(result: Record) -> str:
-    """The head of each of the design's tables, but for the bare list of places."""
+    """The head of the design's main table, and the sizes of the others."""
     tables = {name: rows for name, rows in describe(result).items() if rows and name != "nodes"}
-    return "\n\n".join(table_text(name, rows) for name, rows in tables.items())
+    main = get_problem(result.problem).drawing.bars or "links"
+    lines = [table_text(main, tables.pop(main), DESIGN_ROWS)] if main in tables else []
+    if tables:
+        lines.append(f"not shown: {', '.join(f'{name} ({len(rows):,})' for name, rows in tables.items())}")
+    return "\n".join(lines)
 
 
 def table_text(title: str, rows: list[dict[str, Any]], most: int | None = MOST_ROWS) -> str:

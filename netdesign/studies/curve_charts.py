@@ -49,13 +49,18 @@ def draw_curve(figure: Any, curve: Curve) -> None:
     if curve.base:
         axes.axhline(curve.base.cost, color=FAINT, linewidth=0.8, linestyle=":", zorder=1)
 
-    small: dict[str, Any] = {"size": SMALL_TYPE, "color": MUTED, "textcoords": "offset points", "ha": "center"}
+    small: dict[str, Any] = {
+        "size": SMALL_TYPE,
+        "color": MUTED,
+        "textcoords": "offset points",
+        "ha": "center",
+    }
     for place, point in zip(places, curve.points, strict=True):
         share = curve.share(curve.extra(point).found)
         if not point.run:
             axes.annotate(words(point.status), (place, low), (0, 5), rotation=90, va="bottom", **small)
         elif point is not curve.base and math.isfinite(share) and len(places) <= MOST_LABELLED:
-            axes.annotate(f"{share:+z.1%}", (place, point.cost), (4, 7), **small)
+            axes.annotate(f"{share:+z.1%}", (place, point.cost), (9, 7), **small)
 
     names = [short(point.value, 14) for point in curve.points]
     stride = math.ceil(sum(text_width(name, 8) + 6 for name in names) / (WIDTH - gutter))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from netdesign.io.keywords import parse_value
+from netdesign.results.text import spell_value
 from netdesign_models.core.errors import InputError
 
 NONE = "none"  # TOML and the command line have no other way to say None
@@ -61,15 +62,6 @@ def given(point: Mapping[str, Any]) -> dict[str, Any]:
 
 def spell(values: Mapping[str, Any]) -> str:
     return " ".join(f"{key}={value}" for key, value in values.items())
-
-
-def spell_value(value: Any, between: str = ",") -> str:
-    """As on the command line: `s1,s2` for several sites, and `a:b` for a link among several."""
-    if isinstance(value, list | tuple):
-        return between.join(spell_value(item, ":") for item in value)
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
 
 
 def spell_point(point: Mapping[str, Any]) -> str:

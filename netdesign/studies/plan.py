@@ -10,9 +10,10 @@ from typing import Any
 from netdesign.io.discovery import problem_names
 from netdesign.pipeline.request import parse_method
 from netdesign.problems import registry
+from netdesign.results.text import spell_value
 from netdesign.studies.cases import Case
 from netdesign.studies.folder import StudyFolder, file_stem, instance_path
-from netdesign.studies.grids import spell, spell_point, spell_value
+from netdesign.studies.grids import spell, spell_point
 from netdesign.studies.job import Job, UserCode
 from netdesign.studies.settings import Edit, Study, Variant
 from netdesign.studies.user_code import fingerprint, pack

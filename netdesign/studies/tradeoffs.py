@@ -11,10 +11,11 @@ import pandas as pd
 from netdesign.api.result import Result
 from netdesign.pipeline.building import as_instance
 from netdesign.pipeline.rules import checked_rules, rules_of
+from netdesign.results.text import spell_value
 from netdesign.studies.comparing import finished_study
 from netdesign.studies.curves import Curve, curves
 from netdesign.studies.folder import StudyFolder
-from netdesign.studies.grids import alternatives, parse_values, points, spell_value
+from netdesign.studies.grids import alternatives, parse_values, points
 from netdesign.studies.rendering import to_text
 from netdesign.studies.settings import make_study, rule_values
 from netdesign.studies.summary import curve_summary

@@ -19,5 +19,6 @@ class Drawing:
     link_style: str | None = None  # categories, as dash patterns
     bars: str | None = None  # a table with `capacity` (None if unlimited) and `id`, or `source` and `target`
     bar_value: str = "load"  # the column of that table which the capacity bounds
-    shares: tuple[str, ...] = ("utilization",)  # columns of any table that hold fractions, shown as percent
+    shares: tuple[str, ...] = ("utilization", "share", "built")  # fractions in any table, shown as percent
     arrows: str | None = None  # a column of `links`: where it is true, the link is one-way
+    link_parts: tuple[str, ...] = ("share", "built")  # columns of `links`: under 1, it is used only in part

@@ -9,7 +9,7 @@ import nbformat
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 from matplotlib.colors import to_rgb
 from nbclient import NotebookClient
 
@@ -170,6 +170,41 @@ def test_a_link_bows_around_a_node_that_it_does_not_join():
         node.update(x=x, y=0)
     (path,) = segments(drawn(tables, Drawing()))
     assert path[[0, -1]] == pytest.approx(np.array([[0, 0], [2, 0]])) and abs(path[len(path) // 2, 1]) > 0.03
+
+
+def test_arrows_point_from_source_to_target_also_where_opposite_links_bow_apart():
+    tables = network([(0, 1), (1, 0), (2, 1), (0, 2)], 3, one_way=[True, True, True, False])
+    for node, (x, y) in zip(tables["nodes"], [(0, 0), (10, 0), (10, 10)], strict=True):
+        node.update(x=x, y=y)
+    parts = panel(drawn(tables, Drawing(arrows="one_way")), "design").collections
+    (arrows,) = (part for part in parts if isinstance(part, PolyCollection))
+    heads = np.array([path.vertices[:3] for path in arrows.get_paths()])
+    directions = heads[:, 0] - heads[:, 1:].mean(axis=1)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    assert directions == pytest.approx(np.array([(1, 0), (-1, 0), (0, -1)]), abs=0.05)
+    assert heads[0, 0, 1] * heads[1, 0, 1] < 0
+
+
+def test_a_design_of_one_way_links_is_a_directed_graph():
+    ring = [{"source": u, "target": v, "unit_cost": 1} for u, v in ("ab", "bc", "ca")]
+    demands = [{"source": "b", "target": "a", "value": 2}]
+    nodes = [{"id": node} for node in "abc"]
+    instance = nd.from_tables(
+        "synthesis", topology="mesh", directed=True, nodes=nodes, links=ring, demands=demands
+    )
+    graph = nd.solve(instance, method="cold", threads=1).to_networkx()
+    assert graph.is_directed()
+    assert {("b", "c"), ("c", "a")} <= set(graph.edges)
+
+
+def test_a_split_demand_is_drawn_with_its_shares(awkward):
+    terminal, (home, other) = "t0", awkward.source.sites[:2]
+    design = {"assignment": awkward.design["assignment"], "shares": {terminal: {home: 0.75, other: 0.25}}}
+    design["loads"] = awkward.design["loads"]
+    figure = replace(awkward, design=design, edited=True).plot()
+    assert len(segments(figure)) == len(awkward.source.terminals) + 1
+    assert {"75%", "25%"} <= set(texts(panel(figure, "design")))
+    assert "joined to more than one site" in texts(panel(figure, "legend"))
 
 
 def test_a_single_node_is_drawn():
