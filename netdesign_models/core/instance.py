@@ -20,7 +20,11 @@ class Instance:
 
     @classmethod
     def from_dict(cls, raw: Mapping[str, Any]) -> Self:
-        """Validate settings and tables, laid out as in a JSON file. A table may also be a dict of columns."""
+        """Validate settings and tables, and make the instance.
+
+        Args:
+            raw: Laid out as in a JSON file. A table may also be a dict of columns.
+        """
         from netdesign_models.core.validation import validate
 
         return cls(validate(cls.schema, raw))
