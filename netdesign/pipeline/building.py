@@ -1,13 +1,12 @@
 """Pyomo models from formulations, and the edits that users have made of them."""
 
-import zlib
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
+from netdesign.pipeline.checksums import checksums
 from netdesign.pipeline.rules import Rules, with_rules
 from netdesign.problems.registry import Step, Steps, as_steps, formulations, get_formulation, get_problem
 from netdesign_models.core.errors import InputError
@@ -87,7 +86,7 @@ def users_model(instance: Instance, formulation: Formulation[Any], model: Any, e
     """The user's model, or a new one, after the edit. A user's model is copied before it is edited."""
     if model is None:
         model = build(instance, formulation)
-        setattr(model, _CHECKSUMS, _checksums(instance))
+        setattr(model, _CHECKSUMS, checksums(instance))
     elif edit is not None:
         model = model.clone()
     return apply_edit(model, instance, edit)
@@ -130,30 +129,9 @@ def store(values: Values, model: Any) -> None:
 
 def _is_built_from(model: Any, instance: Instance, formulation: Formulation[Any]) -> bool:
     """Whether it is of this formulation and of these very numbers, which may be another object's."""
-    then, now = getattr(model, _CHECKSUMS, None), _checksums(instance)
+    then, now = getattr(model, _CHECKSUMS, None), checksums(instance)
     same_data = then is not None and all(now[name] == then[name] for name in now.keys() & then.keys())
     return same_data and getattr(model, _BUILT_FROM, None) == (instance.problem, formulation.name)
-
-
-def _checksums(instance: Instance) -> dict[str, int]:
-    """Of the data as they were given, and of each array that is derived from them so far."""
-    given = [
-        (name, column, _checksum(values))
-        for name, table in instance.data.tables.items()
-        for column, values in table.columns.items()
-    ]
-    derived = {
-        name: _checksum(array) for name, array in vars(instance).items() if isinstance(array, np.ndarray)
-    }
-    return {**derived, "data": _checksum([instance.settings, given])}
-
-
-def _checksum(values: Any) -> int:
-    if isinstance(values, np.ndarray) and values.dtype != object:
-        return zlib.crc32(np.ascontiguousarray(values).data)
-    if len(values) and isinstance(values[0], np.ndarray):
-        return _checksum([_checksum(cell) for cell in values])
-    return zlib.crc32(ascii(list(values)).encode())
 
 
 def choose_formulation(instance: Instance, name: str | None, model: Any = None) -> Formulation[Any]:

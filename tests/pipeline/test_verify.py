@@ -1,6 +1,7 @@
 """`verify` trusts nothing that it can recompute, and result files open again whole."""
 
 import copy
+import json
 import math
 from dataclasses import replace
 
@@ -52,6 +53,28 @@ def test_each_forgery_is_found(result, forge, fault):
     content = result.to_dict()
     forge(content)
     assert fault in " ".join(nd.verify(result.source, content).faults)
+
+
+def numbers_in(part):
+    """Each number in a design, as what holds it and its key there."""
+    for key, value in part.items() if isinstance(part, dict) else enumerate(part):
+        if isinstance(value, dict | list):
+            yield from numbers_in(value)
+        elif not isinstance(value, str):
+            yield part, key
+
+
+@pytest.mark.parametrize("name", ["concentrator-small", "access-small", "synthesis-small", "backbone-small"])
+def test_no_number_in_a_design_is_taken_on_trust(name):
+    result = nd.solve(name, method="cold", threads=1)
+    content = json.loads(replace(result, certificate=None).to_json())
+    assert nd.verify(result.source, content)
+    numbers = list(numbers_in(content["design"]))
+    assert len(numbers) > 3
+    for holder, key in numbers[:: 1 + len(numbers) // 8]:
+        right, holder[key] = holder[key], 2 * holder[key] + 1
+        assert not nd.verify(result.source, content), (holder, key)
+        holder[key] = right
 
 
 @pytest.mark.parametrize("recomputed", [math.nan, math.inf, 1e300])

@@ -57,7 +57,8 @@ def check_bound(report: Verification, instance: Instance, result: Record, edit: 
         return
     bound = f"the bound {amount(result.bound)} ({result.bound_source})"
     if proved is None or above(result.bound, proved):
-        report.unchecked.append(f"{bound} has no certificate")
+        if not _rests_on_certificate(result):  # or else that is at fault
+            report.unchecked.append(f"{bound} has no certificate")
     elif result.edited and (edit is None or not edit.keeps_bounds):
         report.unchecked.append(f"{bound} is certified for the unedited model only")
 
@@ -73,8 +74,9 @@ def _certified(report: Verification, instance: Instance, result: Record) -> floa
         report.faults.append(f"the certificate cannot be read: {error}")
         return None
     rounded = rounded_up(bound) if instance.whole_costs else bound
-    relied_on = result.bound is not None and certificate["source"] == result.bound_source
-    claimed = result.bound if relied_on and result.bound is not None else certificate["bound"]
+    claimed = (
+        result.bound if _rests_on_certificate(result) and result.bound is not None else certificate["bound"]
+    )
     # Only overflow or rounding can take a bound past the cost of a design.
     possible = math.isfinite(bound) and (
         result.edited or result.cost is None or not above(bound, result.cost)
@@ -87,6 +89,13 @@ def _certified(report: Verification, instance: Instance, result: Record) -> floa
         + ("" if possible else ", which cannot be a bound"),
     )
     return rounded if sound else None
+
+
+def _rests_on_certificate(result: Record) -> bool:
+    checkable = get_problem(result.problem).recompute_bound is not None
+    return (
+        checkable and result.certificate is not None and result.certificate["source"] == result.bound_source
+    )
 
 
 def _same_share(stated: float, share: float) -> bool:

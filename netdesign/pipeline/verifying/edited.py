@@ -1,6 +1,7 @@
 """Checks that a result's variables are a point of an edited model, and that its design is that point's."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from itertools import starmap
 from typing import Any
@@ -48,24 +49,16 @@ def check_edited(
 
     stated, agrees = result.variables, False
     if verdict.feasible:
-        values = formulation.encode(instance, verdict.design)
-        point, added = edit.program.point(values), np.flatnonzero(edit.added)
-        own = {name: stated.get(name, 0.0) for name in starmap(key_name, edit.program.keys_at(added))}
-        point[added] = list(own.values())
-        expected = {**named(values), **own}
-        encoded = {name: stated[name] for name in stated if name in own or name.partition("[")[0] in values}
-        agrees = _same(expected, encoded)
-        if np.isfinite(point).all():
+        point, settled, others = _own_point(instance, verdict, formulation, edit, stated)
+        agrees = _same(settled, {name: value for name, value in stated.items() if name not in others})
+        explained = agrees and not others
+        if np.isfinite(point).all() and (explained or formulation.size(instance) > LARGE):
             trial = Verification(["the design meets every rule of the instance"])
             _check_point(trial, result, edit.program, point, edit.weight * verdict.cost)
-            explained = agrees and len(encoded) == len(stated)
-            if explained or (trial and formulation.size(instance) > LARGE):
+            if explained or trial.ok:
                 report.confirmed += trial.confirmed
                 report.faults += trial.faults
-                if not explained:
-                    report.unchecked.append(
-                        "the result's variables, since the model is too large to build for that"
-                    )
+                report.unchecked += [] if explained else ["the variables, since the model is very large"]
                 return
 
     whole = edit.apply(edit.built or compile_model(build(instance, formulation)))
@@ -82,6 +75,25 @@ def check_edited(
             report.unchecked.append("the rows that this formulation finds only while it is solved")
 
 
+def _own_point(
+    instance: Instance,
+    verdict: Verdict,
+    formulation: Formulation[Any],
+    edit: Edit,
+    stated: Mapping[str, float],
+) -> tuple[Floats, dict[str, float], set[str]]:
+    """The design with the stated values of the user's own variables.
+
+    It is given as a point of the edit's program, and by name. Last come the stated names that it leaves open.
+    """
+    values = formulation.encode(instance, verdict.design)
+    point, added = edit.program.point(values), np.flatnonzero(edit.added)
+    own = {name: stated.get(name, 0.0) for name in starmap(key_name, edit.program.keys_at(added))}
+    point[added] = list(own.values())
+    others = {name for name in stated if name not in own and _variable(name) not in values}
+    return point, named(values) | own, others
+
+
 def _check_point(
     report: Verification, result: Record, model: CompiledModel, point: Floats, more_cost: float = 0.0
 ) -> None:
@@ -93,9 +105,8 @@ def _check_point(
         return
     broken = ", ".join(model.violated(point)[:MOST_NAMED])
     report.expect(not broken, "the point meets every row of the edited model", f"it breaks {broken}")
-    check_cost(
-        report, result, model.sign * (milp.objective(point) + more_cost), "the edited objective", terms
-    )
+    cost = model.sign * (milp.objective(point) + more_cost)
+    check_cost(report, result, cost, "the edited objective", terms)
 
 
 def _check_reading(
@@ -108,11 +119,8 @@ def _check_reading(
         if not close(read.cost, verdict.cost) or read.violations != verdict.violations:
             continue
         keys = [key for key in design if any(differences(key, verdict.design.get(key), read.design.get(key)))]
-        # The same flows may be told as other paths.
-        if not keys or (
-            read.feasible
-            and _same(*(named(formulation.encode(instance, each.design)) for each in (read, verdict)))
-        ):
+        points = (named(formulation.encode(instance, each.design)) for each in (read, verdict))
+        if not keys or (read.feasible and _same(*points)):  # the same flows may be told as other paths
             report.confirmed.append("the design is the one that the result's variables describe")
             report.unchecked += [f"the design's {key!r}, which the variables tell otherwise" for key in keys]
             return
@@ -121,16 +129,17 @@ def _check_reading(
 
 def _same(one: Mapping[str, float], other: Mapping[str, float]) -> bool:
     """Whether two points, each by the names of its nonzeros, differ by no more than a solver's noise."""
-    largest: dict[str, float] = {}
+    noise: dict[str, float] = defaultdict(float)
     for name, value in one.items():
-        variable = name.partition("[")[0]
-        largest[variable] = max(largest.get(variable, 0.0), abs(value))
+        noise[_variable(name)] = max(noise[_variable(name)], TOLERANCE * abs(value))
     return all(
         math.isclose(
-            one.get(name, 0.0),
-            other.get(name, 0.0),
-            rel_tol=FLOW_TOLERANCE,
-            abs_tol=TOLERANCE * largest.get(name.partition("[")[0], 0.0),
+            one.get(name, 0), other.get(name, 0), rel_tol=FLOW_TOLERANCE, abs_tol=noise[_variable(name)]
         )
         for name in {**one, **other}
     )
+
+
+def _variable(name: str) -> str:
+    """`assign` of `assign[t1,s2]`."""
+    return name.partition("[")[0]

@@ -116,9 +116,8 @@ class Plan:
         for guarded in self.sets:
             guarded.__class__, guarded._plan = shells.GuardedSet, self
         self.owed = set(self.stage.deferred)
-        vars(self.model).update(
-            {name: self.stage.copy_of(name) for name in self.stage.data.keys() - self.owed}
-        )
+        for name in self.stage.data.keys() - self.owed:
+            setattr(self.model, name, self.stage.copy_of(name))
         vars(self.model)[_PLAN] = self
 
     def dissolve(self) -> None:
@@ -186,9 +185,8 @@ def _can_wait(component: Any) -> bool:
         source = component._init_values
         listed = isinstance(getattr(source and source._init, "val", None), list | tuple | range)
         return plain and source is not None and (listed or isinstance(component._dimen, int))
-    if type(component) not in _KINDS or not all(
-        each.is_constructed() for each in component._anonymous_sets or ()
-    ):
+    index_sets = getattr(component, "_anonymous_sets", None) or ()
+    if type(component) not in _KINDS or not all(each.is_constructed() for each in index_sets):
         return False
     if component.ctype is pyo.Var:
         return bool(component._dense and component._rule_init is None and component._rule_domain.constant())
