@@ -1,6 +1,7 @@
 """Ready-made rules give the optimum that trying every design gives, and are recorded for `verify`."""
 
 import json
+from functools import cache
 from itertools import combinations, product
 
 import networkx as nx
@@ -29,9 +30,23 @@ USERS = nd.from_tables(
 NODES = nd.generate("synthesis", nodes=5, seed=2)
 
 
-def cheapest(instance, designs, allowed, more=lambda design: 0):
-    verdicts = [get_problem(instance.problem).check(instance, design) for design in designs]
-    feasible = [verdict for verdict in verdicts if verdict.feasible]
+@cache
+def every_feasible(instance):
+    """The checker's verdict on each design that it accepts."""
+    if instance is SITES:
+        choices = product(SITES.sites, repeat=len(SITES.terminals))
+        designs = [{"assignment": dict(zip(SITES.terminals, homes, strict=True))} for homes in choices]
+    elif instance is USERS:
+        choices = product(USERS.nodes, repeat=len(USERS.users))
+        designs = [{"parent": dict(zip(USERS.users, parents, strict=True))} for parents in choices]
+    else:
+        designs = [{"links": [list(link) for link in links]} for links in combinations(NODES.links, 4)]
+    verdicts = (get_problem(instance.problem).check(instance, design) for design in designs)
+    return [verdict for verdict in verdicts if verdict.feasible]
+
+
+def cheapest(instance, allowed, more=lambda design: 0):
+    feasible = every_feasible(instance)
     best = min(each.cost + more(each.design) for each in feasible if allowed(each.design))
     assert best > min(each.cost for each in feasible), "the rule must bind"
     return best
@@ -62,14 +77,10 @@ def assert_solved(instance, rules, cost):
     ],
 )
 def test_rules_on_sites(rules, allowed):
-    designs = [
-        {"assignment": dict(zip("abcde", homes, strict=True))} for homes in product(SITES.sites, repeat=5)
-    ]
-
     def idle(design):
         return 3 * ("open" in rules and "far,away" not in design["loads"])
 
-    assert_solved(SITES, rules, cheapest(SITES, designs, lambda design: allowed(design["loads"]), idle))
+    assert_solved(SITES, rules, cheapest(SITES, lambda design: allowed(design["loads"]), idle))
 
 
 @pytest.mark.parametrize(
@@ -87,16 +98,14 @@ def test_rules_on_sites(rules, allowed):
     ],
 )
 def test_rules_on_access_trees(rules, allowed):
-    designs = [{"parent": dict(zip(USERS.users, up, strict=True))} for up in product(USERS.nodes, repeat=4)]
     assert_solved(
         USERS,
         rules,
-        cheapest(USERS, designs, lambda design: allowed(nx.Graph(list(design["parent"].items())))),
+        cheapest(USERS, lambda design: allowed(nx.Graph(list(design["parent"].items())))),
     )
 
 
 def test_rules_on_synthesis():
-    designs = [{"links": [list(link) for link in links]} for links in combinations(NODES.links, 4)]
     used = nd.solve(NODES, method="cold", threads=1).design["links"]
     unused = next(list(link) for link in NODES.links if list(link) not in used)
     for rules, allowed in (
@@ -107,7 +116,7 @@ def test_rules_on_synthesis():
             lambda design: max(degree for _, degree in nx.Graph(design["links"]).degree) == 2,
         ),
     ):
-        assert_solved(NODES, rules, cheapest(NODES, designs, allowed))
+        assert_solved(NODES, rules, cheapest(NODES, allowed))
 
 
 def test_parallel_and_one_way_links_are_told_apart():
