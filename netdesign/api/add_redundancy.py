@@ -43,6 +43,7 @@ class Redundancy:
     failures: list[Failure]  # of one link or one node, that cut traffic; the worst first
 
     def to_dict(self) -> dict[str, Any]:
+        """Every field, as plain data."""
         return asdict(self)
 
     def __str__(self) -> str:

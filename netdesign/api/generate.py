@@ -9,9 +9,12 @@ from netdesign_models.core.instance import Instance
 
 
 def generate(problem: str, /, *, seed: int = 0, **parameters: Any) -> Instance:
-    """An instance of the problem's shape. The same seed and parameters give the same instance.
+    """A random instance. The same seed and parameters give the same instance.
 
-    `netdesign list` shows each generator's parameters.
+    Args:
+        problem: `concentrator`, `access`, `synthesis` or `backbone`.
+        seed: The seed of all random choices.
+        **parameters: Sizes and other choices, as the problem's page and `netdesign list` show them.
     """
     generator = get_problem(problem).generate
     options = checked_keywords(generator, {"seed": seed, **parameters}, f"{problem} generator parameter")

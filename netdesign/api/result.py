@@ -19,23 +19,43 @@ class Result(Record):
 
     @staticmethod
     def of(record: Record) -> Result:
+        """A record with a result's methods.
+
+        Args:
+            record: The plain data of a finished solve.
+        """
         return Result(**vars(record))
 
     def save(self, path: str | Path) -> None:
-        """Write the result as JSON, replacing the file atomically."""
+        """Write the result as JSON, replacing the file atomically.
+
+        Args:
+            path: The file to write.
+        """
         from netdesign.io.files import write_atomically
 
         write_atomically(Path(path), self.to_json() + "\n")
 
     @classmethod
     def load(cls, path: str | Path, instance: Instance | None = None) -> Result:
-        """Read a saved result. Pictures, tables and graphs need its `instance` too."""
+        """Read a saved result.
+
+        Args:
+            path: A file that `save` wrote.
+            instance: The instance that was solved. Pictures, tables and graphs need it.
+        """
         from netdesign.results.file import parse_record, read_json
 
         return cls.of(parse_record(read_json(path), str(path), instance))
 
     @classmethod
     def from_dict(cls, content: Any, instance: Instance | None = None) -> Result:
+        """A result from what `to_dict` gave.
+
+        Args:
+            content: The keys of a result file, with their values.
+            instance: The instance that was solved. Pictures, tables and graphs need it.
+        """
         from netdesign.results.file import parse_record
 
         return cls.of(parse_record(content, "the result", instance))
@@ -59,7 +79,11 @@ class Result(Record):
         return design_graph(self)
 
     def export(self, path: str | Path) -> None:
-        """Write the design as CSV, GraphML or GeoJSON, by the path's ending."""
+        """Write the design for other tools.
+
+        Args:
+            path: Ends in `.csv` (the links), `.graphml` or `.geojson`. With no ending, a folder of CSV files.
+        """
         from netdesign.results.tables import write_design
 
         write_design(self, path)
@@ -71,7 +95,11 @@ class Result(Record):
         return plot_result(self)
 
     def report(self, path: str | Path) -> None:
-        """Write a self-contained HTML page."""
+        """Write a self-contained HTML page.
+
+        Args:
+            path: The file to write.
+        """
         from netdesign.reports.result_page import write_report
 
         write_report(self, path)

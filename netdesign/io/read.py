@@ -100,7 +100,11 @@ def read(
 
 
 def example(name: str) -> Instance:
-    """A bundled example. `examples()` lists them."""
+    """A bundled example.
+
+    Args:
+        name: One of the names that `examples()` lists.
+    """
     return read(_example_file(name, "no such example"))
 
 

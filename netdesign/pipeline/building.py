@@ -55,7 +55,12 @@ def build_model(
 
 
 def steps(problem: str, formulation: str) -> dict[str, Step]:
-    """A formulation's steps by name, in order. Each is a function of (model, instance)."""
+    """A formulation's steps by name, in order. Each is a function of (model, instance).
+
+    Args:
+        problem: `concentrator`, `access`, `synthesis` or `backbone`.
+        formulation: A name from the problem's page, or one that you registered.
+    """
     return {step.__name__: step for step in get_formulation(problem, formulation).steps}
 
 

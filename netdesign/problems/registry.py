@@ -61,10 +61,13 @@ def get_formulation(problem: str, name: str) -> Formulation[Any]:
 
 
 def register_heuristic(problem: str, name: str, heuristic: Heuristic) -> None:
-    """Make `heuristic(instance, search)` the method `name`, and `name+highs`, of a problem.
+    """Add a heuristic of your own, as the methods `name` and `name+highs`.
 
-    It returns a design, or passes each one that it finds to `search.offer`. Registering a name again
-    replaces the earlier heuristic, so a notebook cell can be rerun.
+    Args:
+        problem: `concentrator`, `access`, `synthesis` or `backbone`.
+        name: Using a name again replaces the earlier heuristic, so a notebook cell can be rerun.
+        heuristic: A function of `(instance, search)`. It returns a design, or passes each one that it finds
+            to `search.offer`.
     """
     _check_name(name, taken=[*COMMON_METHODS, *get_problem(problem).heuristics])
     if not callable(heuristic):
@@ -73,10 +76,15 @@ def register_heuristic(problem: str, name: str, heuristic: Heuristic) -> None:
 
 
 def register_formulation(problem: str, name: str, steps: Steps, *, like: str | None = None) -> None:
-    """Make a list of `step(model, instance)` functions the formulation `name` of a problem.
+    """Add a formulation of your own.
 
-    It must model the problem exactly, and keep the decision variables of the formulation that it is `like`
-    (by default the problem's first). To change the problem itself, edit a model instead.
+    It must model the problem exactly. To change the problem itself, edit a model instead.
+
+    Args:
+        problem: `concentrator`, `access`, `synthesis` or `backbone`.
+        name: The value of `formulation` that selects it.
+        steps: Functions `step(model, instance)` that build the model in order, as a list or a dict.
+        like: The formulation whose decision variables it keeps; by default the problem's first.
     """
     built_in = get_problem(problem).formulations
     _check_name(name, taken=[formulation.name for formulation in built_in])

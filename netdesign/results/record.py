@@ -70,8 +70,10 @@ class Record:
     source: Instance | None = field(default=None, compare=False)  # the instance itself; not in the file
 
     def to_dict(self) -> dict[str, Any]:
+        """The content of the result file, as plain data."""
         content = {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.name != "source"}
         return {**content, "warm_start": self.warm_start and asdict(self.warm_start)}
 
     def to_json(self) -> str:
+        """The text of the result file."""
         return json.dumps(self.to_dict(), indent=1, allow_nan=False)

@@ -123,6 +123,9 @@ class Search:
         """Check a design, keep it if it is the best so far, and return its cost.
 
         Under an `edit` that is the edited model's cost, which is infinite if the edit refuses the design.
+
+        Args:
+            design: In the form that the problem's page gives. One that breaks the instance is an error.
         """
         verdict = self.check(design)
         if not verdict.feasible:
@@ -133,12 +136,22 @@ class Search:
         return verdict.cost
 
     def prove(self, bound: float, source: str, certificate: dict[str, Any] | None = None) -> None:
-        """Report a bound that holds for every design, with JSON data from which `verify` recomputes it."""
+        """Report a lower bound.
+
+        Args:
+            bound: No design may cost less. Under an `edit`, no point of the edited model may.
+            source: What proved it, for the result's `bound_source`.
+            certificate: JSON data from which `verify` recomputes it.
+        """
         if self.bounding:
             self.ledger.add_bound(bound, source, certificate if self.edit is None else None)
 
     def record(self, **fields: Any) -> None:
-        """Keep a row of plain JSON values about this iteration, if the user asked for records."""
+        """Keep a row about this iteration, if the user asked for records.
+
+        Args:
+            **fields: The row's columns, as plain JSON values.
+        """
         if self.records is not None:
             self.records.append(_plain(fields))
 

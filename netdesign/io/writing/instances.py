@@ -22,7 +22,13 @@ _FORMATS = {".json": "json", ".xlsx": "xlsx", "": "csv"}
 
 
 def write(instance: Instance, path: str | os.PathLike[str], *, format: str | None = None) -> None:
-    """Write to a .json file, an .xlsx workbook or, where the path has no ending, a folder of CSV files."""
+    """Write an instance so that `read` gives it back.
+
+    Args:
+        instance: The instance.
+        path: A `.json` file, an `.xlsx` workbook or, with no ending, a folder of CSV files.
+        format: `json`, `xlsx` or `csv`, where the path does not settle it.
+    """
     if not isinstance(instance, Instance):
         raise InputError(f"write(instance, path) needs an instance, not a {type(instance).__name__}")
     format = output_format(path, format)

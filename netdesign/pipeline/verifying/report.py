@@ -26,6 +26,13 @@ class Verification:
         return "\n".join([*lines, "verified" if self.ok else f"not verified: {len(self.faults):,} fault(s)"])
 
     def expect(self, holds: bool, confirmation: str | None, fault: str) -> None:
+        """Note the outcome of one check.
+
+        Args:
+            holds: Whether it passed.
+            confirmation: What to list as confirmed if it did.
+            fault: What to list as a fault if it did not.
+        """
         if not holds:
             self.faults.append(fault)
         elif confirmation:
