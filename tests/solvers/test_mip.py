@@ -128,6 +128,13 @@ def test_a_paused_solve_stands_still_and_loses_nothing(knapsacks):
     assert (paused.status, paused.objective, paused.nodes) == ("optimal", unpaused.objective, unpaused.nodes)
 
 
+def test_a_pause_with_a_limit_ends_by_itself():
+    with process.solver_process() as worker, worker.paused(0.05):
+        solver = psutil.Process(worker.pid)
+        time.sleep(0.1)  # for the suspension to take effect
+        assert eventually(lambda: solver.status() != psutil.STATUS_STOPPED)
+
+
 def test_a_deadline_that_passes_in_a_pause_ends_the_solve(knapsacks):
     stop, points = Deadline(600), []
     solution = solve_mip(

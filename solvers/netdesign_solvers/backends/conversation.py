@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import SolverError
+from netdesign_solvers.backends.dialects import own_limit
 from netdesign_solvers.backends.process import solver_process
 from netdesign_solvers.deadline import Deadline
 
@@ -51,6 +52,8 @@ def converse(
 ) -> Ending:
     """Have the worker solve a request. It is asked to stop at the deadline, and ended if it does not."""
     grace = None
+    # Another solver must be awake at its own time limit, or what it has found would be lost.
+    wake = None if request["solver"] is None else Deadline(own_limit(stop.left))
     with solver_process() as process:
         process.send("solve", request)
         while True:
@@ -76,8 +79,8 @@ def converse(
                 process.send("stop")
                 grace = Deadline(GRACE_SECONDS)
             else:
-                if between and (turn := between()):
-                    with process.paused():
+                if between and not (wake and wake.expired) and (turn := between()):
+                    with process.paused(wake.left if wake else None):
                         turn()
                 if (better := suggest()) is not None:
                     process.send("suggest", better)

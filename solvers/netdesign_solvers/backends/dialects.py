@@ -46,6 +46,15 @@ ALWAYS: dict[str, Options] = {
 }
 GREATEST_SEED = 2 * 10**9  # Gurobi's
 
+# Another solver reports only when it ends, so it has to end before its process is ended.
+TIME_SHARE, SPARE_SECONDS, LEAST_SECONDS = 0.9, 0.5, 0.1
+LONGEST_SECONDS = 2e6  # for no limit: GLPK counts milliseconds in 32 bits
+
+
+def own_limit(seconds: float) -> float:
+    """The time limit to give to another solver, when so many seconds are left."""
+    return min(LONGEST_SECONDS, max(LEAST_SECONDS, TIME_SHARE * seconds - SPARE_SECONDS))
+
 
 def translated(solver: str, options: Options) -> Options:
     """HiGHS's options in the words of another solver, as far as they are known."""

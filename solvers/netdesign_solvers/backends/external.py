@@ -18,12 +18,9 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import InputError, SolverError, unknown
 from netdesign_models.core.highs import Options
-from netdesign_solvers.backends.dialects import INTERFACES, translated
+from netdesign_solvers.backends.dialects import INTERFACES, own_limit, translated
 from netdesign_solvers.deadline import Deadline
 
-# Such a solver reports only when it ends, so it has to end before its process is ended.
-TIME_SHARE, SPARE_SECONDS, LEAST_SECONDS = 0.9, 0.5, 0.1
-LONGEST_SECONDS = 2e6  # for no limit: GLPK counts milliseconds in 32 bits
 INFINITE = 1e20  # as solvers write it
 LOG_DECIMALS, LOG_DIGITS = 1e-3, 1e-5  # the rounding of a bound that Pyomo reads from a log
 
@@ -57,7 +54,7 @@ def solve_externally(request: dict[str, Any]) -> tuple[str, Floats | None, float
     name, program, start, scale = (request[part] for part in ("solver", "program", "start", "scale"))
     stop = Deadline(request["options"]["time_limit"])
     solver, model = _find_solver(name), _as_model(program, start, scale)
-    seconds = min(LONGEST_SECONDS, max(LEAST_SECONDS, TIME_SHARE * stop.left - SPARE_SECONDS))
+    seconds = own_limit(stop.left)
     allowed = Deadline(seconds)
     with _errors_reported(name):
         try:

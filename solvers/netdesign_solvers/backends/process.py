@@ -12,7 +12,7 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 GUARD = """
@@ -74,8 +74,8 @@ class SolverProcess:
         self._process.wait()
 
     @contextlib.contextmanager
-    def paused(self) -> Iterator[None]:
-        """Suspend it, and whatever it started, for the length of the block."""
+    def paused(self, seconds: float | None = None) -> Iterator[None]:
+        """Suspend it, and whatever it started, for the length of the block or at most so many seconds."""
         import psutil
 
         if self._guard is None:
@@ -84,15 +84,16 @@ class SolverProcess:
                 command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True
             )
         family = _family(self.pid)
+        alarm = threading.Timer(seconds or 0.0, _tell, (family, psutil.Process.resume))
+        alarm.daemon = True
         try:
-            for member in family:
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    member.suspend()
+            _tell(family, psutil.Process.suspend)
+            if seconds is not None:
+                alarm.start()
             yield
         finally:
-            for member in family:
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    member.resume()
+            alarm.cancel()
+            _tell(family, psutil.Process.resume)
 
     def _dismiss_guard(self) -> None:
         if (guard := self._guard) is not None:
@@ -120,9 +121,15 @@ class SolverProcess:
 def kill_children(pid: int) -> None:
     import psutil
 
-    for child in _family(pid)[1:]:
+    _tell(_family(pid)[1:], psutil.Process.kill)
+
+
+def _tell(processes: list[Any], action: Callable[[Any], object]) -> None:
+    import psutil
+
+    for process in processes:
         with contextlib.suppress(psutil.NoSuchProcess):  # it ended by itself meanwhile
-            child.kill()
+            action(process)
 
 
 def _family(pid: int) -> list[Any]:
