@@ -44,6 +44,7 @@ class Branching(Activity):
         alone = run.request.threads == 1 or run.request.method.starter != "heuristic"
         super().__init__(run, weight, run.state if alone and run.edit is None else State())
         self._after, self._cuts = after, cuts
+        self._seconds = run.deadline.left
         self._task: Task | None = None
         self._size = 0  # of the model that is being solved
         self._sized: tuple[Instance, Formulation[Any], int] | None = None
@@ -85,7 +86,7 @@ class Branching(Activity):
             self._resumed.release()
             task.done.wait(PARTING_SECONDS)
             task.finish()
-        elif not (self.run.gap_closed or self.run.infeasible) and (reason := self._obstacle()):
+        elif not (self.run.gap_closed or self.run.infeasible) and (reason := self._obstacle(self._seconds)):
             self.run.too_large(f"{reason}, so the design and the bound are the heuristic's")
 
     def _next_model(self) -> tuple[Instance, Formulation[Any], int]:
@@ -97,10 +98,10 @@ class Branching(Activity):
             self._sized = instance, formulation, formulation.size(instance)
         return self._sized
 
-    def _obstacle(self) -> str | None:
+    def _obstacle(self, left: float | None = None) -> str | None:
         instance, formulation, size = self._next_model()
         built = instance is self.run.instance and self.run.built is not None
-        if not built and (reason := why_too_large(self.run, size, formulation)):
+        if not built and (reason := why_too_large(self.run, size, formulation, left)):
             return reason
         waits = any(other.essential and other.ready for other in self._after)
         return "at this size HiGHS would add nothing to the heuristic" if waits else None

@@ -31,12 +31,16 @@ ALWAYS_FITS = 5000
 _building = threading.Lock()  # Pyomo keeps global state while it builds
 
 
-def why_too_large(run: Run, size: int, formulation: Formulation[Any]) -> str | None:
+def why_too_large(
+    run: Run, size: int, formulation: Formulation[Any], left: float | None = None
+) -> str | None:
+    """`left` is the time that there is, by default from now to the deadline."""
+    left = run.deadline.left if left is None else left
     model = f"the model {formulation.name!r} would have about {size:,} columns and rows"
     if size * BYTES_EACH > (free := psutil.virtual_memory().available):
         return f"{model}, and need {size * BYTES_EACH / 1e9:.1f} GB of the {free / 1e9:.1f} GB that are free"
-    if size > ALWAYS_FITS and size * SECONDS_EACH > BUILD_SHARE * run.deadline.left:
-        return f"{model}, and take {size * SECONDS_EACH:.1f} s of the {run.deadline.left:.1f} s left to build"
+    if size > ALWAYS_FITS and size * SECONDS_EACH > BUILD_SHARE * left:
+        return f"{model}, and take {size * SECONDS_EACH:.1f} s of the {left:.1f} s left to build"
     return None
 
 

@@ -177,7 +177,8 @@ class Run:
     def note_warm_start(self) -> None:
         """Report the best design so far as the start, unless one is reported already."""
         answer = self.answer
-        if self.warm_start is None and answer.design_source is not None:
+        warm = self.request.method.starter is not None or answer.design_source == "start"
+        if self.warm_start is None and answer.design_source is not None and warm:
             source, cost = answer.design_source, self.sign * answer.cost
             self.warm_start = WarmStart(source, cost, "accepted", [], self.deadline.elapsed)
 
