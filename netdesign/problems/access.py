@@ -2,29 +2,36 @@
 
 from functools import partial
 
-from netdesign.problems.problem import Problem
-from netdesign_heuristics.access.bounds.ascent import recompute_bound
+from netdesign.problems.problem import Neighbourhood, Problem
 from netdesign_heuristics.access.bounds.cuts import RoundingCuts
 from netdesign_heuristics.access.bounds.first_bound import first_bound
+from netdesign_heuristics.access.edits import relaxed
 from netdesign_heuristics.access.exact.reduction import reduce
 from netdesign_heuristics.access.methods import heuristic
 from netdesign_heuristics.access.search.construction import esau_williams, kruskal
-from netdesign_heuristics.access.search.neighbours import neighbours
+from netdesign_heuristics.access.search.neighbourhoods import near_design
 from netdesign_heuristics.access.search.tabu import tabu, tabu_diversified, tabu_simple
+from netdesign_heuristics.core.search import Search
+from netdesign_models.access.certificate import recompute_bound
 from netdesign_models.access.checker import check, misstatements
 from netdesign_models.access.description import DRAWING, describe
 from netdesign_models.access.diagnosis import diagnose
 from netdesign_models.access.formulations import FLOW, LOAD, STRONG, default_formulation, stated, tidy
 from netdesign_models.access.generator import generate
 from netdesign_models.access.instance import AccessInstance
+from netdesign_models.core.verdict import Design
 
 #: With more links than this, HiGHS does not get past the Lagrangian bound within minutes.
 MOST_ARCS_FOR_HIGHS = 15_000
 
 
 def reduce_share(instance: AccessInstance) -> float:
-    """On small trees with stepped costs, Lagrangian branching is far likelier to finish than HiGHS."""
-    return 0.9 if len(instance.arrays.levels) > 1 and len(instance.users) <= 30 else 0.5
+    """Where costs have steps, Lagrangian branching gains far more than HiGHS does."""
+    return 0.9 if len(instance.arrays.levels) > 1 else 0.5
+
+
+def neighbourhood(instance: AccessInstance, search: Search, design: Design, size: int) -> Neighbourhood:
+    return Neighbourhood(near_design(instance, search, design, size))
 
 
 PROBLEM = Problem(
@@ -53,6 +60,8 @@ PROBLEM = Problem(
     heuristic_share=lambda instance: 0.25 if instance.arcs <= MOST_ARCS_FOR_HIGHS else 1.0,
     reduce=reduce,
     reduce_share=reduce_share,
-    neighbours=neighbours,
+    reads_edits=True,
+    relaxed=relaxed,
+    neighbourhood=neighbourhood,
     cuts={"strong": partial(RoundingCuts, by_load=False), "load": partial(RoundingCuts, by_load=True)},
 )

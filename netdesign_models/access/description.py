@@ -40,13 +40,16 @@ def describe(instance: AccessInstance, design: Design) -> Description:
         }
         for row, port in enumerate(instance.ports)
     ]
-    links = []
-    for user, node, load, channels, cost in equipped(Catalogue(instance), design):
+    links, shares = [], design.get("shares", {})
+    built = equipped(Catalogue(instance), design)
+    in_part = len(built) > len(parent)
+    for user, node, load, channels, cost in built:
         links.append(
             {
                 "source": user,
                 "target": node,
                 "port": port_of.get(node, node if node in instance.ports else None),
+                **({"share": shares.get(user, {parent.get(user): 1.0}).get(node, 0.0)} if in_part else {}),
                 "length": float(instance.length[instance.node_index[user], instance.node_index[node]]),
                 "load": load,
                 "channels": " + ".join(

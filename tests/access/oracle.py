@@ -7,8 +7,10 @@ import math
 from fractions import Fraction
 from functools import cache
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from netdesign_models.access.instance import AccessInstance
@@ -131,3 +133,37 @@ def search_on(instance, design=None, **settings):
     if design is not None:
         search.offer(design)
     return search
+
+
+FEASIBLE = seeds.map(lambda seed: solved_case(seed % 40)).filter(lambda case: case[1])
+
+
+def few_or_many(few, many):
+    """Runs a test for a few seeds, and for many among the slow tests."""
+    slow = [pytest.param(seed, marks=pytest.mark.slow) for seed in range(few, many)]
+    return pytest.mark.parametrize("seed", [*range(few), *slow])
+
+
+def search_under(instance, edit):
+    """A search under an edit, as the pipeline would hand it to the best heuristic."""
+    from netdesign.pipeline.building import edit_of
+    from netdesign.pipeline.judge import Judge
+    from netdesign_models.access.formulations import STRONG
+
+    search = search_on(instance, edit=edit_of(instance, STRONG, None, edit))
+    search.judge = Judge(instance, STRONG, search.edit, search.ledger).offer
+    return search
+
+
+def keeps_the_optimum(instance, search, optimum):
+    """Whether branching finds and proves it, told only of a slightly worse cost and with no rounding."""
+    from netdesign_heuristics.access.bounds import root as rounds
+    from netdesign_heuristics.access.edits import folded
+    from netdesign_heuristics.access.exact import branching
+
+    search.ledger.cost = optimum + max(search.ledger.whole_costs, 0.003 * abs(optimum))
+    with patch.object(rounds, "MOST_ITERATIONS", 30), patch.object(branching, "NEARLY_WHOLE", math.inf):
+        root = rounds.Root(folded(instance, search), search)
+        root.advance(search, search.deadline)
+        branching.Branching(root, search.cutoff).advance(search)
+    return (search.cost, search.bound) == pytest.approx((optimum, optimum))

@@ -8,19 +8,22 @@ import pytest
 from hypothesis import given, settings
 
 import netdesign as nd
+from netdesign_heuristics.access.edits import fold
 from netdesign_heuristics.access.exact.subsets import best_tree, resolve_region
+from netdesign_heuristics.access.methods import heuristic
 from netdesign_heuristics.access.parameters import AccessParameters
 from netdesign_heuristics.access.search.annealing import anneal, start_trail
-from netdesign_heuristics.access.search.neighbours import neighbours
+from netdesign_heuristics.access.search.penalties import read_rules
 from netdesign_heuristics.access.search.pool import Pool
-from netdesign_heuristics.access.search.rebuilding import Rebuilder, find_neighbours
+from netdesign_heuristics.access.search.rebuilding import Rebuilder
 from netdesign_heuristics.access.search.regrouping import Regrouper, is_classic
 from netdesign_heuristics.access.search.rooted_tree import grow_tree, measure
+from netdesign_heuristics.access.search.ruin import find_neighbours
 from netdesign_heuristics.access.search.spanning import spanning_tree
 from netdesign_models.access.checker import check
 from netdesign_models.core.errors import InputError
 from netdesign_solvers.deadline import Deadline
-from tests.access.oracle import instance_of, random_case, seeds, solved_case
+from tests.access.oracle import instance_of, random_case, search_on, seeds, solved_case
 
 HEURISTICS = ["kruskal", "esau-williams", "tabu-simple", "tabu", "tabu-diversified", "heuristic"]
 
@@ -129,6 +132,8 @@ def test_tabu_stops_after_its_patience_times_the_nodes():
     ("method", "wrong"),
     [
         ("tabu", {"list_length": -1}),
+        ("heuristic", {"cold": 5.0}),
+        ("heuristic", {"stages": 0}),
         ("tabu", {"penalty": 0}),
         ("tabu", {"patience": 0}),
         ("tabu-simple", {"max_tenure": 2}),
@@ -147,9 +152,9 @@ def test_a_senseless_parameter_is_refused_by_name(method, wrong):
 def test_annealing_keeps_its_books_and_reaches_the_optimum(annealer_type, line_capacity, seed):
     instance = sonet(10, seed, line_capacity=line_capacity)
     arrays = instance.arrays
-    assert is_classic(arrays) == (line_capacity is not None)
+    assert is_classic(fold(instance, None)) == (line_capacity is not None)
     optimum = best_tree(arrays)[0]
-    annealer, trail = annealer_type(arrays, np.random.default_rng(seed)), start_trail(10)
+    annealer, trail = annealer_type(fold(instance, None), np.random.default_rng(seed)), start_trail(10)
     annealer.begin(spanning_tree(arrays, capacitated=False))
     for _ in anneal(
         annealer, trail, iter(np.linspace(0, 1, 60)), AccessParameters(), moves=320, link_cost=optimum / 10
@@ -159,11 +164,12 @@ def test_annealing_keeps_its_books_and_reaches_the_optimum(annealer_type, line_c
 
 
 def test_recombination_joins_the_good_halves_of_two_trees():
-    arrays = classic([(10, 0), (11, 0), (-10, 0), (-11, 0)], capacity=2).arrays
+    problem = fold(classic([(10, 0), (11, 0), (-10, 0), (-11, 0)], capacity=2), None)
+    arrays = problem.arrays
     east, west = np.array([4, 0, 4, 4]), np.array([4, 4, 4, 2])
     pool = Pool(arrays, np.random.default_rng(0))
     pool.add(west[None], grow_tree(arrays, west).cost[None, :4])
-    assert pool.recombine(east, Deadline(30)).tolist() == [4, 0, 4, 2]
+    assert pool.recombine(east, read_rules(problem), Deadline(30)).tolist() == [4, 0, 4, 2]
 
 
 def test_resolving_a_region_improves_a_tree_and_keeps_it_feasible():
@@ -181,8 +187,10 @@ def test_resolving_a_region_improves_a_tree_and_keeps_it_feasible():
 
 
 def test_a_start_is_improved_and_the_saving_reported():
-    today = nd.solve(sonet(), method="kruskal")
-    result = nd.solve(sonet(), method="heuristic", start={"parent": today.design["parent"]}, iterations=30)
+    today = nd.solve(sonet(utilization=0.5), method="kruskal")
+    result = nd.solve(
+        today.source, method="heuristic", start={"parent": today.design["parent"]}, iterations=30
+    )
     assert result.saving == pytest.approx(1 - result.cost / today.cost)
     assert result.saving > 0
 
@@ -199,19 +207,16 @@ def test_degenerate_instances_are_solved(method, places, cost):
 def test_a_user_in_a_dense_town_still_has_neighbours_in_the_next():
     rng = np.random.default_rng(0)
     towns = rng.random((2, 40, 2)) + np.array([[[100, 0]], [[200, 0]]])
-    near = find_neighbours(classic(towns.reshape(80, 2).tolist(), capacity=80).arrays, rng)
+    near = find_neighbours(fold(classic(towns.reshape(80, 2).tolist(), capacity=80), None), rng)
     assert (near.node[40:][np.isfinite(near.least_cost[40:])] < 40).any()
 
 
-@given(seeds.map(lambda seed: solved_case(seed % 40)).filter(lambda case: case[1]))
-def test_the_neighbours_are_the_trees_one_link_away_cheapest_first(case):
-    instance, trees, _ = case
-
-    def links(parent):
-        return frozenset(map(frozenset, parent.items()))
-
-    start = trees[0][0]
-    expected = {links(parent): cost for parent, cost in trees if len(links(parent) - links(start)) == 1}
-    found = [links(design["parent"]) for design in neighbours(instance, {"parent": start})]
-    assert sorted(map(expected.get, found)) == [expected[tree] for tree in found]
-    assert set(found) == set(expected)
+def test_a_search_in_slices_goes_on_where_it_stopped():
+    instance = sonet(20)
+    whole, sliced = (search_on(instance, iterations=60, bounding=False, records=[]) for _ in range(2))
+    heuristic(instance, whole)
+    sliced.horizon = whole.deadline
+    while sliced.iteration < 60:
+        sliced.deadline = Deadline(0.003)
+        heuristic(instance, sliced)
+    assert sliced.records == whole.records

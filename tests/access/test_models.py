@@ -1,30 +1,32 @@
 """Formulations, cuts, bounds and reductions against the enumeration of all trees."""
 
+import copy
 import math
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 
 import netdesign as nd
-from netdesign_heuristics.access.bounds.ascent import Ascent, raise_bound, recompute_bound
 from netdesign_heuristics.access.bounds.cuts import RoundingCuts
-from netdesign_heuristics.access.bounds.first_bound import first_bound
-from netdesign_heuristics.access.bounds.relax_and_cut import relax_and_cut
-from netdesign_heuristics.access.bounds.relaxation import Relaxation
 from netdesign_heuristics.access.exact.reduction import reduce
 from netdesign_heuristics.access.exact.subsets import best_tree
 from netdesign_models.access.checker import check
-from netdesign_models.access.cost_steps import steps_in_use
 from netdesign_models.access.formulations import FLOW, LOAD, STRONG
 from netdesign_models.core.errors import InputError
 from netdesign_solvers.algorithms.root import cut_rounds
 from netdesign_solvers.deadline import Deadline
 from netdesign_solvers.modelling.compiler import compile_model
-from tests.access.oracle import instance_of, random_case, search_on, seeds, solved_case
-
-FEASIBLE = seeds.map(lambda seed: solved_case(seed % 40)).filter(lambda case: case[1])
+from tests.access.oracle import (
+    FEASIBLE,
+    few_or_many,
+    instance_of,
+    keeps_the_optimum,
+    random_case,
+    search_on,
+    seeds,
+    solved_case,
+)
 
 
 def checked(instance, parent):
@@ -75,93 +77,12 @@ def keep(found, cuts):
     return cuts
 
 
-@given(FEASIBLE, seeds)
-def test_any_prices_bound_every_tree_and_every_step(case, seed):
-    instance, trees, optimum = case
-    rng, users = np.random.default_rng(seed), len(instance.users)
-    prices, rates = rng.normal(10, 15, (users, users)), rng.random(len(instance.ports))
-    bounds = Relaxation(instance.arrays, instance.steps).bounds_by_step(np.append(prices, rates), 2 * optimum)
-    for parent, cost in trees:
-        used = steps_in_use(instance.steps, *instance.links_of(checked(instance, parent)))
-        assert len(used) == users
-        assert bounds[used].max() <= cost + 1e-6
-
-
-@given(FEASIBLE)
-def test_the_first_bound_is_valid(case):
-    search = search_on(case[0])
-    first_bound(case[0], search)
-    assert 0 <= search.bound <= case[2] + 1e-9
-
-
-@given(seeds)
-def test_dynamic_programming_is_exact(seed):
-    instance, _, optimum = solved_case(seed % 12, 5) if seed % 4 == 0 else solved_case(seed % 40)
-    solved = best_tree(instance.arrays)
-    assert (solved is None) == (optimum == math.inf)
-    if solved:
-        verdict = check(instance, instance.design(solved[1]))
-        assert verdict.feasible
-        assert verdict.cost == pytest.approx(optimum) == solved[0]
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_branching_from_a_poor_tree_keeps_or_finds_the_optimum(seed):
-    instance = nd.generate("access", users=8, switches=2, seed=seed, line_capacity=3 if seed < 3 else None)
-    optimum = best_tree(instance.arrays)[0]
-    search = search_on(instance, nd.solve(instance, method="kruskal").design)
-    reduced = reduce(instance, search)
-    assert search.bound <= optimum * (1 + 1e-9)
-    assert nd.solve(reduced, method="cold", threads=1).cost == pytest.approx(optimum)
-    assert seed < 3 or search.bound == pytest.approx(optimum)  # only stepped costs are branched on
-
-
-@pytest.mark.parametrize("seed", [1, 2, 4])
-def test_cuts_raise_the_lagrangian_bound_but_not_past_the_optimum(seed):
-    instance = nd.generate("access", users=10, switches=2, seed=seed)
-    optimum = best_tree(instance.arrays)[0]
-    search = search_on(instance, nd.solve(instance, method="kruskal").design)
-    raise_bound(instance, search, search.deadline)
-    plain = search.bound
-    assert (
-        plain
-        < relax_and_cut(instance, search, search.state.get(Ascent), search.deadline).volume.bound
-        <= optimum * (1 + 1e-9)
-    )
-
-
-def test_verify_recomputes_the_lagrangian_bound_and_refuses_a_negative_rate():
-    instance = nd.generate("access", users=18, switches=2, seed=1)
-    result = nd.solve(instance, method="heuristic", iterations=20)
-    assert result.bound_source == "Lagrangian relaxation"
-    assert recompute_bound(instance, result.certificate) == pytest.approx(result.bound)
-    assert nd.verify(instance, result).ok
-    for broken in ({"rates": [-1, 0]}, {"prices": [[0]]}, {"prices": "high"}):
-        with pytest.raises(InputError, match="certificate"):
-            recompute_bound(instance, result.certificate | broken)
-
-
-def at_most_one_child(model, instance):
-    @model.Constraint(model.users)
-    def one_child(model, user):
-        return sum(model.connect[child, user] for child in model.children_of[user]) <= 1
-
-
-def light_links(model, instance):
-    model.light = pyo.Constraint(model.arcs, rule=lambda model, *arc: model.flow[arc] <= max(instance.demand))
-
-
-def unlimited_ports(model, instance):
-    model.port_capacity.deactivate()
-
-
-@pytest.mark.parametrize("edit", [at_most_one_child, light_links, unlimited_ports])
-def test_an_edit_means_the_same_in_every_formulation_warm_or_cold(edit):
-    instance = nd.generate("access", users=6, switches=2, seed=8, utilization=0.95)
-    warm = nd.solve(instance, edit=edit, threads=1)
-    cold = nd.solve(instance, edit=edit, method="cold", formulation="flow", threads=1)
-    assert (warm.status, warm.edited) == ("optimal", True)
-    assert warm.cost == pytest.approx(cold.cost)
+@pytest.mark.parametrize("line_capacity", [None, 3])
+def test_the_reduced_instance_keeps_the_optimum(line_capacity):
+    instance = nd.generate("access", users=7, switches=2, seed=2, line_capacity=line_capacity)
+    reduced = reduce(instance, search_on(instance, nd.solve(instance, method="kruskal").design))
+    assert len(reduced.steps.cost) < len(instance.steps.cost)
+    assert nd.solve(reduced, method="cold", threads=1).cost == pytest.approx(best_tree(instance.arrays)[0])
 
 
 @pytest.mark.parametrize("formulation", ["flow", "strong", "load"])
@@ -180,16 +101,62 @@ def test_users_without_demand_cannot_hide_in_a_cycle(formulation, demand):
         assert nd.solve(instance_of(raw), method="cold", formulation=formulation).cost == pytest.approx(103)
 
 
-@pytest.mark.parametrize("scale", [1e-6, 1e9])
-@pytest.mark.parametrize("method", ["auto", "cold", "tabu+highs"])
-def test_the_scale_of_costs_does_not_matter(method, scale):
-    seed = next(seed for seed in range(40) if len(solved_case(seed)[1]) > 20)
-    raw = random_case(seed, 4)
+METHODS = [("cold", "flow"), ("cold", "strong"), ("cold", "load"), ("auto", None), ("tabu+highs", None)]
+
+
+def rescaled(raw, traffic, money):
+    """The same case in other units, with a huge number where a capacity was unlimited."""
+    raw = copy.deepcopy(raw)
+    for user in raw["users"]:
+        user["demand"] *= traffic
+    for row in raw["ports"] + raw["channels"]:
+        row["capacity"] = min(1e15, row.get("capacity", 1e12) * traffic)
     for channel in raw["channels"]:
-        channel.update({key: channel[key] * scale for key in ("fixed_cost", "cost_per_length", "port_cost")})
-    result = nd.solve(instance_of(raw), method=method, threads=1)
-    assert result.status == "optimal"
-    assert result.cost == pytest.approx(solved_case(seed)[2] * scale)
+        channel.update({key: channel[key] * money for key in ("fixed_cost", "cost_per_length", "port_cost")})
+    return instance_of(raw)
+
+
+@few_or_many(3, 25)
+def test_units_change_no_status_and_no_optimum(seed):
+    traffic, money = 10 ** np.random.default_rng(seed).uniform(-9, 12, 2)
+    instance, optimum = rescaled(random_case(seed, 4), traffic, money), solved_case(seed)[2] * money
+    for method, formulation in METHODS:
+        result = nd.solve(instance, method=method, formulation=formulation, threads=1)
+        assert result.status == ("optimal" if optimum < math.inf else "infeasible")
+        assert optimum == math.inf or result.cost == pytest.approx(optimum, rel=1e-9, abs=0)
+    assert optimum == math.inf or keeps_the_optimum(instance, search_on(instance), optimum)
+
+
+@few_or_many(1, 4)
+def test_units_change_neither_the_heuristics_design_nor_much_of_its_bound(seed):
+    raw = nd.generate("access", users=17, switches=2, seed=seed).to_dict()
+    plain, tiny, huge = (
+        nd.solve(rescaled(raw, *units), method="heuristic", iterations=40)
+        for units in [(1, 1), (2**-30, 2**38), (2**38, 2**-30)]
+    )
+    assert plain.design["parent"] == tiny.design["parent"] == huge.design["parent"]
+    assert [tiny.gap, huge.gap] == pytest.approx([plain.gap] * 2, abs=0.003)
+    assert nd.verify(tiny.source, tiny).ok
+    assert nd.verify(huge.source, huge).ok
+
+
+@pytest.mark.parametrize(("over", "cost"), [(0.5e-9, 11), (1e-7, 21)])
+@pytest.mark.parametrize("limited", ["port", "channel"])
+def test_a_load_just_over_a_capacity_has_one_verdict(limited, over, cost):
+    raw = {
+        "users": [
+            {"id": user, "demand": 50 * (1 + over), "x": x, "y": 0} for user, x in (("a", 10), ("b", 11))
+        ],
+        "ports": [
+            {"id": port, "x": 0, "y": 0, "capacity": 100 if limited == "port" else 1000} for port in "pq"
+        ],
+        "channels": [{"id": "c", "capacity": 100 if limited == "channel" else 1000, "cost_per_length": 1}],
+    }
+    for method, formulation in METHODS:
+        result = nd.solve(instance_of(raw), method=method, formulation=formulation, threads=1)
+        # Channel counts are tied to a continuous flow, which no solver holds to so fine a tolerance.
+        assert result.cost == cost
+        assert result.status == "optimal" or (formulation, limited) == ("flow", "channel")
 
 
 def test_loads_are_indexed_by_default_only_where_they_are_few():

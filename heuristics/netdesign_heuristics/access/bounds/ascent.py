@@ -1,105 +1,106 @@
-"""Raises the Lagrangian bound by the volume algorithm."""
-
-from collections.abc import Mapping
-from typing import Any
+"""Raises a relaxation's bound by the volume algorithm."""
 
 import numpy as np
+from scipy import sparse
 
-from netdesign_heuristics.access.bounds.relaxation import Relaxation
-from netdesign_heuristics.core.search import Search
+from netdesign_heuristics.access.bounds.relaxation import FREE, Choices, Relaxation, Relaxed
+from netdesign_heuristics.core.kernel import lean_kernel
 from netdesign_heuristics.core.volume import Pace, observe, propose, start_volume
-from netdesign_models.access.instance import AccessInstance
-from netdesign_models.core import tolerances
 from netdesign_models.core.arrays import Floats
-from netdesign_models.core.errors import InputError
 from netdesign_solvers.deadline import Deadline
 
-SOURCE = "Lagrangian relaxation"
-#: Beyond this many users, or arcs times levels of load, solving the relaxation takes too long to be of use.
-MOST_USERS, MOST_CHOICES = 400, 4_000_000
-#: Up to this many users the prices, users squared of them, are saved with a result.
-MOST_USERS_CERTIFIED = 100
-FIRST_STRIDE, LEAST_STRIDE, MOST_STEPS = 0.03, 1e-3, 3000
-#: An ascent that goes on from another's direction keeps a longer memory.
-FRESH, RESUMED = Pace(0.04, 0.04, 20), Pace(0.02, 0.02, 20)
-#: How fast the rate of a cut moves, and the price of no demand, beside the price of a mean demand.
-CUT_SCALE = IDLE_SCALE = 0.05
+#: How readily multipliers move, beside the price of a mean demand: the price of no demand, the potentials of
+#: a user and of a port, the rate of a cut, a limit on reach, and an edit's row with one link in it.
+IDLE_SCALE, POTENTIAL_SCALE, PORT_SCALE, CUT_SCALE, REACH_SCALE, ROW_SCALE = 0.05, 0.06, 0.5, 0.05, 1.0, 1.0
 
 
 class Ascent:
-    """Multipliers and the bound that they give. It may go on in the `direction` of an earlier ascent."""
+    """Multipliers and the bound that they give. It may go on in the `direction` of an earlier ascent.
+
+    Running averages of the relaxed solutions tend to a fractional tree: `shares` says how often each step
+    was chosen, `flows` that times its load, and `arrivals[port, user]` where each demand ends.
+    """
 
     def __init__(
         self, relaxation: Relaxation, multipliers: Floats, stride: float, direction: Floats | None = None
     ) -> None:
-        demand, ports = relaxation.demand, len(relaxation.port_capacity)
-        # A large demand has large prices, so they move faster; a port's rate moves all its prices at once.
-        prices = np.tile(demand / (float(demand.mean()) or 1.0) + IDLE_SCALE, len(demand))
-        rates = np.full(len(multipliers) - len(prices), CUT_SCALE)
-        rates[:ports] = 1 / (float(demand @ demand) or 1.0)
-        least = np.repeat([-np.inf, 0.0], [len(prices), len(rates)])
-        self.volume = start_volume(
-            multipliers, np.append(prices, rates), stride, least=least, direction=direction
-        )
-        self.relaxation, self._pace = relaxation, FRESH if direction is None else RESUMED
-        # Running averages of the relaxed solutions, which tend to a fractional tree: how often each step
-        # was chosen, that times its load, and each demand's port.
+        self.relaxation, users = relaxation, len(relaxation.owners)
+        least = np.zeros(relaxation.size)
+        floors = relaxation.split(least)
+        floors.potentials[:users], floors.rows[:] = -np.inf, relaxation.rows.least
+        self.volume = start_volume(multipliers, _scales(relaxation), stride, least=least, direction=direction)
         self.shares, self.flows = np.zeros((2, len(relaxation.steps.cost)))
-        self.arrivals = np.zeros((ports, len(demand)))
+        self.arrivals = np.zeros((len(relaxation.choices.port_capacity), users))
+        self.iterations = 0
 
-    def climb(self, target: float, cutoff: float, stop: Deadline, steps: int = MOST_STEPS) -> None:
-        """Aim at `target`, the cost of a tree, until the bound passes `cutoff` or the stride has dwindled."""
-        volume = self.volume
-        for step in range(1, steps + 1):
-            if not propose(volume, target):
-                break
-            relaxed = self.relaxation.solve(volume.trial)
-            weight = max(1 / step, observe(volume, relaxed.bound, relaxed.subgradient, self._pace))
-            self.arrivals += weight * (relaxed.arrivals - self.arrivals)
-            self.shares *= 1 - weight
-            self.flows *= 1 - weight
-            self.shares[relaxed.chosen] += weight
-            self.flows[relaxed.chosen] += weight * relaxed.load
-            if volume.bound > cutoff or volume.stride < LEAST_STRIDE or stop.expired:
-                break
+    def climb(self, target: float, cutoff: float, pace: Pace, stop: Deadline, iterations: int) -> bool:
+        """Aim at `target` for up to so many iterations in all. False if time ran out before that."""
+        relaxation, volume, subgradient = self.relaxation, self.volume, np.zeros(self.relaxation.size)
+        trial, slopes = relaxation.split(volume.trial), relaxation.split(subgradient)
+        while self.iterations < iterations and volume.bound <= cutoff and propose(volume, target):
+            self.iterations += 1
+            share = max(
+                1 / self.iterations, observe(volume, relaxation.solve(trial, slopes), subgradient, pace)
+            )
+            _average(relaxation.choices, relaxation.relaxed, share, self.shares, self.flows, self.arrivals)
+            if stop.expired:
+                return False
+        return True
 
 
-def raise_bound(instance: AccessInstance, search: Search, stop: Deadline) -> None:
-    """Prove the Lagrangian bound, going on from where an earlier phase of the run left it."""
-    users = len(instance.users)
-    too_large = users > MOST_USERS or instance.arcs * len(instance.arrays.levels) > MOST_CHOICES
-    if too_large or search.design is None or search.stopped or stop.expired:
-        return
-    ascent = search.state.get(Ascent) or search.state.keep(
-        Ascent(
-            Relaxation(instance.arrays, instance.steps),
-            np.zeros(users**2 + len(instance.ports)),
-            FIRST_STRIDE,
+def _scales(relaxation: Relaxation) -> Floats:
+    """Multipliers whose subgradients swing widely move slowly. The result has no units."""
+    problem, choices, owners, users = (
+        relaxation.problem,
+        relaxation.choices,
+        relaxation.owners,
+        len(relaxation.owners),
+    )
+    demand, vector = problem.instance.demand, np.zeros(relaxation.size)
+    mean, scale = float(demand.mean()) or 1.0, relaxation.split(vector)
+    # A large demand has large prices, so they move faster.
+    scale.prices[:] = np.where(owners == FREE, 1.0, demand[owners] / mean + IDLE_SCALE)
+    scale.potentials[:users] = POTENTIAL_SCALE / mean**2
+    scale.potentials[users:] = PORT_SCALE / (mean * np.maximum(choices.port_capacity, mean))
+    if choices.delay.any():
+        scale.per_delay[:] = REACH_SCALE / float(choices.delay[choices.delay > 0].mean()) ** 2
+
+    rows, edited = relaxation.rows, len(problem.terms.need)
+    scale.rows[edited:] = CUT_SCALE
+    if edited:
+        steps, arcs = len(choices.cost), len(choices.node)
+        matrix = sparse.csc_array((rows.value, rows.row, rows.start), (len(rows.need), len(rows.start) - 1))[
+            :edited
+        ]
+        # What a step adds to a row, if its user picks any of its steps at random and half fills it.
+        on_step = abs(matrix[:, :steps]) + abs(matrix[:, steps + choices.arc]).multiply(
+            relaxation.steps.most / 2
         )
-    )
-    ascent.climb(search.cost, min(cutoff_for(instance, search.cost), search.cost * (1 - search.gap)), stop)
-    prices, rates = np.split(ascent.volume.best, [users**2])
-    certificate = {"prices": prices.reshape(users, users).tolist(), "rates": rates.tolist()}
-    search.prove(ascent.volume.bound, SOURCE, certificate if users <= MOST_USERS_CERTIFIED else None)
+        chance = 1 / np.bincount(relaxation.steps.user)[relaxation.steps.user]
+        swing = np.maximum(on_step.power(2) @ chance, on_step.max(axis=1).toarray().ravel() ** 2 / 4)
+        outside, facts = matrix[:, steps + arcs :], problem.terms.outside
+        span = np.nan_to_num(facts.implied_upper - facts.implied_lower, posinf=0.0)
+        swing = np.where(swing > 0, swing, 1.0)
+        swing += np.minimum(outside.power(2) @ span**2, 4 * swing)
+        scale.rows[:edited] = ROW_SCALE / swing
+    return vector
 
 
-def cutoff_for(instance: AccessInstance, cost: float) -> float:
-    """No tree that is cheaper than `cost` has a bound above this."""
-    return tolerances.cutoff(cost, whole_costs=instance.whole_costs)
-
-
-def recompute_bound(instance: AccessInstance, certificate: Mapping[str, Any]) -> float:
-    """The bound that saved prices give."""
-    users, ports = len(instance.users), len(instance.ports)
-    fault = InputError(
-        f"the certificate must hold {users} x {users} finite 'prices', and {ports} 'rates' of at least 0"
-    )
-    try:
-        prices, rates = (np.array(certificate[key], dtype=np.float64) for key in ("prices", "rates"))
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
-        raise fault from error
-    if prices.shape != (users, users) or rates.shape != (ports,):
-        raise fault
-    if not (np.isfinite(prices).all() and np.isfinite(rates).all() and (rates >= 0).all()):
-        raise fault
-    return Relaxation(instance.arrays, instance.steps).solve(np.append(prices, rates)).bound
+@lean_kernel
+def _average(
+    choices: Choices, relaxed: Relaxed, share: float, shares: Floats, flows: Floats, arrivals: Floats
+) -> None:
+    ports, users = arrivals.shape
+    for step in range(len(shares)):
+        shares[step] *= 1 - share
+        flows[step] *= 1 - share
+    for port in range(ports):
+        for user in range(users):
+            arrivals[port, user] *= 1 - share
+    for user in range(users):
+        step = relaxed.step[user]
+        shares[step] += share
+        flows[step] += share * relaxed.load[user]
+        port = choices.node[choices.arc[step]] - users
+        for place in range(relaxed.carrying[user] if port >= 0 else 0):
+            arrivals[port, relaxed.carried[user, place]] += share

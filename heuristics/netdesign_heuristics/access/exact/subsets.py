@@ -7,17 +7,18 @@ so the step costs are no obstacle. The work grows as 3 to the power of the numbe
 
 import numpy as np
 
-from netdesign_heuristics.access.search.rooted_tree import Tree, gates_of, link_cost
+from netdesign_heuristics.access.search.rooted_tree import Tree, gates_of, link_cost, link_excess
 from netdesign_heuristics.core.kernel import lean_kernel
 from netdesign_models.access.arrays import AccessArrays
 from netdesign_models.core.arrays import Floats, Ints
+from netdesign_models.core.tolerances import cheaper
 
 MOST_WORK = 3e8  # about a tenth of a second
 
 
 def is_small(arrays: AccessArrays) -> bool:
     """Whether `best_tree` is quick on the whole network."""
-    return arrays.users < 20 and 3.0**arrays.users * len(arrays.demand) <= MOST_WORK
+    return 3**arrays.users * len(arrays.demand) <= MOST_WORK
 
 
 def best_tree(arrays: AccessArrays) -> tuple[float, Ints] | None:
@@ -39,13 +40,15 @@ def best_tree(arrays: AccessArrays) -> tuple[float, Ints] | None:
         return np.flatnonzero(sets & ~members == 0)
 
     def hang(members: int, node: int) -> None:
-        while members:
-            parts = parts_of(members)
-            part = int(parts[np.argmin(hung[parts, node] + below[members ^ parts, node])])
-            user = int(top[part, node])
-            parent[user] = node
-            hang(part ^ (1 << user), user)
-            members ^= part
+        waiting = [(members, node)]
+        while waiting:
+            members, node = waiting.pop()
+            if members:
+                parts = parts_of(members)
+                part = int(parts[np.argmin(hung[parts, node] + below[members ^ parts, node])])
+                user = int(top[part, node])
+                parent[user] = node
+                waiting += [(part ^ (1 << user), user), (members ^ part, node)]
 
     left = len(sets) - 1
     for port in reversed(range(users, nodes)):
@@ -68,7 +71,7 @@ def _fill_tables(
                 for node in range(nodes):
                     if arrays.length[user, node] < np.inf and (node >= users or not members >> node & 1):
                         cost = link_cost(arrays, user, node, load[members]) + below[members ^ 1 << user, user]
-                        if cost < hung[members, node]:
+                        if cost < hung[members, node] and link_excess(arrays, user, node, load[members]) == 0:
                             hung[members, node], top[members, node] = cost, user
 
         others = members & (members - 1)  # the first member's subtree takes some of these; the rest stay
@@ -112,15 +115,17 @@ def resolve_region(arrays: AccessArrays, tree: Tree, seeds: Ints, size: int) -> 
     ports = np.unique(tree.parent[gates_of(tree.parent[:users])[free]])
     nodes = np.concatenate([free, ports])
     staying = tree.load - np.bincount(tree.parent[free], tree.load[free], len(tree.load))
-    is_port = nodes >= users
+    is_port, arcs = nodes >= users, np.ix_(free, nodes)
     part = arrays._replace(
         users=len(free),
         demand=np.where(is_port, 0.0, np.maximum(staying[nodes], 0.0)),
         capacity=arrays.capacity[nodes] - np.where(is_port, staying[nodes], 0.0),
-        length=arrays.length[np.ix_(free, nodes)],
+        length=arrays.length[arcs],
+        prices=np.ascontiguousarray(arrays.prices[arcs]) if arrays.prices.size else arrays.prices,
+        limits=np.ascontiguousarray(arrays.limits[arcs]) if arrays.limits.size else arrays.limits,
     )
     solved = best_tree(part)
-    if solved is None or solved[0] >= tree.cost[free].sum() * (1 - 1e-9):
+    if solved is None or not cheaper(solved[0], float(tree.cost[free].sum())):
         return None
     parent = tree.parent[:users].copy()
     parent[free] = nodes[solved[1]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from netdesign_heuristics.access.parameters import AccessParameters
 from netdesign_heuristics.core.annealing import temperature_at
-from netdesign_heuristics.core.kernel import lean_kernel
+from netdesign_heuristics.core.kernel import inner_kernel
 from netdesign_models.access.arrays import AccessArrays
 from netdesign_models.core.arrays import Floats, Ints
 
@@ -24,7 +24,7 @@ class Trail(NamedTuple):
     best_cost: Floats  # one entry; infinite until a feasible tree is found
     best_parent: Ints
     parents: Ints  # sample by user
-    costs: Floats  # sample by user: of the link to the parent
+    costs: Floats  # sample by user: of the link to the parent; infinite if it breaks an edit
 
 
 class Annealer(Protocol):
@@ -40,8 +40,11 @@ class Annealer(Protocol):
     def walk(self, trail: Trail, moves: int, temperature: float, penalty: float) -> tuple[float, float]:
         """Try moves at one temperature, paying `penalty` for each unit of overload.
 
-        Returns the share of the time that the tree was feasible, and its mean overload.
+        Returns the share of the time that the tree had no overload, and its mean overload.
         """
+
+    def adapt(self, link_cost: float, feasible_share: float, leeway: float) -> None:
+        """Adapt any penalties of its own to the last walk. The `leeway` falls from 1 to 0 as a run cools."""
 
 
 def start_trail(users: int) -> Trail:
@@ -73,20 +76,20 @@ def anneal(
     link_cost: float,
 ) -> Iterator[Stage]:
     """Cool as the schedule goes from 0 to 1, trying `moves` moves at each temperature."""
-    arrays, link_cost = annealer.arrays, link_cost or 1.0
-    fair_penalty = link_cost / (float(arrays.demand[: arrays.users].mean()) or 1.0)
-    penalty = fair_penalty
+    total = float(annealer.arrays.demand.sum())
+    penalty = fair_penalty = link_cost / (total / annealer.arrays.users or 1.0)
     for progress in schedule:
         temperature = link_cost * temperature_at(progress, parameters.hot, parameters.cold)
         feasible_share, overload = annealer.walk(trail, moves, temperature, penalty)
         yield Stage(progress, temperature, penalty, feasible_share)
-        tolerated = TOLERATED * arrays.demand.sum() * max(0.0, 1 - progress / FEASIBLE_FROM) ** 2
-        too_lax = feasible_share < parameters.feasible_share and overload > tolerated
+        leeway = max(0.0, 1 - progress / FEASIBLE_FROM) ** 2
+        too_lax = feasible_share < parameters.feasible_share and overload > TOLERATED * total * leeway
         penalty *= PENALTY_FACTOR if too_lax else 1 / PENALTY_FACTOR
         penalty = min(max(penalty, LEAST_PENALTY * fair_penalty), MOST_PENALTY * fair_penalty)
+        annealer.adapt(link_cost, parameters.feasible_share, leeway)
 
 
-@lean_kernel
+@inner_kernel
 def keep_best(trail: Trail, parent: Ints, cost: float) -> None:
     """Note a feasible tree as the best of the walk."""
     trail.best_cost[0] = cost
@@ -94,7 +97,7 @@ def keep_best(trail: Trail, parent: Ints, cost: float) -> None:
         trail.best_parent[user] = parent[user]
 
 
-@lean_kernel
+@inner_kernel
 def leave_trail(trail: Trail, parent: Ints, cost: Floats, sample: int) -> None:
     """Note the current tree as one of the samples."""
     for user in range(len(trail.best_parent)):

@@ -4,8 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.access.search.rooted_tree import NOBODY, Tree, excess, link_cost
-from netdesign_heuristics.core.kernel import lean_kernel
+from netdesign_heuristics.access.search.rooted_tree import (
+    NOBODY,
+    Tree,
+    is_stepped,
+    link_cost,
+    link_excess,
+    port_excess,
+)
+from netdesign_heuristics.core.kernel import inner_kernel, lean_kernel
 from netdesign_models.access.arrays import AccessArrays
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
@@ -32,7 +39,7 @@ def start_draft(tree: Tree) -> Draft:
     )
 
 
-@lean_kernel
+@inner_kernel
 def _note(draft: Draft, node: int) -> None:
     if not draft.is_changed[node]:
         draft.is_changed[node] = True
@@ -40,41 +47,43 @@ def _note(draft: Draft, node: int) -> None:
         draft.changed[-1] += 1
 
 
-@lean_kernel
+@inner_kernel
 def _carry(arrays: AccessArrays, draft: Draft, node: int, extra: float) -> tuple[float, float]:
     """Send `extra` more load up from `node`; return the change in cost and in overload."""
     tree = draft.tree
     cost, overload = 0.0, 0.0
-    stepped = len(arrays.levels) > 1
     while node != NOBODY:
         _note(draft, node)
         parent, load = tree.parent[node], tree.load[node]
         tree.load[node] = load + extra
-        if node >= arrays.users or parent >= arrays.users:
-            overload += excess(arrays, node, load + extra) - excess(arrays, node, load)
-        if stepped and parent != NOBODY:
-            new_cost = link_cost(arrays, node, parent, load + extra)
-            cost += new_cost - tree.cost[node]
-            tree.cost[node] = new_cost
+        if node >= arrays.users:
+            overload += port_excess(arrays, node, load + extra) - port_excess(arrays, node, load)
+        elif parent != NOBODY:
+            overload += link_excess(arrays, node, parent, load + extra) - link_excess(
+                arrays, node, parent, load
+            )
+            if is_stepped(arrays):
+                new_cost = link_cost(arrays, node, parent, load + extra)
+                cost += new_cost - tree.cost[node]
+                tree.cost[node] = new_cost
         node = parent
     return cost, overload
 
 
-@lean_kernel
+@inner_kernel
 def cut(arrays: AccessArrays, draft: Draft, user: int) -> tuple[float, float]:
     """Remove the link above a user, which tops a loose piece; return the change in cost and in overload."""
     tree = draft.tree
     parent = tree.parent[user]
     cost, overload = _carry(arrays, draft, parent, -tree.load[user])
-    if parent >= arrays.users:
-        overload -= excess(arrays, user, tree.load[user])
+    overload -= link_excess(arrays, user, parent, tree.load[user])
     cost -= tree.cost[user]
     _note(draft, user)
     tree.parent[user], tree.cost[user] = NOBODY, 0.0
     return cost, overload
 
 
-@lean_kernel
+@inner_kernel
 def hang(arrays: AccessArrays, draft: Draft, piece: int, top: int, parent: int) -> tuple[float, float]:
     """Hang a piece under `parent` by its user `top`; return the change in cost and in overload.
 
@@ -83,20 +92,21 @@ def hang(arrays: AccessArrays, draft: Draft, piece: int, top: int, parent: int) 
     tree = draft.tree
     whole = tree.load[piece]
     cost, overload = _carry(arrays, draft, parent, whole)
-    if parent >= arrays.users:
-        overload += excess(arrays, top, whole)
     user, load = top, whole
     while user != NOBODY:
         _note(draft, user)
         old_parent, old_load = tree.parent[user], tree.load[user]
         new_cost = link_cost(arrays, user, parent, load)
         cost += new_cost - tree.cost[user]
+        overload += link_excess(arrays, user, parent, load)
+        if old_parent != NOBODY:
+            overload -= link_excess(arrays, user, old_parent, old_load)
         tree.parent[user], tree.load[user], tree.cost[user] = parent, load, new_cost
         user, parent, load = old_parent, user, whole - old_load
     return cost, overload
 
 
-@lean_kernel
+@inner_kernel
 def list_tops(arrays: AccessArrays, draft: Draft, piece: int, most: int) -> int:
     """List up to `most` users of a piece, from its top down, with the cost of re-rooting it at each."""
     tree = draft.tree
@@ -116,7 +126,7 @@ def list_tops(arrays: AccessArrays, draft: Draft, piece: int, most: int) -> int:
     return listed
 
 
-@lean_kernel
+@inner_kernel
 def undo(tree: Tree, draft: Draft) -> None:
     """Make the copy the same as the tree again."""
     copy = draft.tree
@@ -131,7 +141,7 @@ def undo(tree: Tree, draft: Draft) -> None:
     draft.changed[-1] = 0
 
 
-@lean_kernel
+@inner_kernel
 def keep(tree: Tree, draft: Draft) -> None:
     """Make the tree the same as the copy, in which every piece has been hung."""
     copy = draft.tree
@@ -152,6 +162,7 @@ def keep(tree: Tree, draft: Draft) -> None:
     draft.changed[-1] = 0
 
 
+@lean_kernel
 def make_move(arrays: AccessArrays, tree: Tree, draft: Draft, user: int, top: int, parent: int) -> None:
     """The move (i, j, k) of the paper: cut the link above `user`, and join `top`, below it, to `parent`."""
     cut(arrays, draft, user)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from netdesign_heuristics.access.search.rooted_tree import gates_of, grow_tree, measure
+from netdesign_heuristics.access.search.penalties import Rules
+from netdesign_heuristics.access.search.rooted_tree import gates_of, grow_tree
 from netdesign_models.access.arrays import AccessArrays
 from netdesign_models.core.arrays import Floats, Ints
 from netdesign_models.core.highs import Options
@@ -21,6 +22,8 @@ from netdesign_solvers.milp import Milp
 
 #: Branches that HiGHS chooses among, and that stay in the pool afterwards: those of least reduced cost.
 SHORTLIST, KEPT = 1500, 20_000
+#: A smaller gain, as a share of the mean cost of a branch, is within the tolerances of HiGHS.
+LEAST_GAIN = 1e-6
 #: Cuts, presolve and sub-MIPs take HiGHS seconds on these programs and hardly move the bound.
 PLAIN_BRANCHING: Options = {
     "presolve": "off",
@@ -86,13 +89,16 @@ class Pool:
                 )
         return keys
 
-    def recombine(self, best: Ints, stop: Deadline) -> Ints:
-        """The cheapest tree found among the pool's branches and those of `best`, a feasible tree."""
+    def recombine(self, best: Ints, rules: Rules, stop: Deadline) -> Ints:
+        """The cheapest tree found among the pool's branches and those of `best`, a feasible tree.
+
+        HiGHS has tolerances of its own, and sees no row with a follower, so the tree must be checked.
+        """
         users = self.arrays.users
         best_keys = self.add(best[None], grow_tree(self.arrays, best).cost[None, :users])
         keys, branches = list(self.branches), list(self.branches.values())
         start = np.isin(keys, best_keys)
-        milp = self._partitioning(branches)
+        milp = _with_rules(self.arrays, self._partitioning(branches), branches, rules)
         priced = _sift(milp, np.flatnonzero(start), stop)
         if priced is None:
             return best
@@ -102,7 +108,7 @@ class Pool:
         self.branches = {keys[column]: branches[column] for column in ranking[:KEPT].tolist()}
 
         shortlist = ranking[: SHORTLIST + len(best_keys)]
-        shortlist = shortlist[reduced_cost[shortlist] < milp.cost[start].sum() - bound - 1e-6]
+        shortlist = shortlist[reduced_cost[shortlist] < milp.cost[start].sum() - bound - LEAST_GAIN]
         if len(shortlist) == len(best_keys):
             return best
         solution = solve_mip(
@@ -116,8 +122,7 @@ class Pool:
         parent = best.copy()
         for column in shortlist[solution.point > 0.5]:
             parent[branches[column].users] = branches[column].parents
-        # HiGHS allows a port more overload than the checker does.
-        return parent if measure(self.arrays, grow_tree(self.arrays, parent))[1] == 0 else best
+        return parent
 
     def _partitioning(self, branches: list[Branch]) -> Milp:
         """A binary for each branch; each user in one branch; each port's load, as a share, at most 1."""
@@ -130,7 +135,7 @@ class Pool:
         share = np.divide(load, arrays.capacity[port], out=np.zeros(count), where=load > 0)
         filling = sparse.csc_array((share, port - arrays.users, np.arange(count + 1)), shape=(ports, count))
         return Milp(
-            cost=cost / (cost.mean() or 1.0),
+            cost=cost / (np.abs(cost).mean() or 1.0),
             matrix=sparse.vstack([cover, filling], format="csc"),
             row_lower=np.concatenate([np.ones(arrays.users), np.full(ports, -np.inf)]),
             row_upper=np.ones(arrays.users + ports),
@@ -138,6 +143,36 @@ class Pool:
             upper=np.ones(count),
             integer=np.ones(count, np.bool_),
         )
+
+
+def _with_rules(arrays: AccessArrays, milp: Milp, branches: list[Branch], rules: Rules) -> Milp:
+    """The program with the side rows that some choice of branches could break."""
+    rows, arcs, nodes = rules.penalties.rows, arrays.length.size, len(arrays.demand)
+    if not len(rows.need):
+        return milp
+    branch = np.repeat(np.arange(len(branches)), [len(branch.users) for branch in branches])
+    user = np.concatenate([branch.users for branch in branches])
+    parent = np.concatenate([branch.parents for branch in branches])
+    load = np.zeros(len(user))
+    above = np.searchsorted(branch * nodes + user, branch * nodes + parent)
+    link, demand = np.arange(len(user) if rules.penalties.on_flow else 0), arrays.demand[user]
+    while len(link):  # send each demand up, one link at a time
+        load += np.bincount(link, demand, len(user))
+        link, demand = above[link[parent[link] < arrays.users]], demand[parent[link] < arrays.users]
+    position = np.append(user * nodes + parent, arcs + user * nodes + parent)
+    decisions = sparse.csc_array(
+        (np.append(np.ones(len(user)), load), (position, np.tile(branch, 2))),
+        (rules.matrix.shape[1], len(branches)),
+    )
+    activity = sparse.csr_array(rules.matrix @ decisions)
+    at_risk = (rows.need > 0) | (rows.least < 0) | (activity.minimum(0).sum(axis=1) < rows.need)
+    at_risk[rules.matrix[:, 2 * arcs :].indices] = False
+    return replace(
+        milp,
+        matrix=sparse.vstack([milp.matrix, activity[at_risk]], format="csc"),
+        row_lower=np.append(milp.row_lower, rows.need[at_risk]),
+        row_upper=np.append(milp.row_upper, np.where(rows.least < 0, rows.need, np.inf)[at_risk]),
+    )
 
 
 def _columns(milp: Milp, columns: Ints) -> Milp:
@@ -157,7 +192,7 @@ def _sift(milp: Milp, start: Ints, stop: Deadline) -> tuple[float, Floats] | Non
     while (solution := lp.solve(stop)).status == "optimal":
         reduced_cost = milp.cost - milp.matrix.T @ solution.duals
         entering = np.argsort(reduced_cost)[: 2 * len(milp.row_lower)]
-        entering = entering[reduced_cost[entering] < -1e-6]
+        entering = entering[reduced_cost[entering] < -LEAST_GAIN]
         if not len(entering):
             return solution.objective, reduced_cost
         unbounded = np.full(len(entering), np.inf)

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netdesign_heuristics.access.edits import Folded
 from netdesign_heuristics.access.search.annealing import Trail, keep_best, leave_trail
 from netdesign_heuristics.access.search.rooted_tree import NOBODY, gates_of
 from netdesign_heuristics.access.search.spanning import span
 from netdesign_heuristics.core.annealing import Stream, allowance, below, new_stream, uniform
-from netdesign_heuristics.core.kernel import lean_kernel
-from netdesign_models.access.arrays import AccessArrays, lightest_costs
+from netdesign_heuristics.core.kernel import inner_kernel, lean_kernel
+from netdesign_models.access.arrays import ON_LOAD
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
 NEAR_USERS = 12
@@ -58,17 +59,20 @@ class Pair(NamedTuple):
     moving: Bools  # by node
 
 
-def is_classic(arrays: AccessArrays) -> bool:
-    """Whether link costs are flat, no port can fill up, and groups are small."""
-    total = arrays.demand.sum()
+def is_classic(problem: Folded) -> bool:
+    """Whether link costs are flat and the same both ways, no port can fill up, and groups are small."""
+    arrays, total = problem.arrays, problem.arrays.demand.sum()
     return bool(
         len(arrays.levels) == 1
         and arrays.capacity[arrays.users :].min() >= total
         and arrays.users * arrays.levels[0] <= LARGEST_MEAN_GROUP * total
+        and problem.terms.plain
+        and not (problem.reach.limit.size or arrays.limits.size or arrays.prices[..., ON_LOAD].any())
+        and np.array_equal(problem.costs[:, : arrays.users], problem.costs[:, : arrays.users].T)
     )
 
 
-@lean_kernel
+@inner_kernel
 def _deal(
     classic: Classic, groups: Groups, pair: Pair, side: int, group: int, mover: int, subtree: bool
 ) -> float:
@@ -99,17 +103,17 @@ def _adopt(classic: Classic, groups: Groups, pair: Pair, side: int, group: int) 
         groups.cost[group] += pair.link_cost[side, place]
 
 
-@lean_kernel
+@inner_kernel
 def _near(classic: Classic, stream: Stream, user: int) -> int:
     return int(classic.neighbours[user, int(uniform(stream) ** 2 * classic.neighbours.shape[1])])
 
 
-@lean_kernel
+@inner_kernel
 def _excess(classic: Classic, load: float) -> float:
     return load - classic.limit if load > classic.limit else 0.0
 
 
-@lean_kernel
+@inner_kernel
 def _try_move(
     classic: Classic, groups: Groups, pair: Pair, stream: Stream, temperature: float, penalty: float
 ) -> bool:
@@ -138,13 +142,13 @@ def _try_move(
     overload -= _excess(classic, groups.load[source]) + _excess(classic, groups.load[target])
     old_cost = groups.cost[source] + groups.cost[target]
     budget = old_cost + allowance(stream, temperature) - penalty * overload
-    if budget < (1 - HOPELESS) * old_cost:
+    if budget < old_cost - HOPELESS * abs(old_cost):
         return False
     for side in range(2):
         budget -= span(
             classic.cost, pair.members[side], pair.size[side], pair.parent[side], pair.link_cost[side]
         )
-    if budget < 0:
+    if not budget >= 0:
         return False
     for side in range(2):
         _adopt(classic, groups, pair, side, source if side == 0 else target)
@@ -185,9 +189,9 @@ class Regrouper:
     name = "regroup"
     moves_per_user = 10_000
 
-    def __init__(self, arrays: AccessArrays, rng: np.random.Generator) -> None:
-        self.arrays = arrays
-        users, costs = arrays.users, lightest_costs(arrays)
+    def __init__(self, problem: Folded, rng: np.random.Generator) -> None:
+        self.arrays = arrays = problem.arrays
+        users, costs = arrays.users, problem.costs
         self._classic = Classic(
             cost=np.column_stack([costs[:, :users], costs[:, users:].min(axis=1)]),
             port=costs[:, users:].argmin(axis=1) + users,
@@ -226,3 +230,6 @@ class Regrouper:
         return _anneal(
             self._classic, self._groups, self._pair, self._stream, trail, moves, temperature, penalty
         )
+
+    def adapt(self, link_cost: float, feasible_share: float, leeway: float) -> None:
+        """A classic instance has no side rows."""

@@ -11,12 +11,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from netdesign_heuristics.access.search.construction import offer
 from netdesign_heuristics.access.search.moves import Draft, cut, list_tops, make_move, start_draft, undo
 from netdesign_heuristics.access.search.rooted_tree import (
+    RESIDUE,
     Tree,
-    excess,
     grow_tree,
     link_cost,
+    link_excess,
     measure,
     price_path,
 )
@@ -27,12 +29,13 @@ from netdesign_models.access.arrays import AccessArrays
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.errors import InputError
+from netdesign_models.core.tolerances import cutoff
 
 #: The paper's m*, m_b and m_g, in the order of preference.
 ASPIRATION, ADMISSIBLE, TABU = range(3)
 KINDS = ("aspiration", "admissible", "tabu")
-#: Until a feasible tree turns up, the penalty doubles after so many iterations.
-DOUBLING_PERIOD = 10
+#: Until a feasible tree turns up, the penalty doubles after so many iterations, at most so many times.
+DOUBLING_PERIOD, MOST_DOUBLINGS = 10, 30
 
 
 class Move(NamedTuple):
@@ -123,14 +126,14 @@ def _search(
     draft = start_draft(tree)
     cost, overload = measure(arrays, tree)
     alpha = penalty * (cost or 1.0) / (float(arrays.demand.sum()) or 1.0)
-    best = search.offer(instance.design(tree.parent)) if overload == 0 else math.inf
+    best = offer(instance, search, tree.parent) if overload == 0 else math.inf
     moves, changes = np.zeros((len(KINDS), 3), np.int64), np.zeros(len(KINDS))
     stalled = 0
 
     for iteration in search.steps():
         # 2. Search the neighbourhood for the best move of each kind.
         most_tops = arrays.users if rerooting else 1
-        needed = best * (1 - 1e-9) - cost
+        needed = cutoff(best, whole_costs=False) - cost
         _best_moves(
             arrays,
             tree,
@@ -158,7 +161,7 @@ def _search(
         memory.remember(Move(user, top, parent, old_parent, kind, cost + alpha * overload < old_value), tree)
         stalled += 1
         if kind == ASPIRATION and overload == 0:
-            best, stalled = search.offer(instance.design(tree.parent)), 0
+            best, stalled = min(best, offer(instance, search, tree.parent)), 0
         if search.recording:
             search.record(
                 iteration=iteration + 1,
@@ -177,7 +180,11 @@ def _search(
         # 6. Stop after 100 n iterations without a better feasible tree.
         if stalled >= patience * len(name):
             break
-        if best == math.inf and stalled % DOUBLING_PERIOD == 0 and stalled <= 30 * DOUBLING_PERIOD:
+        if (
+            best == math.inf
+            and stalled % DOUBLING_PERIOD == 0
+            and stalled <= MOST_DOUBLINGS * DOUBLING_PERIOD
+        ):
             alpha *= 2
 
 
@@ -271,8 +278,8 @@ def _best_moves(
             path_cost, more_overload = price_path(arrays, draft.tree, parent, whole)
             if path_cost == np.inf:  # the parent lies in the subtree itself
                 continue
-            more_overload += relief + (excess(arrays, user, whole) if parent >= arrays.users else 0.0)
-            feasible = overload + more_overload <= 1e-10 * arrays.levels[-1]
+            more_overload += relief + link_excess(arrays, user, parent, whole)
+            feasible = overload + more_overload <= RESIDUE * arrays.levels[-1]
             for place in range(tops):
                 top = draft.tops[place]
                 if arrays.length[top, parent] == np.inf or (top == user and parent == tree.parent[user]):
