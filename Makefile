@@ -2,8 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BENCH ?=
+NOTEBOOKS := $(addprefix build/,$(wildcard examples/*.ipynb examples/solutions/*.ipynb))
+SOURCES := $(shell find netdesign netdesign_models heuristics solvers -name '*.py')
 
-.PHONY: demo test test-slow check format bench install clean
+.PHONY: demo test test-slow check format docs bench install clean
 
 demo: $(VENV)/.base  ## Solve a bundled example, and draw it in demo.html
 	$(BIN)/netdesign solve city --method lagrangian+highs --report demo.html
@@ -23,13 +25,20 @@ format: $(VENV)/.dev
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 
+docs: $(VENV)/.dev $(NOTEBOOKS)  ## The manual as a site: open site/index.html
+	$(BIN)/mkdocs build
+
 bench: $(VENV)/.dev  ## Every target, or some: make bench BENCH="access synthesis"
 	$(BIN)/python -m benchmarks $(BENCH)
 
 install: $(VENV)/.dev
 
 clean:
-	rm -rf $(VENV) dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) build dist site demo.html .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+build/%.ipynb: %.ipynb $(SOURCES) | $(VENV)/.dev
+	@mkdir -p $(@D)
+	$(BIN)/jupyter-execute --timeout 600 --output $(abspath $@) $<
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "netdesign needs Python 3.11 or later: try make PYTHON=python3.11")'
