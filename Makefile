@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BENCH ?=
+PUBLIC ?=
 NOTEBOOKS := $(addprefix build/,$(wildcard examples/*.ipynb examples/solutions/*.ipynb))
 SOURCES := $(shell find netdesign netdesign_models heuristics solvers -name '*.py')
 
@@ -28,8 +29,8 @@ format: $(VENV)/.dev
 docs: $(VENV)/.dev $(NOTEBOOKS)  ## The manual as a site: open site/index.html
 	$(BIN)/mkdocs build
 
-bench: $(VENV)/.dev  ## Every target, or some: make bench BENCH="access synthesis"
-	$(BIN)/python -m benchmarks $(BENCH)
+bench: $(VENV)/.dev  ## Every target, or some: make bench BENCH="access synthesis" PUBLIC=~/instances
+	$(BIN)/python -m benchmarks $(BENCH) $(if $(PUBLIC),--shared $(PUBLIC))
 
 install: $(VENV)/.dev
 

@@ -1,4 +1,4 @@
-"""What a study found, as sentences and tables of plain text. `rendering` and the reports dress them."""
+"""What a study found, as sentences and tables of plain text. `rendering` and the page format them."""
 
 import math
 from dataclasses import dataclass
