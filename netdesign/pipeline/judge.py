@@ -44,6 +44,7 @@ class Judge:
         self.searched, self.bounds_hold = relaxed or instance, relaxed is not None
         self.nearest: Refused | None = None  # of those refused, the one that breaks the rows least
         self.beyond: Refused | None = None  # the latest that only `searched` allows; a model must judge it
+        self._last: tuple[Floats, Floats] | None = None  # completion: what was asked, and the point
 
     def offer(self, verdict: Verdict, source: str) -> float:
         """Record a design that is feasible in `searched`, and return its cost: infinite if it is refused."""
@@ -54,18 +55,17 @@ class Judge:
                 return math.inf
         return self.price(verdict, source)
 
-    def price(self, verdict: Verdict, source: str) -> float:
-        """As `offer`, for a design that is feasible in the run's own instance."""
+    def price(self, verdict: Verdict, source: str, hint: Values | None = None) -> float:
+        """As `offer`, for a design that is feasible in the run's own instance.
+
+        The user's own variables keep the values of a `hint`, if those suit the design.
+        """
         program, milp = self.edit.program, self.edit.milp
         values = self.formulation.encode(self.instance, verdict.design)
         partial = self._partial(values)
         unknown = np.isnan(partial)
         # A built variable that the design leaves open is tied to built rows, which only a model knows.
-        point = (
-            None
-            if (unknown & ~self.edit.added).any()
-            else complete(milp, partial, Deadline(COMPLETION_SECONDS))
-        )
+        point = None if (unknown & ~self.edit.added).any() else self._completed(partial, hint)
         if point is None:
             violation = self._violation(partial)
             if self.nearest is None or violation <= self.nearest.violation:
@@ -97,6 +97,23 @@ class Judge:
             :MOST_NAMES
         ]
         return list(dict.fromkeys([*map(program.row_name, rows), *map(program.column_name, columns)]))
+
+    def _completed(self, partial: Floats, hint: Values | None) -> Floats | None:
+        """The point with values for the user's own variables. Designs often ask the same of those."""
+        milp, unknown = self.edit.milp, np.isnan(partial)
+        if not unknown.any():
+            return partial if milp.admits(partial) else None
+        if hint is not None and milp.admits(
+            point := np.where(unknown, self.edit.program.point(hint), partial)
+        ):
+            return point
+        asked, last = (milp.matrix @ np.nan_to_num(partial))[np.isnan(milp.matrix @ partial)], self._last
+        if last is not None and np.array_equal(asked, last[0]):
+            point = np.where(unknown, last[1], partial)
+            return point if milp.admits(point) else None
+        if (found := complete(milp, partial, Deadline(COMPLETION_SECONDS))) is not None:
+            self._last = asked, found
+        return found
 
     def _partial(self, values: Values) -> Floats:
         return np.where(self.edit.added, np.nan, self.edit.program.point(values))

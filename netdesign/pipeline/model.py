@@ -118,7 +118,7 @@ class Model:
             return
         cost = edited_cost(self.milp, point)
         # A solver's point may pay for what its design does not use. That is dropped where the edit allows.
-        if not (verdict.feasible and judge.price(verdict, source) <= cost):
+        if not (verdict.feasible and judge.price(verdict, source, values) <= cost):
             judge.take(run.problem.check(run.instance, design), values, cost, source)
 
     def _keep(self, point: Floats | None) -> None:

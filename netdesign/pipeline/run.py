@@ -64,7 +64,6 @@ class Run:
         self.statistics: dict[str, int] = {}
         self.records: list[dict[str, Any]] | None = [] if request.record else None
         self.phase_name = "start"
-        self._memos: dict[State, dict[str, Any]] = {}
         self._timings: dict[str, float] = {}
         self._idle = threading.local()  # the seconds that a thread has waited for its turn
         self._followed: Design | None = None
@@ -138,7 +137,7 @@ class Run:
         """A view of this run for what knows only the instance."""
         request, check = self.request, partial(self.problem.check, self.instance)
         search = Search(name, check, self.found, deadline, request.seed, request.iterations, request.gap)
-        search.state, search.memo = state, self._memos.setdefault(state, {})
+        search.state = state
         return search
 
     def search(self, name: str, deadline: Deadline, state: State, *, any_method: bool = False) -> Search:

@@ -26,7 +26,7 @@ from netdesign_solvers.deadline import Deadline
 EDITED_SHARE = 0.5  # a heuristic that cannot see the edit leaves the rest of the time for fitting its design
 INTEGERIZE_SHARE = 0.3
 REPAIR_SHARE = 0.4  # of the time left before HiGHS
-LEAST_WARM_SECONDS = 2.0
+BEFORE_OTHER_SOLVER = 0.15  # another solver cannot take turns, and was asked for by name
 UNAIDED_SECONDS = 1.5
 LEAST_WEIGHT = 0.02
 NEIGHBOURHOOD_WEIGHT = 0.2  # beside the problem's own activities and HiGHS, which weigh 1 together
@@ -93,36 +93,45 @@ class Stages:
         if run.concluded or run.gap_closed:
             return
         first_bound(run, run.answer, run.state)
-        share = problem.heuristic_share(run.instance) if self.method.branches else 1.0
-        reducing = (
-            (1 - share) * problem.reduce_share(run.instance) if problem.reduce and run.sees_edit else 0.0
-        )
-        in_turns = request.takes_turns
-        activities: list[Activity] = []
-        if in_turns:
-            activities.append(Searching(run, share))
-            activities += [Assisting(run, share, number) for number in range(1, request.threads)]
+        searching, reducing = self._shares()
+        if request.takes_turns:
+            activities: list[Activity] = [Searching(run, searching)]
+            activities += [Assisting(run, searching, number) for number in range(1, request.threads)]
+            activities += [Reducing(run, reducing)] if reducing else []
         else:
-            self._search_once(share, neighbourhoods)
-        if reducing and not in_turns and (reduction := Reducing(run, reducing)).ready and not run.finished:
-            reduction.take_turn(run.deadline.share(problem.reduce_share(run.instance)))
-        elif reducing and in_turns:
-            activities.append(Reducing(run, reducing))
-        if neighbourhoods is not None and request.iterations is None:
+            self._search_once(searching, neighbourhoods)
+            if reducing and (reduction := Reducing(run, reducing)).ready and not run.finished:
+                reduction.take_turn(run.deadline.share(reducing / (1 - searching)))
+            activities = (
+                [Assisting(run, searching, 1)] if self.method.branches and request.threads > 1 else []
+            )
+        if neighbourhoods is not None and request.iterations is None and not request.solver:
             activities.append(neighbourhoods)
-        if run.edit is not None and not (run.sees_edit or run.edit.keeps_bounds):
+        if run.edit is not None and not (run.sees_edit or run.edit.keeps_bounds or request.solver):
             activities.append(Bounding(run, BLIND_WEIGHT))
         if self.method.branches:
-            rivals = list(activities) if share >= 1 else []
-            activities.append(Branching(run, max(LEAST_WEIGHT, 1 - share - reducing), after=rivals))
-            activities += [Assisting(run, share, 1)] if request.threads > 1 and not in_turns else []
+            rivals = list(activities) if searching >= 1 else []
+            activities.append(Branching(run, max(LEAST_WEIGHT, 1 - searching - reducing), after=rivals))
         reserve = min(MOST_POLISHING_SECONDS, POLISHING_SHARE * request.time_limit) if problem.polish else 0.0
         Turns(run, activities, reserve)()
+
         unexplained = run.answer.design is None and not (run.infeasible or run.edited)
         if unexplained and (cause := problem.explain(run.instance)):
             run.declare_infeasible(cause)
         if self.method.branches or run.edited or run.start is not None:
             run.note_warm_start()
+
+    def _shares(self) -> tuple[float, float]:
+        """Of the time: the heuristic's and the reduction's. The solver has the rest."""
+        run, problem = self.run, self.run.problem
+        if not self.method.branches:
+            return 1.0, 0.0
+        searching = problem.heuristic_share(run.instance)
+        reduces = problem.reduce is not None and run.sees_edit
+        reducing = (1 - searching) * problem.reduce_share(run.instance) if reduces else 0.0
+        if run.request.solver and not why_too_large(run, run.size, run.formulation):
+            return min(searching, BEFORE_OTHER_SOLVER), min(reducing, BEFORE_OTHER_SOLVER)
+        return searching, reducing
 
     def _try_without_kernels(self) -> None:
         """HiGHS proves a small case in far less time than the heuristic's kernels take to compile."""
@@ -143,8 +152,7 @@ class Stages:
     def _search_once(self, share: float, neighbourhoods: Neighbourhoods | None) -> None:
         run, request, branches = self.run, self.run.request, self.method.branches
         share = share if run.sees_edit else min(share, EDITED_SHARE)
-        left = run.deadline.left
-        stop = run.deadline.after(max(share * left, min(LEAST_WARM_SECONDS, left / 2)))
+        stop = run.deadline.share(share)
         search = run.search(run.heuristic_name, stop, run.state)
         search.records, search.brief = run.records, branches and share < 1
         run_heuristic(run, search)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -84,10 +84,6 @@ class Problem(Generic[InstanceT]):
     """For an edit that drops rows or widens domains: an instance on which the problem's bounds still hold."""
     neighbourhood: Callable[[InstanceT, Search, Design, int], Neighbourhood] = whole_instance
     """A design's links and about so many more, other ones each time. The design may break the instance."""
-    neighbours: Callable[[InstanceT, Design], Iterable[Design]] | None = None
-    """The designs one move away, cheapest first. A start that breaks an edit walks on them until it fits."""
-    adapt: Callable[[InstanceT, CompiledModel, Design, Search], Design | None] | None = None
-    """A search of the problem's own, in the place of that walk, for a design that keeps an edit's rows."""
     cuts: Mapping[str, SeparatorMaker] = field(default_factory=dict)
     """By formulation: root cuts, which hold at every integer point of the unedited model, however costly.
 

@@ -56,7 +56,6 @@ class Search:
     iterations: int | None = None
     gap: float = OPTIMAL_GAP
     brief: bool = False  # HiGHS comes next, so hand over as soon as progress slows
-    memo: dict[str, Any] = field(default_factory=dict)  # for later phases of the run: multipliers, cuts
     state: State = field(default_factory=State)
     horizon: Deadline | None = None  # in turns: when the time for all later calls is likely to be used up
     edit: Edit | None = None  # given only to heuristics that read it; `edits.read_terms` says how
