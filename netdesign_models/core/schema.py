@@ -38,6 +38,7 @@ class Column:
     aliases: tuple[str, ...] = ()
     positive: bool = False  # 0 is refused
     within: tuple[float, float] | None = None  # the least and the most
+    since: int = 1  # the first version of the instance format that has it
     heading: str | None = None  # under which the user says that it stands, in the place of its name
 
     @property
