@@ -61,8 +61,11 @@ def output_format(path: str | os.PathLike[str], format: str | None = None) -> st
     return format
 
 
-def to_json(instance: Instance) -> str:
-    """JSON with one record a line, which is compact and compares well."""
+def to_json(instance: Instance, *, oldest: bool = False) -> str:
+    """JSON with one record a line, which is compact and compares well.
+
+    In the `oldest` format that can hold it, an instance has the same text in every release.
+    """
     encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
 
     def entry(key: str, value: Any) -> str:
