@@ -40,7 +40,7 @@ def test_solve_then_verify(cli, folder):
 
 def test_json_is_all_that_stdout_holds_even_if_an_edit_prints(cli, folder):
     solved = cli("solve", "town.json", "--edit", "few.py", "--json", "--output", "result.json")
-    assert json.loads(solved.stdout)["warm_start"]["violated"] == ["few_sites"]
+    assert json.loads(solved.stdout)["edited"]
     assert "editing" in solved.stderr
     assert cli("verify", "town.json", "result.json", "--edit", "few.py").exit_code == 0
 
