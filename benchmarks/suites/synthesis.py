@@ -8,6 +8,11 @@ from benchmarks.targets import Bench, Figure, at_least, at_most, holds, measured
 
 BASELINE = {"method": "cold", "formulation": "flow", "label": "baseline"}
 TOLERANCE = 1e-6
+TIGHT_MESHES = {
+    (15, 300, 1000): 0.0838,
+    (20, 400, 2000): 0.0917,
+    (30, 400, 200): 0.0572,
+}  # the first release's gaps
 
 
 def ocst_heuristic(bench: Bench) -> list[Figure]:
@@ -111,6 +116,56 @@ def meshes(bench: Bench) -> list[Figure]:
     return figures
 
 
+def canad_c(bench: Bench) -> list[Figure]:
+    """The c files of canad, auto against the baseline, 60 s."""
+    runs = bench.compare(bench.cases("canad/c*", format="canad"), ["auto", BASELINE], time_limit=60)
+    ours, baseline = runs[runs.label == "auto"], runs[runs.label == "baseline"]
+    return [
+        at_most("mean over the reference", ours.distance.mean(skipna=False), 0.01, "%"),
+        at_most("mean certified gap", ours.gap.mean(skipna=False), 0.025, "%"),
+        at_most("peak memory", ours.peak_memory_mb.max(), 2000, "MB"),
+        measured("proved", (ours.status == "optimal").sum()),
+        measured("baseline, mean over the reference where it has a design", baseline.distance.mean(), "%"),
+        measured("baseline, proved", (baseline.status == "optimal").sum()),
+    ]
+
+
+def canad_r(bench: Bench) -> list[Figure]:
+    """The r files of canad, auto against the baseline, 60 s."""
+    runs = bench.compare(bench.cases("canad/r*", format="canad"), ["auto", BASELINE], time_limit=60)
+    runs = runs[runs.status != "infeasible"]
+    seconds, status = (
+        runs.pivot(index="instance", columns="label", values=name) for name in ("seconds", "status")
+    )
+    proved = status["baseline"] == "optimal"
+    return [
+        at_most(
+            "mean over the reference", runs[runs.label == "auto"].distance.mean(skipna=False), 0.005, "%"
+        ),
+        at_least(
+            "proved, of those that the baseline proves",
+            (status["auto"][proved] == "optimal").sum(),
+            proved.sum(),
+        ),
+        at_least("proved sooner", (seconds["auto"] < seconds["baseline"])[proved].sum(), proved.sum()),
+        measured("sooner by, geometric mean", _mean((seconds["baseline"] / seconds["auto"])[proved]), "x"),
+        measured("proved in all", (status["auto"] == "optimal").sum()),
+    ]
+
+
+def tight_meshes(bench: Bench) -> list[Figure]:
+    """Generated undirected meshes with tight capacities, auto, 60 s."""
+    figures = []
+    for (nodes, capacity, fixed_cost), released_gap in TIGHT_MESHES.items():
+        options = {"nodes": nodes, "link_capacity": capacity, "fixed_cost": fixed_cost, "seed": 2}
+        run = bench.compare(
+            [{"generate": "synthesis", "topology": "mesh", **options}], ["auto"], time_limit=60
+        )
+        name = f"{nodes} nodes, capacity {capacity}, fixed cost {fixed_cost:,}, certified gap"
+        figures.append(at_most(name, run.iloc[0].gap, released_gap / 2, "%"))
+    return figures
+
+
 def _ocst(bench: Bench, name: str) -> dict[str, Any]:
     return {"path": bench.file(f"ocst/{name}.txt"), "format": "ocst"}
 
@@ -119,4 +174,14 @@ def _mean(ratios: Any) -> float:
     return float(np.exp(np.log(ratios).mean(skipna=False)))
 
 
-TARGETS = [ocst_heuristic, proofs, fifteen_nodes, certified_gaps, three_hundred_nodes, meshes]
+TARGETS = [
+    ocst_heuristic,
+    proofs,
+    fifteen_nodes,
+    certified_gaps,
+    three_hundred_nodes,
+    meshes,
+    canad_c,
+    canad_r,
+    tight_meshes,
+]
