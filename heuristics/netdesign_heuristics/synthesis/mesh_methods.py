@@ -18,7 +18,8 @@ from netdesign_models.core.verdict import Design
 from netdesign_models.synthesis.instance import SynthesisInstance
 
 FIRST_BOUND_SHARE = 0.4  # of the time; it matters only on thousands of nodes
-EARLY_ROUND = 2  # of the bound, after which a first run of annealing gives it a better target
+SEARCH_SHARE = 0.5  # the search's work for each unit of the root bound's
+EARLY_ROUND = 2  # of the bound, after which the search gets a whole turn: a good design may be proved at once
 BRIEF_RUNS = 3  # of annealing, before HiGHS takes over
 TURN = 10_000_000  # work after which annealing lets branching have a turn: about a twentieth of a second
 BRANCHING_SHARE = (
@@ -50,7 +51,7 @@ def exchange(instance: SynthesisInstance, search: Search, parameters: SynthesisP
 def lagrangian(instance: SynthesisInstance, search: Search) -> None:
     if searcher := _searcher(work := _work(instance, search), search, SynthesisParameters()):
         _ascend(work, searcher, search)
-        if work.converged and not search.stopped:
+        if not search.stopped and search.iterations is None:
             searcher.advance()
 
 
@@ -107,26 +108,24 @@ def _searcher(work: MeshWork, search: Search, parameters: SynthesisParameters) -
         return None
     if work.searcher is None or work.searcher.search is not search:
         work.searcher = MeshSearch(case, search, parameters)
-        work.searcher.follow(None)
+        work.searcher.begin()
     return work.searcher
 
 
 def _ascend(work: MeshWork, searcher: MeshSearch, search: Search) -> None:
-    """Rounds of the root bound, each followed by a design from the links that it builds."""
+    """Rounds of the root bound. The search between them follows its links, and gives it a better target."""
     work.converged |= not affordable(work.case)
-    while not (work.converged or search.stopped):
-        if searcher.running:
-            searcher.advance()
-            continue
-        if next(search.steps(), None) is None:
-            return
+    if work.converged:
+        return
+    for _ in search.steps():
         ascent = work.ascent = work.ascent or MeshAscent(work.case)
+        before = ascent.work
         ascent.round(search)
-        work.converged = ascent.stalled(search.cost)
-        if not search.stopped or work.converged:
-            searcher.follow(ascent)
-        if len(ascent.bounds) == EARLY_ROUND and not search.stopped:
-            searcher.advance()
+        work.converged, spent = ascent.stalled(search.cost), ascent.work - before
+        searcher.follow(ascent)
+        searcher.advance(max(SEARCH_SHARE * spent, TURN * (len(ascent.bounds) == EARLY_ROUND)))
+        if work.converged:
+            return
 
 
 def _anneal(work: MeshWork, searcher: MeshSearch, search: Search) -> None:

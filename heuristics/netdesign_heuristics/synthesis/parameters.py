@@ -14,7 +14,7 @@ class SynthesisParameters(Parameters):
     )
     temperature: float | None = setting(
         None,
-        "at a run's start, as a share of a built link's mean cost: 0.25 on a tree, 0.1 on a mesh",
+        "at a run's start, as a share of a built link's mean cost: 0.25 on a tree, 0.06 on a mesh",
         0,
         1000,
     )

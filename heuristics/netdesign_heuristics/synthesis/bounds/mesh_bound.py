@@ -29,7 +29,7 @@ MOST_POTENTIALS = 5_000_000
 WORK_PER_CALL = 50_000_000  # about a tenth of a second
 WORK_PER_ROUND = 1_000_000_000  # on a large mesh a round has fewer steps, so that the search gets its turn
 STEPS_PER_ROUND = 250
-PACE = Pace(least_weight=0.01, most_weight=0.1, patience=20)
+PACE = Pace(least_weight=0.02, most_weight=0.1, patience=10)
 FIRST_STRIDE = 0.1
 RESTART_STRIDE = 0.02  # the least with which an ascent goes on after new cuts
 STALL_GAIN = 0.01  # the ascent ends once two rounds close less than this share of the gap

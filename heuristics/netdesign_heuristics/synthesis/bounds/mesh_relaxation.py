@@ -17,6 +17,7 @@ from netdesign_heuristics.synthesis.mesh_arrays import MeshArrays
 from netdesign_models.core.arrays import Floats, Ints
 
 CLOSED, FREE, OPEN = -1, 0, 1  # what is decided of a link
+MANY_COMMODITIES = 50  # from here on it pays to screen each link with vector instructions
 
 
 class Relaxed(NamedTuple):
@@ -135,6 +136,10 @@ def _load(
     for rate in rates:
         least = min(least, rate + extra)
     count, reserve, back = 0, max(0.0, least), 0.0 if arrays.directed else -1.0
+    if least >= 0 and not must and len(demand) >= MANY_COMMODITIES:
+        at_best = fixed - _most_income(demand, at_tail, at_head, back, least, bid)
+        if at_best >= 0:
+            return at_best, 0.0, 0
     for commodity in range(len(demand)):
         rise = at_head[commodity] - at_tail[commodity]
         bidder[count] = commodity
@@ -146,7 +151,10 @@ def _load(
         at_best -= demand[bidder[place]] * (bid[place] - least)
     if least >= 0 and ((at_best >= 0 and not must) or (len(rates) == 1 and wanted <= knots[-1])):
         return at_best, wanted, count
-    _sort_by_bid(bidder, bid, count)
+    if len(rates) == 1:
+        _select(bidder, bid[:count], demand, knots[-1])
+    else:
+        _sort_by_bid(bidder, bid[:count])
 
     # Cost less income is linear between the ends of bids and of pieces, so its least lies at one of them.
     flow, net, piece, best_flow, best = 0.0, fixed, 0, 0.0, fixed
@@ -162,12 +170,57 @@ def _load(
 
 
 @inner_kernel
-def _sort_by_bid(bidders: Ints, bids: Floats, count: int) -> None:
+def _most_income(
+    demand: Floats, at_tail: Floats, at_head: Floats, back: float, rate: float, terms: Floats
+) -> float:
+    """What a link would earn above its rate with no capacity. Adding half to half vectorizes the sum."""
+    count = len(demand)
+    for commodity in range(count):
+        rise = at_head[commodity] - at_tail[commodity]
+        terms[commodity] = demand[commodity] * max(0.0, max(rise, back * rise) - rate)
+    while count > 1:
+        upper, count = terms[(count + 1) // 2 : count], (count + 1) // 2
+        for place in range(len(upper)):
+            terms[place] += upper[place]
+    return float(terms[0])
+
+
+@inner_kernel
+def _select(bidders: Ints, bids: Floats, demand: Floats, capacity: float) -> None:
+    """Put the highest bids first, but only so far as to tell which of them fit (quickselect)."""
+    low, high = 0, len(bids)
+    while high - low > 1:
+        pivot, above, place, below, wanted, tied = bids[(low + high) // 2], low, low, high, 0.0, 0.0
+        while place < below:
+            bidder, bid, other = bidders[place], bids[place], place
+            if bid > pivot:
+                other, above, wanted = above, above + 1, wanted + demand[bidder]
+            elif bid < pivot:
+                other = below = below - 1
+            else:
+                tied += demand[bidder]
+            bidders[place], bids[place], bidders[other], bids[other] = (
+                bidders[other],
+                bids[other],
+                bidder,
+                bid,
+            )
+            place += not bid < pivot
+        if wanted > capacity:
+            high = above
+        elif wanted + tied < capacity:
+            low, capacity = below, capacity - wanted - tied
+        else:
+            return
+
+
+@inner_kernel
+def _sort_by_bid(bidders: Ints, bids: Floats) -> None:
     """Shell's sort, highest first: it works in place, and compiles far sooner than Numba's own."""
-    gap = count
+    gap = len(bids)
     while gap > 1:
         gap = max(1, gap // 4)
-        for place in range(gap, count):
+        for place in range(gap, len(bids)):
             bidder, bid, hole = bidders[place], bids[place], place
             while hole >= gap and bids[hole - gap] < bid:
                 bidders[hole], bids[hole] = bidders[hole - gap], bids[hole - gap]

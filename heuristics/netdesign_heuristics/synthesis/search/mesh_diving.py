@@ -16,7 +16,7 @@ UNUSED = 0.005  # a link with a smaller share is closed, which makes the steps q
 WHOLE = 0.05  # a share this near to 0 or 1 counts as whole
 OPENED = 0.15  # of the links with a fractional share, in each round
 NOISE = 0.2  # on the shares, so that dives differ
-MOST_WORK_PER_STEP = 2_000_000  # beyond it a dive would take minutes
+MOST_WORK_PER_STEP = 500_000  # beyond it a dive takes longer than the annealing that it saves
 
 
 def dive(ascent: MeshAscent, search: Search) -> Generator[None, None, Floats]:

@@ -11,7 +11,7 @@ import numpy as np
 from netdesign_heuristics.core.search import Search
 from netdesign_heuristics.synthesis.bounds.mesh_bound import Advice
 from netdesign_heuristics.synthesis.search.protection import protect
-from netdesign_heuristics.synthesis.search.router import Router
+from netdesign_heuristics.synthesis.search.router import WORK_PER_SOLVE, Router
 from netdesign_heuristics.synthesis.search.shortest_paths import shortest_path
 from netdesign_models.core.arrays import Floats, Ints
 from netdesign_models.core.tolerances import FLOW_TOLERANCE, TOLERANCE
@@ -23,6 +23,8 @@ STEADY = (
 NOISE = 0.5  # the most by which a closed link's price is changed in the choice of a detour
 OPTIMISM = 0.8  # an added link is followed by a drop if it earns all but this share of its fixed cost
 WHOLE_PATH = 0.7  # of the detours, those that replace a path from end to end rather than one link
+MEMORY = 0.99  # of each kind's record, from one choice of moves to the next
+LEAST_ODDS = 0.1  # of a kind of move, beside the best
 LEAST_DETERRENT = 0.05  # on a link that is closed, in typical costs for a typical flow
 
 
@@ -32,7 +34,8 @@ class MeshMoves:
         case = self.case
         self._barred = np.where(case.terms.allowed & (case.capacity > 0), 0.0, np.inf)
         self._capacity = np.maximum(case.capacity, TOLERANCE * case.typical_flow) / router.unit
-        self._mix = [self.drop, self.cross, *2 * [self.swap], *3 * [self.add], *3 * [self.detour]]
+        self._kinds = [self.drop, self.add, self.swap, self.cross, self.detour]
+        self._made, self._work = np.zeros((2, len(self._kinds)))  # by kind; `choose` lets both fade
         self._set_odds(case.cheapness, np.ones(case.links))
 
     def favour(self, advice: Advice) -> None:
@@ -42,8 +45,21 @@ class MeshMoves:
         self._to_add, self._to_drop = to_add, to_drop * ~self.case.terms.kept
         self._add_odds = np.cumsum(to_add).tolist()
 
-    def any_move(self, ceiling: float) -> float:
-        return self._mix[int(self.search.rng.random() * len(self._mix))](ceiling)
+    def choose(self, count: int) -> list[int]:
+        """Kinds of move, drawn by how many of each were made for the work that they took."""
+        self._made *= MEMORY
+        self._work *= MEMORY
+        rates = (self._made + 1) / (self._work + self._work.mean() / 10 + 1)
+        odds = np.maximum(rates, LEAST_ODDS * rates.max())
+        return list(self.search.rng.choice(len(odds), count, p=odds / odds.sum()))
+
+    def attempt(self, kind: int, cost: float, allowance: float) -> float:
+        """Try a move from a mesh of this cost, which may rise by the allowance."""
+        before = self.router.work
+        trial = self._kinds[kind](cost + allowance)
+        self._work[kind] += max(self.router.work - before, WORK_PER_SOLVE)
+        self._made[kind] += trial <= cost + allowance and not math.isclose(trial, cost, rel_tol=TOLERANCE)
+        return trial
 
     def drop(self, ceiling: float) -> float:
         """Close a link."""

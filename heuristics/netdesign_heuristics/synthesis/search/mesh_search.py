@@ -18,7 +18,7 @@ from netdesign_models.core.arrays import Floats
 from netdesign_models.core.tolerances import cheaper
 from netdesign_models.core.verdict import Design
 
-SWEEPS, TEMPERATURE = 20, 0.1  # the defaults of the parameters
+SWEEPS, TEMPERATURE = 20, 0.06  # the defaults of the parameters
 COOLING = 0.1  # the last temperature of a run, as a share of its first
 HEATS = (1, 0.5, 2, 1, 5, 1)  # runs take turns: a dense mesh needs a cool run, and a ring a hot one
 GROWTH, MOST_GROWTH = 1.4, 100  # each run is so much longer than the one before, up to a limit
@@ -60,14 +60,18 @@ class MeshSearch:
     def work(self) -> int:
         return self.router.work + (0 if self.ascent is None else self.ascent.work)
 
-    def follow(self, ascent: MeshAscent | None) -> None:
-        """Offer a design by slope scaling, and from now on favour the links that a relaxation builds."""
-        shares = np.zeros(self.case.links)
-        if ascent is not None:
-            self.ascent, self.advice, shares = ascent, ascent.advice(), ascent.relaxed.shares
-            self.moves.favour(self.advice)
-        self._note(self._fit() if self._construct(shares, 1) else math.inf)
+    def begin(self) -> None:
+        """Offer a first design."""
+        self._note(self._fit() if self._construct(np.zeros(self.case.links), SCALINGS) else math.inf)
         self._offer(or_refused=True)
+
+    def follow(self, ascent: MeshAscent) -> None:
+        """From now on, favour the links that the relaxation builds. Between runs, offer a design of them."""
+        self.ascent, self.advice = ascent, ascent.advice()
+        self.moves.favour(self.advice)
+        if not self.running:
+            self._note(self._fit() if self._construct(self.advice.shares, 1) else math.inf)
+            self._offer(or_refused=True)
 
     def advance(self, work: float = math.inf) -> None:
         """Go on with the present run, or begin one, until it ends or so much more work is done."""
@@ -110,8 +114,9 @@ class MeshSearch:
         astray = 0
         for temperature in temperatures.tolist():
             current = router.save()
-            for allowance in (temperature * search.rng.standard_exponential(MOVES_PER_STAGE)).tolist():
-                trial = self.moves.any_move(cost + allowance)
+            for kind in self.moves.choose(MOVES_PER_STAGE):
+                allowance = temperature * search.rng.standard_exponential()
+                trial = self.moves.attempt(kind, cost, allowance)
                 if trial <= cost + allowance:
                     cost, current = trial, router.save()
                     fitting = fitting if router.broken().any() else current
