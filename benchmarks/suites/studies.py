@@ -10,10 +10,12 @@ from collections.abc import Mapping
 
 import netdesign as nd
 from benchmarks.targets import Bench, Figure, Unavailable, at_least, at_most, holds, measured
+from netdesign.io.discovery import problem_names
 from netdesign.studies.folder import load_study
 
 NETDESIGN = (sys.executable, "-m", "netdesign")
 REPEATS = 5
+KERNEL_CACHE = "NETDESIGN_KERNEL_CACHE"
 
 
 def overhead(bench: Bench) -> list[Figure]:
@@ -42,7 +44,7 @@ def two_jobs(bench: Bench) -> list[Figure]:
     for jobs in (1, 2):
         output = bench.folder / f"jobs-{jobs}"
         flags = ("--methods", "cold", "--jobs", str(jobs), "--fresh", "--output", str(output))
-        seconds[jobs], _ = _timed("compare", *map(str, files), *flags)
+        seconds[jobs] = _timed("compare", *map(str, files), *flags)
     runs = load_study(bench.folder / "jobs-1").table
     return [
         measured("a run, on average", runs["seconds"].mean(), "s"),
@@ -69,36 +71,45 @@ def small_solve(bench: Bench) -> list[Figure]:
 
 
 def first_use(bench: Bench) -> list[Figure]:
-    """The first concentrator solve, whole process, with an empty kernel cache."""
+    """The first solve of each small example, whole process, with an empty kernel cache."""
+    figures = []
+    for problem in problem_names():
+        command = ("solve", f"{problem}-small", "--threads", "1")
+        with tempfile.TemporaryDirectory() as cache:
+            first = _timed(*command, environment={KERNEL_CACHE: cache})
+        _timed("compile", problem)
+        later = _median_seconds(*command)
+        figures += [
+            measured(f"{problem}, first", first, "s"),
+            at_most(f"{problem}, over a later solve", first / later, 2, "x"),
+        ]
+    return figures
+
+
+def compiling(bench: Bench) -> list[Figure]:
+    """`netdesign compile`, whole process, with an empty kernel cache."""
     with tempfile.TemporaryDirectory() as cache:
-        empty = {"NUMBA_CACHE_DIR": cache}
-        first, announcement = _timed("solve", "concentrator-small", "--threads", "1", environment=empty)
-        second, silence = _timed("solve", "concentrator-small", "--threads", "1", environment=empty)
-    return [
-        at_most("the first solve", first, 30, "s"),
-        measured("the second", second, "s"),
-        holds(
-            "compilation is announced, and happens once", "compil" in announcement and "compil" not in silence
-        ),
-    ]
+        first = _timed("compile", environment={KERNEL_CACHE: cache})
+        second = _timed("compile", environment={KERNEL_CACHE: cache})
+    return [at_most("everything", first, 45, "s"), measured("again, with nothing to compile", second, "s")]
 
 
-def _timed(*arguments: str, environment: Mapping[str, str] | None = None) -> tuple[float, str]:
-    """A command's seconds, and what it said on stderr."""
+def _timed(*arguments: str, environment: Mapping[str, str] | None = None) -> float:
+    """A command's seconds."""
     began = time.monotonic()
-    finished = subprocess.run(
+    subprocess.run(
         [*NETDESIGN, *arguments],
         check=True,
         capture_output=True,
         text=True,
         env={**os.environ, **(environment or {})},
     )
-    return time.monotonic() - began, finished.stderr
+    return time.monotonic() - began
 
 
 def _median_seconds(*arguments: str) -> float:
     _timed(*arguments)  # fills the caches of kernels, bytecode and files
-    return statistics.median(_timed(*arguments)[0] for _ in range(REPEATS))
+    return statistics.median(_timed(*arguments) for _ in range(REPEATS))
 
 
-TARGETS = [overhead, two_jobs, help_screen, small_solve, first_use]
+TARGETS = [overhead, two_jobs, help_screen, small_solve, first_use, compiling]

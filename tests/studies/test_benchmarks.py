@@ -2,10 +2,13 @@
 
 import json
 import math
+from importlib.util import find_spec
 
 import pytest
 
+import netdesign as nd
 from benchmarks.__main__ import main, run, select
+from benchmarks.suites.baselines import stock_answer
 from benchmarks.targets import Bench, at_least, at_most, measured
 
 
@@ -57,3 +60,14 @@ def test_cases_come_from_the_reference_file_with_their_options(tmp_path):
     assert Bench(tmp_path, tmp_path).cases("a.*", where={"instance": "x*"}, format="capmst") == [
         {"path": tmp_path / "a.txt", "instance": "x1", "capacity": 5, "format": "capmst"}
     ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["HiGHS", "SCIP", "CP-SAT"])
+def test_a_stock_solver_finds_our_optimum_in_the_exported_model(solver, tmp_path):
+    if solver == "CP-SAT" and find_spec("ortools") is None:
+        pytest.skip("needs ortools")
+    instance = nd.generate("concentrator", terminals=10, sites=4, seed=1)
+    (file,) = nd.export(instance, tmp_path / "model.mps", with_start=False)
+    cost, bound, _ = stock_answer(solver, file, 60)
+    assert (cost, bound) == pytest.approx([nd.solve(instance, method="cold", threads=1).cost] * 2, rel=1e-4)
