@@ -76,9 +76,9 @@ def draw_network(figure: Any, box: Box, scene: Scene, *, tips: bool = False) -> 
         arrows = PolyCollection(heads, facecolors=colours, edgecolors="white", linewidths=0.3, zorder=2.5)
         axes.add_collection(arrows, autolim=False)
     for link, part in scene.parts.items() if len(scene.parts) <= MOST_PARTS else ():
-        middle = corner + _point_on(paths[link], 0.5) / scale
+        x, y = corner + _point_on(paths[link], 0.5) / scale
         axes.text(
-            *middle, percent(part, 2), size=SMALL_TYPE - 1.5, ha="center", va="center", bbox=_PLATE, zorder=5
+            x, y, percent(part, 2), size=SMALL_TYPE - 1.5, ha="center", va="center", bbox=_PLATE, zorder=5
         )
     _draw_nodes(axes, corner + points / scale, scene, tips)
 

@@ -219,7 +219,7 @@ def _varied(instance: Instance, point: Mapping[str, Any]) -> Instance:
 
 def _case_of(instance: Instance, file_name: str, study: Study, folder: Path) -> Case:
     """Its digest follows its content and its file's name, but not the folder that the file is in."""
-    text = to_json(instance)
+    text = to_json(instance, oldest=True)
     case = Case(
         instance.name,
         _digest(file_name, text),

@@ -102,7 +102,7 @@ def test_the_command_explains_mistakes(cli, saved, tmp_path):
 
 def test_a_studys_page_has_its_parts_and_no_dead_link(study):
     page = read(study / "report.html")
-    assert {"Did the warm start help?", "Performance profiles", "Convergence", "<u>$mine", "failed"} <= set(
+    assert {"How good are the designs?", "Performance profiles", "Convergence", "<u>$mine", "failed"} <= set(
         page.texts
     )
     assert not {"u", "i"} & set(page.tags) and len(set(page.ids)) == len(page.ids)
