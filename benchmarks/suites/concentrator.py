@@ -1,5 +1,6 @@
 """Targets of concentrator location."""
 
+import netdesign as nd
 from benchmarks.targets import Bench, Figure, at_least, at_most, holds, measured
 
 BASELINE = {"method": "cold", "formulation": "strong", "label": "baseline"}
@@ -40,12 +41,34 @@ def orlib_large(bench: Bench) -> list[Figure]:
 
 
 def tbed(bench: Bench) -> list[Figure]:
-    """tbed, auto, 30 s each."""
-    runs = bench.compare(bench.cases("tbed/*", format="tbed"), ["auto"], time_limit=30)
+    """tbed, auto, 60 s each."""
+    runs = bench.compare(bench.cases("tbed/*", format="tbed"), ["auto"], time_limit=60)
     return [
-        at_most("worst over the best known", runs.distance.max(skipna=False), 0.02, "%"),
+        at_most("mean over the best known", runs.distance.mean(skipna=False), 0.001, "%"),
+        at_most("worst over the best known", runs.distance.max(skipna=False), 0.002, "%"),
         at_most("worst certified gap", runs.gap.max(skipna=False), 0.03, "%"),
     ]
+
+
+def diaz_and_yang(bench: Bench) -> list[Figure]:
+    """diaz, auto, 20 s each; yang, auto, 60 s each."""
+    figures = []
+    for name, layout, seconds, share in ("diaz", "diaz", 20, 1.0), ("yang", "holmberg", 60, 0.5):
+        runs = bench.compare(bench.cases(f"{name}/*", format=layout), ["auto"], time_limit=seconds)
+        figures += [
+            holds(f"{name}: each at the published optimum", (runs.distance.abs() <= 1e-6).all()),
+            at_least(f"{name}: proved", (runs.status == "optimal").sum(), share * len(runs)),
+        ]
+    return figures
+
+
+def dear_sites(bench: Bench) -> list[Figure]:
+    """1,000 weighted terminals and 200 sites at thirty times their usual cost, auto, 2 s."""
+    shape = {"terminals": 1000, "sites": 200, "capacity": 7, "weighted": True, "center": False}
+    frames = nd.generate("concentrator", seed=11, **shape).to_frames()
+    frames["sites"]["fixed_cost"] *= 30
+    runs = bench.compare([nd.from_tables("concentrator", **frames)], ["auto"], time_limit=2)
+    return [at_most("certified gap", runs.gap.max(skipna=False), 0.05, "%")]
 
 
 def sooner_than_the_baseline(bench: Bench) -> list[Figure]:
@@ -85,6 +108,8 @@ TARGETS = [
     holmberg_proofs,
     orlib_large,
     tbed,
+    diaz_and_yang,
+    dear_sites,
     sooner_than_the_baseline,
     five_thousand_terminals,
 ]

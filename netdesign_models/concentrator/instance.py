@@ -43,8 +43,10 @@ SCHEMA = Schema(
             (
                 *ends(("terminals",), ("sites",)),
                 Column("cost", Kind.AMOUNT, "of the whole connection", default=0.0),
-                Column("unit_cost", Kind.AMOUNT, "with no cost: of each unit of demand", default=0.0),
-                Column("fixed_cost", Kind.AMOUNT, "with no cost: paid on top of that", default=0.0),
+                Column(
+                    "unit_cost", Kind.AMOUNT, "with no cost: of each unit of demand", default=0.0, since=2
+                ),
+                Column("fixed_cost", Kind.AMOUNT, "with no cost: paid on top of that", default=0.0, since=2),
                 LENGTH,
             ),
             required=False,

@@ -14,6 +14,7 @@ from netdesign_heuristics.concentrator.arrays import Plan, arrays_of, sorted_lin
 from netdesign_heuristics.concentrator.bounds.ascent import Ascent, bound_at, first_multipliers
 from netdesign_heuristics.concentrator.bounds.relaxation import workspace
 from netdesign_heuristics.concentrator.branches import CLOSED, OPEN, links_of, whole_problem
+from netdesign_heuristics.concentrator.exact.branching import Tree
 from netdesign_heuristics.concentrator.exact.choices import SiteChoice
 from netdesign_heuristics.concentrator.exact.clusters import cluster_sites
 from netdesign_heuristics.concentrator.exact.fixing import narrow, probe_sites
@@ -186,14 +187,18 @@ def test_regions_improve_a_design_and_price_their_changes_as_the_whole_does(shap
         nd.generate("concentrator", terminals=150, sites=50, capacity=7, **shape)
     )
     problem, freed = incumbent.problem, np.arange(150) < 60
-    region, changed = cut_out(problem, incumbent.plan, freed, np.ones(51, np.bool_)), incumbent.plan.copy()
+    region, changed = (
+        cut_out(problem, incumbent.plan, freed, np.ones(51, np.bool_), np.ones((60, 51), np.bool_)),
+        incumbent.plan.copy(),
+    )
     local = plan_of(region.problem, np.empty(60, np.int64))
     assert assign_by_regret(region.problem.arrays, region.problem.branch.links, local.site_of)
     changed.site_of[freed] = region.sites[local.site_of]
     saving = settle(region.problem, region.plan) - settle(region.problem, local)
     assert before - settle(problem, changed) == saving
 
-    regions = Regions(incumbent, Prices(first_multipliers(problem), np.zeros(51)))
+    multipliers = first_multipliers(problem)
+    regions = Regions(Tree(incumbent, multipliers, 0.0), Prices(multipliers, np.zeros(51)))
     for _ in range(10):
         regions.step()
     assert incumbent.cost < 0.95 * before

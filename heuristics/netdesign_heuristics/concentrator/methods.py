@@ -16,7 +16,6 @@ from netdesign_heuristics.concentrator.search.diving import dive
 from netdesign_heuristics.concentrator.search.greedy import assign_by_regret
 from netdesign_heuristics.concentrator.search.incumbent import (
     LOOSE_MARGINS,
-    PERSISTENCE,
     Incumbent,
     Prices,
     prices_of,
@@ -41,7 +40,8 @@ ROUGH = 0.15  # while the gap is above this share of the cost; after that the di
 LEVEL_NODES = 60  # the most branches spent on the user's variables before the dive
 SITE_MOVE_EFFORT = 10_000_000  # each move reads every link, so large networks leave it to regions
 HEAD_START = 10_000_000  # the tree's effort before regions begin; it settles most small instances
-LEAST_LEAD, MOST_LEAD = 0.3, 10.0  # the tree's effort over the regions': the square of the first, at first
+LEAST_LEAD, MOST_LEAD = 0.1, 10.0  # the tree's effort over the regions'
+EVEN_SWEEPS, LAST_SWEEPS = 3, 10  # without a gain, after which the two are even, and regions are of no use
 TERMINALS_A_REGION = 500  # a large design takes too long to check after each region, so it gets several
 STALL = 50  # iterations without a better design, after which a warm start may hand over
 LARGE = 50_000  # links; HiGHS makes little headway on more, so a warm start is in no hurry
@@ -160,7 +160,7 @@ class Run:
         if (step_of := choose_sites(plain, preferences(ascent), LOOSE_MARGINS[-1])) is not None:
             start = loose.plan._replace(step_of=step_of)
             prices = Prices(self.prices.multipliers[: len(start.site_of)], self.prices.capacity)
-            if loose.assign(plain, start, prices, persistence=PERSISTENCE) < np.inf:
+            if loose.assign(plain, start, prices, thorough=True) < np.inf:
                 search.offer(reporting.design_of(self.instance, self.reading, loose.plan))
 
     def _move_sites(self) -> Iterator[str]:
@@ -176,16 +176,20 @@ class Run:
     def _branch_and_redesign(self, tree: Tree) -> Iterator[str]:
         """Search the tree and regions by turns; the tree gets more as it closes in, or as regions fail."""
         incumbent, terminals = self.incumbent, len(self.problem.arrays.demand)
-        regions, allowance = Regions(incumbent, self.prices), float(tree.effort + HEAD_START)
+        regions, allowance = Regions(tree, self.prices), float(tree.effort + HEAD_START)
         while not tree.closed:
             can_redesign = incumbent.cost < np.inf and terminals >= 2 * self.parameters.smallest_region
             if not (tree.full or tree.exhausted) and (tree.effort < allowance or not can_redesign):
                 tree.step()
                 yield "branching"
-            elif can_redesign and not (tree.exhausted and regions.idle_sweeps > MOST_LEAD):
+            elif can_redesign and not (tree.exhausted and regions.idle_sweeps > LAST_SWEEPS):
                 effort = sum(regions.step() for _ in range(1 + terminals // TERMINALS_A_REGION))
                 closing = self.bounding and tree.bound > (self.bound + incumbent.cost) / 2
-                lead = MOST_LEAD if closing else min(MOST_LEAD, (LEAST_LEAD + regions.idle_sweeps) ** 2)
+                lead = (
+                    MOST_LEAD
+                    if closing
+                    else min(MOST_LEAD, LEAST_LEAD + (regions.idle_sweeps / EVEN_SWEEPS) ** 2)
+                )
                 allowance += effort * lead
                 yield "region"
             else:

@@ -17,6 +17,9 @@ class ConcentratorParameters(Parameters):
     smallest_region: int = setting(30, "the fewest terminals in a region", 1)
     largest_region: int = setting(400, "the most terminals in a region", 1)
     region_nodes: int = setting(100, "the most branches searched in a region", 1)
+    region_core: float = setting(
+        0.2, "a region drops what would use up more than this share of the gap", 0, 1
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -58,10 +58,14 @@ class Pending(NamedTuple):
 
 
 class Tree:
-    """Best bound first, with a dive from each branch taken up."""
+    """Best bound first, with a dive from each branch taken up.
 
-    def __init__(self, incumbent: Incumbent, multipliers: Floats, bound: float) -> None:
-        self.incumbent, self.work = incumbent, workspace(incumbent.problem)
+    With a `core` below 1 it proves nothing, and finds designs sooner: it drops each site or link that would
+    alone lift a branch's bound by more than that share of its gap. A good design seldom has one.
+    """
+
+    def __init__(self, incumbent: Incumbent, multipliers: Floats, bound: float, *, core: float = 1.0) -> None:
+        self.incumbent, self.work, self.core = incumbent, workspace(incumbent.problem), core
         self.frontier: Frontier[Pending] = Frontier(MOST_STORED)
         self.frontier.push(bound, Pending(incumbent.problem, multipliers, None))
         self.given_up: list[tuple[float, Branch]] = []
@@ -115,11 +119,16 @@ class Tree:
         ascent = self._ascend(problem, node.branch, node.bound)
         if (bound := max(ascent.bound, node.bound)) > incumbent.cutoff or bound == np.inf:
             return
-        self._look_for_design(ascent)
-        if (narrowed := narrow(problem, self.work, ascent.multipliers, incumbent.cutoff)) is None:
-            return
         lowest = min(bound, self.frontier.lowest)
-        if not (choices := self._split(narrowed, ascent, bound, lowest)):
+        if not (levels := self._split_on_level(ascent, bound, lowest)):
+            self.first_settled = self.first_settled or ascent
+            self._look_for_design(ascent)
+        limit = incumbent.cutoff
+        if self.core < 1:
+            limit = min(limit, ascent.bound + self.core * (limit - lowest))
+        if (narrowed := narrow(problem, self.work, ascent.multipliers, limit)) is None:
+            return
+        if not (choices := levels or self._split(narrowed, ascent)):
             self._settle_leaf(narrowed, ascent, bound)
             return
         likeliest, *others = choices
@@ -128,7 +137,7 @@ class Tree:
             size += len(narrowed.rows.entries.row) + narrowed.arrays.cost.size
         for other in others:
             self.frontier.push(bound, Pending(narrowed, ascent.multipliers, other), size=size)
-        dive = bound - lowest <= DIVE * (incumbent.cutoff - lowest) and not isinstance(likeliest, LevelChoice)
+        dive = bound - lowest <= DIVE * (incumbent.cutoff - lowest) and not levels
         self.frontier.push(bound, Pending(narrowed, ascent.multipliers, likeliest), size=size, dive=dive)
 
     def _ascend(self, problem: Subproblem, pending: Pending, inherited: float) -> Ascent:
@@ -162,15 +171,13 @@ class Tree:
             if not tried or (not incumbent.counting and self.nodes % (RETRY * tried) == 0):
                 incumbent.round_to(ascent, step_of)
 
-    def _split(
-        self, narrowed: Subproblem, ascent: Ascent, bound: float, lowest: float
-    ) -> Sequence[Choice | None]:
-        """The choices that divide a narrowed branch, the likelier first; or None, to take it up whole."""
+    def _split_on_level(self, ascent: Ascent, bound: float, lowest: float) -> Sequence[Choice]:
         cutoff, size = self.incumbent.cutoff, self.incumbent.magnitude
-        gap, widest = min(cutoff - bound, size), min(max(cutoff - lowest, LEAST_GAP * size), MOST_GAP * size)
-        if levels := split_on_level(ascent, gap, widest):
-            return levels
-        self.first_settled = self.first_settled or ascent
+        widest = min(max(cutoff - lowest, LEAST_GAP * size), MOST_GAP * size)
+        return split_on_level(ascent, min(cutoff - bound, size), widest)
+
+    def _split(self, narrowed: Subproblem, ascent: Ascent) -> Sequence[Choice | None]:
+        """The choices that divide a narrowed branch, the likelier first; or None, to take it up whole."""
         if len(narrowed.branch.links.site) < SHRUNK * len(ascent.problem.branch.links.site):
             return [None]
         return (

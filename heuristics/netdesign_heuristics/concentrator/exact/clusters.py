@@ -41,8 +41,10 @@ def cluster_sites(arrays: ConcentratorArrays) -> Clusters:
     spans = [(0, 0)] * len(arrays.capacity)
     for capacity in np.unique(arrays.capacity):
         peers = np.flatnonzero(arrays.capacity == capacity)
-        merges = linkage(pdist(cost[:, peers].T), "average") if len(peers) > 1 else np.empty((0, 4))
-        for site in peers[leaves_list(merges)] if len(merges) else peers:
+        merges = np.array([[0.0, 1.0]])[: len(peers) - 1]  # SciPy takes long to say so little
+        if len(peers) > 2:
+            merges = linkage(pdist(cost[:, peers].T), "average")
+        for site in peers[leaves_list(merges)] if len(peers) > 2 else peers:
             spans[site] = (len(line), len(line) + 1)
             line.append(int(site))
         known = peers.tolist()  # the cluster behind each of SciPy's numbers

@@ -16,7 +16,6 @@ from netdesign_heuristics.concentrator.search.incumbent import TIGHT_MARGINS, In
 SURE, DOUBTFUL, UNUSED = 0.9, 0.1, 0.01  # how often a site is open in the averaged relaxed solution
 STEPS, AIM = 50, 0.02  # of the volume algorithm after each batch; it aims this share above the bound
 REACH, FEWEST_LINKS = 2.0, 30  # beyond its first links, a terminal keeps those within twice its multiplier
-THOROUGH = 6  # a dive is worth this many times the usual descents
 
 
 def dive(incumbent: Incumbent, ascent: Ascent) -> Iterator[None]:
@@ -41,5 +40,5 @@ def dive(incumbent: Incumbent, ascent: Ascent) -> Iterator[None]:
             break
         ascent = retuned
         yield
-    incumbent.round(ascent, TIGHT_MARGINS, THOROUGH)
+    incumbent.round(ascent, TIGHT_MARGINS)
     yield

@@ -23,7 +23,7 @@ from netdesign_models.core.tolerances import cutoff
 FIRST_PENALTY = 0.02  # beyond its price, one terminal too many costs this share of what a terminal does
 # The sites hold so many times the demand, attempt by attempt: for a good design, and for a quick one.
 TIGHT_MARGINS, LOOSE_MARGINS = (1.0, 1.01, 1.04, 1.15), (1.04, 1.15)
-PERSISTENCE = 8  # where a design matters, a search that meets none may take this many times its descents
+PROMISING = 3e-3  # a quick assignment within this share of the best cost is worth a longer search
 HEADROOM = 1e-3  # the ceiling is this share above the dearest design
 
 
@@ -97,7 +97,7 @@ class Incumbent:
             self.plan, self.cost = plan, cost
         return cost
 
-    def round(self, ascent: Ascent, margins: Sequence[float], effort: int = 1) -> None:
+    def round(self, ascent: Ascent, margins: Sequence[float]) -> None:
         """Make a design from the averaged relaxed solutions, with the first margin that gives one."""
         preference, last = preferences(ascent), np.zeros(0, np.int64)
         for margin in margins:
@@ -105,10 +105,10 @@ class Incumbent:
             step_of = choose_sites(ascent.problem, preference) if step_of is None else step_of
             if step_of is None or np.array_equal(step_of, last):
                 continue
-            if self.round_to(ascent, last := step_of, effort, PERSISTENCE) < np.inf:
+            if self.round_to(ascent, last := step_of, thorough=True) < np.inf:
                 return
 
-    def round_to(self, ascent: Ascent, step_of: Ints, effort: int = 1, persistence: int = 1) -> float:
+    def round_to(self, ascent: Ascent, step_of: Ints, *, thorough: bool = False) -> float:
         """Send each terminal to the one of these sites that it used most, and search from there."""
         terminal, site, share = ascent.links_used()
         order = np.argsort(share, kind="stable")
@@ -116,11 +116,9 @@ class Incumbent:
         site_of = np.full(len(self.plan.site_of), UNASSIGNED)
         site_of[terminal[order]] = site[order]
         start = Plan(site_of, step_of, ascent.levels())
-        return self.assign(ascent.problem, start, prices_of(ascent), effort, persistence)
+        return self.assign(ascent.problem, start, prices_of(ascent), thorough=thorough)
 
-    def assign(
-        self, problem: Subproblem, start: Plan, prices: Prices, effort: int = 1, persistence: int = 1
-    ) -> float:
+    def assign(self, problem: Subproblem, start: Plan, prices: Prices, *, thorough: bool = False) -> float:
         """Assign the terminals to the open sites of `start` as well as can be; returns the cost found.
 
         Where capacities count terminals, that is a transportation problem; else, a reassignment search.
@@ -140,15 +138,13 @@ class Incumbent:
 
         stays = (start.site_of != UNASSIGNED) & usable[start.site_of]
         site_of = np.where(stays, start.site_of, links.site[links.start[:-1]])
-        descents = descents = effort * self.parameters.descents
         # The links that a branch has barred stay usable, at their cost.
         problem = problem._replace(arrays=arrays._replace(cost=self.problem.arrays.cost))
-        start, penalties = (
-            Plan(site_of, start.step_of, _first_levels(rows, start.level)),
-            self._penalties(prices),
+        start = Plan(site_of, start.step_of, _first_levels(rows, start.level))
+        goal = np.inf if thorough else self.to_beat + PROMISING * self.magnitude
+        best = reassign(
+            problem, links, start, self._penalties(prices), self.rng, self.parameters.descents, goal
         )
-        most = descents + (persistence - 1) * self.parameters.descents
-        best = reassign(problem, links, start, penalties, self.rng, descents, most)
         return np.inf if best is None else self.consider(best)
 
     @cached_property

@@ -13,14 +13,17 @@ import numpy as np
 from netdesign_heuristics.concentrator.arrays import ConcentratorArrays, Links, Plan
 from netdesign_heuristics.concentrator.branches import Subproblem
 from netdesign_heuristics.concentrator.packed_rows import PackedRows, join_at_penalty
+from netdesign_heuristics.concentrator.rows import Rows
 from netdesign_heuristics.concentrator.search.costing import settle
 from netdesign_heuristics.core.kernel import inner_kernel, lean_kernel
+from netdesign_heuristics.core.side_rows import COST
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
 NOBODY = -1
 MOST_SWEEPS = 50  # with costs of very different sizes, rounding can make a circle of moves look like a gain
 NOISE = 1e-10  # a gain below this share of the costs at hand is rounding
 RISE, FALL = (1.15, 1.65), (0.2, 0.8)  # a penalty is multiplied by a random factor in one of these ranges
+PERSISTENCE = 8  # a promising search takes up to this many times its descents
 URGENT_RISE = 1.3, 2.5  # once the usual descents have met no feasible plan
 STALL = 15  # of those further descents without coming nearer to one, before the search gives up
 
@@ -52,9 +55,9 @@ def reassign(
     penalties: Penalties,
     rng: np.random.Generator,
     descents: int,
-    most_descents: int,
+    goal: float,
 ) -> Plan | None:
-    """The cheapest feasible plan met in some descents from `start`, or in more if those meet none."""
+    """The cheapest feasible plan met in some descents from `start`; in more, if near the `goal`."""
     arrays, rows, _ = problem
     if rows.tells_steps_apart:
         taken = start.step_of[:, None] == np.arange(arrays.step_cost.shape[1])
@@ -62,9 +65,11 @@ def reassign(
     position = _position(start, rows.shortfall_of(arrays, start))
     best, best_cost, clock = None, np.inf, 1
     least_fault, last_progress = np.inf, 0
-    for descent in range(most_descents):
-        if descent >= descents and (best is not None or descent > last_progress + STALL):
-            break
+    for descent in range(PERSISTENCE * descents):
+        if descent >= descents:
+            reached = _penalized_cost(arrays, rows, start, position) if best is None else best_cost
+            if reached >= goal or (best is None and descent > last_progress + STALL):
+                break
         clock = descend(arrays, rows.packed, links, position, penalties, clock) + 1
         overload = np.maximum(position.load - arrays.capacity, 0.0).sum()
         broken, limit = (position.shortfall > rows.noise) & (penalties.row > 0), penalties.row_limit
@@ -81,7 +86,7 @@ def reassign(
             broken & (penalties.row < limit),
         )
         if overloaded.any() or broken.any():
-            rise = RISE if descent < descents else URGENT_RISE
+            rise = RISE if descent < descents or best is not None else URGENT_RISE
             penalties.site[overloaded] *= rng.uniform(*rise, len(overloaded))[overloaded]
             penalties.row[broken] = np.minimum(penalties.row * rng.uniform(*rise, len(broken)), limit)[broken]
             position.touched[overloaded | broken.any()] = clock
@@ -105,6 +110,12 @@ def _position(start: Plan, shortfall: Floats) -> Position:
         touched=np.zeros(sites, np.int64),
         scanned=np.zeros(terminals, np.int64),
     )
+
+
+def _penalized_cost(arrays: ConcentratorArrays, rows: Rows, start: Plan, position: Position) -> float:
+    links = arrays.cost[np.arange(len(start.site_of)), position.site_of].sum()
+    sites = position.charged[position.load > 0].sum()
+    return float(arrays.constant + links + sites + rows.own[:, COST] @ start.level)
 
 
 def _overloaded(arrays: ConcentratorArrays, load: Floats, penalty: Floats) -> Bools:
