@@ -63,7 +63,7 @@ SCHEMA = Schema(
                 Column("fixed_cost", Kind.AMOUNT, "paid if the link is built", default=0.0),
                 CAPACITY,
                 Column("curve", Kind.TEXT, "the id of its cost curve; linear if absent"),
-                Column("id", Kind.TEXT, "tells parallel links apart"),
+                Column("id", Kind.TEXT, "tells parallel links apart", since=2),
                 LENGTH,
             ),
             required=False,
@@ -97,7 +97,9 @@ SCHEMA = Schema(
     settings=(
         Column("topology", Kind.TEXT, "a tree spans all nodes", required=True, choices=("tree", "mesh")),
         Column("routes", Kind.COUNT, "link-disjoint routes for each demand", default=1, positive=True),
-        Column("directed", Kind.FLAG, "whether a mesh's links and demands are one-way", default=False),
+        Column(
+            "directed", Kind.FLAG, "whether a mesh's links and demands are one-way", default=False, since=2
+        ),
         COST_PER_LENGTH,
         PRICE_BY_COORDINATES,
     ),
