@@ -1,7 +1,7 @@
 """Recomputes the flow relaxation's bound with no solver and none of the heuristics' code.
 
-Each scenario and each cut gives an inequality: what the links' designs are worth adds up to a need. The bound
-is the sum of the needs, plus the least that each link can cost after its worth is taken off.
+Each set of flows and each cut gives an inequality: what the links' designs are worth adds up to a need. The
+bound is the sum of the needs, plus the least that each link can cost after its worth is taken off.
 """
 
 import math
@@ -23,14 +23,14 @@ LARGEST_MULTIPLIER = 1e100
 
 @np.errstate(all="ignore")  # what is not finite ends as no bound
 def recompute_bound(instance: BackboneInstance, certificate: Mapping[str, Any]) -> float:
-    """The bound of any `scenarios` and valid `cuts`. docs/backbone.md describes both."""
+    """The bound of any `flows` and valid `cuts`. docs/backbone.md describes both."""
     capacity, cost, fixed = _levels(instance)
     try:
-        terms = [_scenario(instance, capacity, scenario) for scenario in certificate["scenarios"]]
+        terms = [_flows(instance, capacity, entry) for entry in certificate["flows"]]
         terms += [_cut(instance, capacity, cut) for cut in certificate["cuts"]]
     except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
         reason = (
-            error if isinstance(error, InputError) else "it must hold 'scenarios' and 'cuts' of this instance"
+            error if isinstance(error, InputError) else "it must hold 'flows' and 'cuts' of this instance"
         )
         raise InputError(str(reason)) from error
     worth = sum((worth for _, worth, _ in terms), np.zeros(cost.shape))
@@ -84,21 +84,20 @@ def _numbers(entry: Mapping[str, Any], key: str, least: float = -LARGEST_MULTIPL
     return numbers
 
 
-def _scenario(instance: BackboneInstance, capacity: Floats, entry: Any) -> tuple[float, Floats, float]:
+def _flows(instance: BackboneInstance, capacity: Floats, entry: Any) -> tuple[float, Floats, float]:
     """Each demand must climb from its source's potential to its target's, and links help as knapsacks."""
-    state, nodes = _state(instance, entry), len(instance.nodes)
-    demands, limit = np.arange(len(instance.demands)), state.diversification
+    nodes, demands, limit = len(instance.nodes), np.arange(len(instance.demands)), instance.diversification
     periods = [_period(instance, period) for period in entry["periods"]]
     if len(periods) != 1 and not instance.static:
-        raise InputError("only static routing lets a scenario mix periods")
+        raise InputError("only static routing lets flows mix periods")
     weights = (
         _numbers(entry, "weights", 0) if "weights" in entry else np.ones((len(instance.channel_link), 1))
     )
     weights = weights.reshape(len(instance.channel_link), len(periods))
-    sizes = weights @ (instance.traffic[periods] * state.share)
+    sizes = weights @ instance.traffic[periods]
 
     exit_ = nodes if instance.nodes_fail else 0  # a node then has an entry and an exit
-    potential = _numbers(entry, "potentials").reshape(nodes + exit_, len(demands)) * (state.share > 0)
+    potential = _numbers(entry, "potentials").reshape(nodes + exit_, len(demands))
     source, target = instance.demand_ends.T
     through = np.maximum(0.0, potential[exit_:] - potential[:nodes])
     through[source, demands] = through[target, demands] = 0.0
@@ -112,7 +111,7 @@ def _scenario(instance: BackboneInstance, capacity: Floats, entry: Any) -> tuple
             rise = np.maximum(rise, potential[tail] - potential[head + exit_])
         room = capacity[link] * weights[channel].sum()
         best = _knapsack(limit * np.maximum(0.0, rise), limit * sizes[channel], room)
-        worth[link] += best * (capacity[link] > 0) * state.alive[link]
+        worth[link] += best * (capacity[link] > 0)
     return need, STRETCH * worth, float(np.abs(potential).sum())
 
 

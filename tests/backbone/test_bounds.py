@@ -46,8 +46,8 @@ def test_a_root_bound_is_recomputed_from_its_certificate(options, method, source
 @pytest.mark.parametrize("factor", [1e6, 1e17, 1e90])
 def test_huge_multipliers_confirm_no_false_bound(certified, factor):
     certificate = copy.deepcopy(certified.certificate)
-    potentials = unpack(certificate["scenarios"][0]["potentials"], "potentials")
-    certificate["scenarios"][0]["potentials"] = (potentials + factor).tolist()
+    potentials = unpack(certificate["flows"][0]["potentials"], "potentials")
+    certificate["flows"][0]["potentials"] = (potentials + factor).tolist()
     assert recompute_bound(small(), certificate) <= certified.cost
     certificate["cuts"][0]["price"] = factor
     assert recompute_bound(small(), certificate) <= certified.cost
@@ -61,10 +61,10 @@ def test_huge_multipliers_confirm_no_false_bound(certified, factor):
         ("cuts", "price", math.nan),
         ("cuts", "nodes", ["elsewhere"]),
         ("cuts", "failure", "link l1"),
-        ("scenarios", "periods", [1, 2]),
-        ("scenarios", "periods", [0]),
-        ("scenarios", "potentials", [[math.inf]]),
-        ("scenarios", "potentials", None),
+        ("flows", "periods", [1, 2]),
+        ("flows", "periods", [0]),
+        ("flows", "potentials", [[math.inf]]),
+        ("flows", "potentials", None),
     ],
 )
 def test_a_false_cut_or_a_malformed_certificate_is_refused(certified, part, key, value):

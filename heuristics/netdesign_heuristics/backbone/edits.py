@@ -37,6 +37,9 @@ class Folded:
         least, most = (self.split(np.array(side), arrays)[1] for side in (terms.lower, terms.upper))
         self.least_modules = np.ceil(np.maximum(0.0, least[:, : self.modules]) - TOLERANCE)
         self.most_modules = np.floor(most[:, : self.modules] + TOLERANCE)
+        self.whole_outside = (
+            np.zeros(0, np.bool_) if edit is None else edit.milp.integer[terms.outside.columns]
+        )
         self.nodes_in_rows = bool((self.terms.matrix.indices >= self.first_part).any())
 
     def split(self, by_position: Any, arrays: BackboneArrays) -> tuple[Any, Any]:

@@ -14,8 +14,8 @@ from netdesign_models.backbone.instance import BackboneInstance
 FEW_LINKS, SOME_LINKS, MANY_LINKS = 10, 16, 48  # HiGHS does better than the tree, as well, and nothing at all
 PATIENCE = 2  # iterations without a gain, in squares of the number of links, before HiGHS takes over
 LONG_PATIENCE = 25  # and before giving up, where nothing comes next
-LEAST_BRANCHES, MOST_BRANCHES = 0.05, 2.0  # for each step of annealing
-STALE_FOR_A_BRANCH = 4  # steps without a gain, in squares of the number of links, until each earns a branch
+LEAST_BRANCHES, MOST_BRANCHES = 0.1, 2.0  # for each step of annealing
+STALE_FOR_A_BRANCH = 2  # steps without a gain, in squares of the number of links, until each earns a branch
 
 
 @configured(BackboneParameters)

@@ -11,11 +11,12 @@ from netdesign_heuristics.core.volume import Pace, observe, propose, start_volum
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
 STEPS_A_ROUND = 100
-FIRST_CUTS = 5  # the round from which inequalities are relaxed too: before it, the average means little
-ROWS_AT_ONCE = 20
-ROOT_STRIDE, LEAST_STRIDE = 0.1, 1e-4
-FIRST_WEIGHT, LAST_WEIGHT, WEIGHT_DECAY = 0.1, 0.02, 0.8  # of a new design in the average, by round
-PATIENCE = 25  # steps without a gain, after which the stride shrinks
+FIRST_CUTS = 2  # the round from which inequalities are relaxed too: before it, the average means little
+ROWS_AT_ONCE = 20  # in a branch
+ROOT_ROWS_AT_ONCE = 60
+ROOT_STRIDE, LEAST_STRIDE = 0.1, 3e-4
+FIRST_WEIGHT, LAST_WEIGHT, WEIGHT_DECAY = 0.1, 0.005, 0.8  # of a new design in the average, by round
+PATIENCE = 30  # steps without a gain, after which the stride shrinks
 AIM = 0.05  # each step aims at a bound that is higher by this share
 LEAST_VIOLATION = 2e-3  # of a row that is worth relaxing
 RISING, RISING_ROUNDS = 2e-4, 3  # the root goes on while its last few rounds gain this share of the bound
@@ -60,14 +61,14 @@ class Ascent:
             self.shares *= 1 - share
             self.shares[self.relaxation.arrays.links, reduced.argmin(axis=1)] += share
 
-    def relax_violated_rows(self, usable: Bools | bool = True) -> None:
+    def relax_violated_rows(self, most: int = ROWS_AT_ONCE, usable: Bools | bool = True) -> None:
         """Take in the known rows that the average design violates most, and let idle ones go."""
         violation, first = self.relaxation.violations(self.shares), self.relaxation.side.stop
         best, direction = self.volume.best, self.volume.direction
         kept = best[first:] > 0
         fresh = violation * usable
         fresh[self.rows[kept]] = 0.0
-        worst = np.argsort(-fresh, kind="stable")[:ROWS_AT_ONCE]
+        worst = np.argsort(-fresh, kind="stable")[:most]
         entering = worst[fresh[worst] > LEAST_VIOLATION]
         rows = np.concatenate([self.rows[kept], entering])
         multipliers = np.concatenate([best[:first], best[first:][kept], np.zeros(len(entering))])
@@ -99,10 +100,11 @@ class Root(Ascent):
     def take_round(self, search: Search) -> None:
         """Separate, ascend, and report the bound."""
         if self.rounds + 1 >= FIRST_CUTS:
-            self.relaxation.add(self.cut_sets.violated(self.shares, ROWS_AT_ONCE))
-            self.relax_violated_rows(
-                np.array([origin is not None for origin in self.relaxation.origins], bool)
-            )
+            relaxation = self.relaxation
+            relaxation.add(self.cut_sets.violated(self.shares, ROOT_ROWS_AT_ONCE))
+            vouched = np.array([origin is not None for origin in relaxation.origins], np.bool_)
+            self.relax_violated_rows(ROOT_ROWS_AT_ONCE, vouched)
+            relaxation.lasting = set(self.rows.tolist())
         weight = max(LAST_WEIGHT, FIRST_WEIGHT * WEIGHT_DECAY ** (self.rounds + 1))
         self.ascend(STEPS_A_ROUND, weight, self.hopeless)
         self.history.append(self.bound)

@@ -7,6 +7,7 @@ import numpy as np
 from netdesign_heuristics.backbone.arrays import SAFE, BackboneArrays
 from netdesign_heuristics.backbone.bounds.cuts import Inequality, Metric, covering, divisors, rounded
 from netdesign_models.backbone.diagnosis import possible_capacity
+from netdesign_models.backbone.failures import Failure, OperatingState
 from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.verdict import amount
@@ -25,32 +26,46 @@ class CutSets:
     """For many sets of nodes: the links that leave the set, and the traffic that does in its worst period.
 
     No link carries more than `ceiling` of that traffic, so the capacities that cross, each counted up to the
-    ceiling, add up to `need`. Without any one link, `need - ceiling` remains. A row that is `restored` has
-    the traffic after a failure, so its first link is left out for nothing.
+    ceiling, add up to `need`. Without any one link, `need - ceiling` remains. A set has a row for the normal
+    state, one for the failure of any link if that is `restored`, and one for each node or risk group that
+    takes out several of its links.
     """
 
     def __init__(self, arrays: BackboneArrays) -> None:
-        self.arrays, instance = arrays, arrays.instance
+        self.arrays, instance, links = arrays, arrays.instance, len(arrays.links)
         inside = _node_sets(instance)
         inside = np.vstack([inside, ~inside]) if instance.directed else inside
-        period, need, ceiling = np.zeros(len(inside), np.int64), np.zeros(len(inside)), np.zeros(len(inside))
-        for start in range(0, len(inside), SETS_AT_ONCE):
-            part = slice(start, start + SETS_AT_ONCE)
-            across = _leaving(instance, inside[part], instance.demand_ends)
-            period[part] = (across @ arrays.traffic.T).argmax(axis=1)
-            worst = arrays.traffic[period[part]] * across
-            need[part], ceiling[part] = worst.sum(axis=1), worst @ instance.diversification
-
-        sets = np.flatnonzero(need)
-        implied = instance.restoration == 1 and (instance.diversification == 1).all()
-        kinds = [False] * (not implied) + [True] * (len(instance.states) > 1)
-        self.restored: Bools = np.repeat(kinds, len(sets))
-        sets = np.tile(sets, len(kinds))
-        self._inside, self._period = inside[sets], period[sets]
-        self.need = np.where(self.restored, instance.restoration, 1.0) * need[sets]
-        self.ceiling = np.where(self.restored, self.need, ceiling[sets])
-        by_channel = _leaving(instance, self._inside, instance.channel_ends)
-        self.crossing: Bools = by_channel[:, : len(arrays.links)] | by_channel[:, -len(arrays.links) :]
+        by_channel = _leaving(instance, inside, instance.channel_ends)
+        crossing = by_channel[:, :links] | by_channel[:, -links:]
+        self.states = _states(instance)
+        rows = []
+        for number, state in enumerate(self.states):
+            sets = np.flatnonzero(
+                crossing[:, ~state.alive].sum(axis=1) > 1 if state.failure else np.ones(len(inside))
+            )
+            if state.failure:
+                sets = sets[np.argsort(crossing[sets].sum(axis=1), kind="stable")[: SETS // len(self.states)]]
+            for part in np.array_split(sets, 1 + len(sets) // SETS_AT_ONCE):
+                across = _leaving(instance, inside[part], instance.demand_ends) * state.share
+                period = (across @ arrays.traffic.T).argmax(axis=1)
+                worst = arrays.traffic[period] * across
+                rows.append(
+                    (
+                        part,
+                        np.full(len(part), number),
+                        period,
+                        worst.sum(axis=1),
+                        worst @ state.diversification,
+                    )
+                )
+        columns = [np.concatenate(column) for column in zip(*rows, strict=True)]
+        sets, self._state, self._period, self.need, self.ceiling = (
+            column[columns[3] > 0] for column in columns
+        )
+        self._inside = inside[sets]
+        self.crossing: Bools = crossing[sets] & np.array([state.alive for state in self.states])[self._state]
+        any_link = [state.failure is None and state is not instance.normal for state in self.states]
+        self.restored: Bools = np.array(any_link)[self._state]
         # Each set also gets a link of no capacity, so that none is empty.
         self._set, self._link = np.nonzero(np.column_stack([self.crossing, np.ones(len(sets), np.bool_)]))
         self._first = np.searchsorted(self._set, np.arange(len(sets)))
@@ -111,18 +126,24 @@ class CutSets:
         lost = max(0, len(left_out) - int(self.restored[row]))
         return Metric(worth, SAFE * self.need[row] - lost * self.ceiling[row])
 
+    def failure(self, row: int, left_out: list[int]) -> Failure | None:
+        """That after which a row holds."""
+        if self.restored[row] and left_out:
+            return self.arrays.instance.failures[left_out[0]]
+        return self.states[self._state[row]].failure
+
     def _inequality(self, row: int, left_out: list[int], divisor: float) -> Inequality | None:
-        instance, metric, restored = (
+        instance, metric, failure = (
             self.arrays.instance,
             self._metric(row, left_out),
-            bool(self.restored[row]),
+            self.failure(row, left_out),
         )
         origin = {
             "nodes": [instance.nodes[node] for node in np.flatnonzero(self._inside[row])],
             "period": int(instance.periods[self._period[row]]) + 1,
-            "failure": instance.failures[left_out[0]].name if restored else None,
-            "restored": restored,
-            "without": [instance.links[link] for link in left_out[restored:]],
+            "failure": failure and failure.name,
+            "restored": failure is not None and len(instance.states) > 1,
+            "without": [instance.links[link] for link in left_out[int(self.restored[row]) :]],
             "need": float(metric.need - metric.worth[:, 0].sum()),
             "divisor": divisor,
         }
@@ -140,13 +161,24 @@ def bottleneck(instance: BackboneInstance) -> str | None:
         failed = cut_sets.failed_links(row, capacity)
         links = [link for link in np.flatnonzero(cut_sets.crossing[row]) if link not in failed]
         most = np.minimum(capacity[links], cut_sets.ceiling[row]).sum()
-        when = f"after link {instance.links[failed[0]]} fails, " if failed else ""
+        failure = cut_sets.failure(row, failed)
+        when = f"after {failure.name} fails, " if failure else ""
         return (
             f"{when}in its busiest period, {amount(cut_sets.need[row])} must cross the cut of the links "
             f"{', '.join(instance.links[link] for link in links)}; with their largest designs"
-            f"{'' if failed else ', and within the diversification'}, they carry only {amount(most)}"
+            f"{'' if failure else ', and within the diversification'}, they carry only {amount(most)}"
         )
     return None
+
+
+def _states(instance: BackboneInstance) -> list[OperatingState]:
+    """The normal one, one that stands for the failure of any link, and those of nodes and risk groups."""
+    others, normal = instance.failures[len(instance.links) :], instance.normal
+    if len(instance.states) == 1:
+        return [normal, *map(instance.surviving, others)]
+    any_link = OperatingState(None, normal.alive, instance.restoration * normal.share, normal.share)
+    implied = instance.restoration == 1 and (instance.diversification == 1).all()
+    return [*[normal] * (not implied), any_link, *map(instance.after, others)]
 
 
 def _leaving(instance: BackboneInstance, inside: Bools, ends: Ints) -> Bools:

@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from netdesign_heuristics.backbone.search.equipment import NodeParts, Options, equip
-from netdesign_heuristics.backbone.search.penalties import Penalties, side_cost
+from netdesign_heuristics.backbone.search.penalties import Penalties, exchange_penalty, side_cost
 from netdesign_heuristics.backbone.search.pool import PRECISION, Pool, accept, promote, refresh, violated_row
 from netdesign_heuristics.core.annealing import Stream, allowance, below, uniform
 from netdesign_heuristics.core.kernel import inner_kernel, lean_kernel
@@ -24,6 +24,7 @@ STEPS_DOWN, STEPS_UP = 1.5, 1.0  # the mean number of further levels in a step
 NEARBY = 0.7  # the share of shrinking steps that look beside the chain's last link
 LOOKS = 8  # for a built link
 NOISE = 0.15  # a remedy's score is multiplied by this plus a random number up to 1
+REMEDIES = 4  # levels of one link that are compared
 NEARLY_ALL = 0.999  # of the relief that a link can give
 
 
@@ -35,6 +36,7 @@ class Walk(NamedTuple):
     hardware: Floats  # the cost of each node
     held: Ints  # [node, part]
     price: Floats  # [link, level], with an estimate for the hardware at its ends
+    least_price: float  # of any change, so that chance decides among free ones
     link: Ints  # [step of the chain]
     old_level: Ints
     old_hardware: Floats  # [step, end]
@@ -61,14 +63,14 @@ def anneal(
     """
     for node in range(len(walk.hardware)):
         walk.hardware[node] = equip(parts, options, walk.level, node, parts.price[node], walk.held[node])
+    if len(side.shortfall):
+        walk.side_cost[0] = side_cost(side, parts, options, walk.level, walk.held)
     refresh(pool, walk.level)
     while violated_row(pool, walk.level, walk.link, walk.old_level, ZERO) >= 0:
         repairs -= 1
         if repairs < 0:
             return -1
         _chain(options, parts, side, pool, walk, np.inf)
-    if len(side.shortfall):
-        walk.side_cost[0] = side_cost(side, parts, options, walk.level, walk.held)
     made = 0
     for _ in range(moves):
         steps, shrinks = _chain(options, parts, side, pool, walk, allowance(walk.stream, temperature)), False
@@ -105,13 +107,13 @@ def _chain(options: Options, parts: NodeParts, side: Penalties, pool: Pool, walk
                 accept(pool, walk.level, walk.link, walk.old_level, steps, row < 0)
                 walk.side_cost[0] = on_the_side
                 return steps
-            link, level = _remedy(options, pool, walk, steps, row)
+            link, level = _remedy(options, side, pool, walk, steps, row)
             promote(pool, walk.stream, row)
         if link < 0 or attempt == LONGEST_CHAIN or level == walk.level[link]:
             break
         cost = _change(options, parts, walk, steps, link, level)
         steps += 1
-        if len(side.shortfall) and cost < np.inf and not repairing:
+        if len(side.shortfall) and cost < np.inf:
             on_the_side = side_cost(side, parts, options, walk.level, walk.held)
             cost += on_the_side - walk.side_cost[0]
     for step in range(steps - 1, -1, -1):
@@ -203,7 +205,9 @@ def _built_link(options: Options, walk: Walk, steps: int, last: int, nearby: boo
 
 
 @inner_kernel
-def _remedy(options: Options, pool: Pool, walk: Walk, steps: int, row: int) -> tuple[int, int]:
+def _remedy(
+    options: Options, side: Penalties, pool: Pool, walk: Walk, steps: int, row: int
+) -> tuple[int, int]:
     """The link and level that lessen a row's violation most cheaply, give or take some noise."""
     entry, missing = pool.entry[row], -pool.trial[row]
     gain, best, best_link, best_level = pool.by_row[entry], np.inf, -1, -1
@@ -212,15 +216,21 @@ def _remedy(options: Options, pool: Pool, walk: Walk, steps: int, row: int) -> t
         relief = min(missing, gain[link, top] - gain[link, now])
         if relief <= PRECISION * missing or _in_chain(walk, steps, link):
             continue
-        way = 1 if top > now else -1
-        level = now + way
-        while (
-            gain[link, level] - gain[link, now] < NEARLY_ALL * relief or options.cost[link, level] == np.inf
-        ):
-            level += way
-        score = abs(walk.price[link, level] - walk.price[link, now]) / relief
-        if NOISE * score <= best:
-            score *= NOISE + uniform(walk.stream)
-        if score < best or (score == best and uniform(walk.stream) < NOISE):
-            best, best_link, best_level = score, link, level
+        way, noise, tried = 1 if top > now else -1, NOISE + uniform(walk.stream), 0
+        for level in range(now + way, options.levels[link] if way > 0 else -1, way):
+            if (
+                gain[link, level] - gain[link, now] < NEARLY_ALL * relief
+                or options.cost[link, level] == np.inf
+            ):
+                continue
+            price = abs(walk.price[link, level] - walk.price[link, now])
+            if len(side.shortfall):
+                first = link * options.cost.shape[1]
+                price += max(0.0, exchange_penalty(side, first + now, first + level))
+            score = noise * (price + walk.least_price) / relief
+            if score < best:
+                best, best_link, best_level = score, link, level
+            tried += 1
+            if tried == REMEDIES:
+                break
     return best_link, best_level

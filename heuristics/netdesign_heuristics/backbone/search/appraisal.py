@@ -36,7 +36,7 @@ class Appraisal:
             rows=terms.rows,
             penalty=self._first_penalty.copy(),
             start=np.clip(0.0, outside.implied_lower, outside.implied_upper),
-            whole=np.zeros(0, np.bool_) if costs.edit is None else costs.edit.milp.integer[outside.columns],
+            whole=costs.folded.whole_outside,
             shortfall=np.zeros(len(terms.need)),
             value=np.zeros(len(outside.cost)),
             held=costs.held.copy(),

@@ -114,22 +114,21 @@ def _certify(
     state: BackboneState, search: Search, value: float, multipliers: Floats, cuts: list[Any]
 ) -> None:
     """The shortest paths' potentials and the LP's cuts certify the value, unless node limits raise it."""
-    instance, scenarios = state.arrays.instance, []
+    instance, flows = state.arrays.instance, []
     groups = _groups(state, np.flatnonzero((multipliers > multipliers.min()).any(axis=1)).tolist() or [0])
     if value == -np.inf or len(groups) * len(instance.demands) * len(instance.nodes) > MOST_POTENTIALS:
         return
     for together in groups:
         potentials = state.router.normal.shortest(multipliers[together], together).potentials
         mixed = len(together) > 1
-        scenarios.append(
+        flows.append(
             {
-                "failure": None,
                 "periods": (instance.periods[together] + 1).tolist(),
                 "potentials": pack(potentials if mixed else potentials * state.arrays.traffic[together]),
                 **({"weights": pack(multipliers[together].T / multipliers.max())} if mixed else {}),
             }
         )
-    certificate = {"scenarios": scenarios, "cuts": cuts}
+    certificate = {"flows": flows, "cuts": cuts}
     if not above(value, recompute_bound(instance, certificate)):
         search.prove(value, SOURCE, certificate)
 

@@ -18,13 +18,14 @@ from netdesign_models.core.verdict import Design
 
 SETS_AT_ONCE = 10  # short cut-sets that join the pool after one refusal
 QUICK, THOROUGH = (3, 1), (10, 5)  # hard states and periods that any move must pass, and a new best design
-LEAST_WAIT = 10  # steps between two offers
+LEAST_WAIT = 40  # steps between two offers
 SETTLING_ROUNDS = 15
 MOVES = 100  # for each link: how many the annealer tries in one step
 REPAIR_MOVES = 50
 SHAKE = 0.1  # the share of links that a walk drops when no repair succeeds
 LAST_CHANCE = 3  # a waiting design is tried while there is still time for so many full routings
-BATCH = 1
+MORE_MOVES, FEWER_MOVES, MOST_MOVES = 1.25, 0.6, 50  # in a step, after one that was accepted or refused
+STREAK = 0.4  # steps for each link, within which a new best design shows that a descent is still improving
 
 
 def offer_if_trivial(instance: BackboneInstance, search: Search) -> bool:
@@ -55,6 +56,7 @@ class LocalSearch:
             hardware=np.zeros(nodes),
             held=np.zeros((nodes, parts), np.int64),
             price=self.costs.least_cost,
+            least_price=PRECISION * self.costs.typical,
             link=np.zeros(LONGEST_CHAIN, np.int64),
             old_level=np.zeros(LONGEST_CHAIN, np.int64),
             old_hardware=np.zeros((LONGEST_CHAIN, 2)),
@@ -68,8 +70,12 @@ class LocalSearch:
         self._candidate: tuple[float, Ints] | None = (
             None  # a better design that has passed a few periods only
         )
-        self._waited = 0
+        self._waited, self._since_record, self.batch = 0, 0, 1.0
         self._slowest = 0.0  # seconds to route all periods and offer the design
+
+    @property
+    def improving(self) -> bool:
+        return self._since_record < STREAK * len(self.walk.level)
 
     def move_to(self, level: Ints) -> None:
         """Let the walk go on from these levels."""
@@ -78,8 +84,9 @@ class LocalSearch:
     def step(self, temperature: float) -> str:
         """Make a move that the pool allows, and take it back if the router refuses it. Says what happened."""
         self.adopt()
-        self._waited += 1
-        if self._waited >= max(LEAST_WAIT, len(self.arrays.traffic)) or self._last_chance():
+        self._waited, self._since_record = self._waited + 1, self._since_record + 1
+        periods = len(self.arrays.traffic) * len(self.arrays.instance.states)
+        if self._waited >= max(LEAST_WAIT, periods) or self._last_chance():
             self.settle()  # about as dear as a step for every few periods, so it waits for as many steps
         level, began = self.walk.level, self.walk.level.copy()
         moves = self._anneal(temperature, MOVES * len(level))
@@ -92,24 +99,27 @@ class LocalSearch:
         record = meets_rows and cheaper(cost, min(self.cost, (self._candidate or [np.inf])[0]))
         if not record and np.array_equal(level, began):
             return "no move"
-        if not self.probe(level, *(THOROUGH if record else QUICK)):
+        accepted = self.probe(level, *(THOROUGH if record else QUICK))
+        self.batch = min(MOST_MOVES, max(1.0, self.batch * (MORE_MOVES if accepted else FEWER_MOVES)))
+        if not accepted:
             level[:] = self.walk.before if moves else level
             return "refused"
         if record:
-            self._candidate = cost, level.copy()
+            self._candidate, self._since_record = (cost, level.copy()), 0
             if self.best is None:
                 self.settle()
         return "accepted"
 
-    def repair(self, rounds: int, below: float = np.inf) -> bool:
-        """Change links until the walk's design is routable, and say whether it became so `below` a cost."""
+    def repair(self, rounds: int, below: float = np.inf) -> None:
+        """Change links until the design passes the probes, and all periods if it is the best so far."""
         level = self.walk.level
         for _ in range(rounds):
-            if self._out_of_time() or self._anneal(0.0, 0) < 0 or self.appraisal.value(level).cost >= below:
-                return False
-            if self.probe(level, *THOROUGH) and self.consider(level):
-                return True
-        return False
+            if self.out_of_time() or self._anneal(0.0, 0) < 0 or self.appraisal.value(level).cost >= below:
+                return
+            if self.probe(level, *THOROUGH):
+                worth_offering = cheaper(self.appraisal.value(level).cost, self.cost)
+                if not worth_offering or self.consider(level):
+                    return
 
     def settle(self) -> None:
         """Try the candidate on all periods, and repair it while it would still be the best design."""
@@ -164,7 +174,15 @@ class LocalSearch:
     def _anneal(self, temperature: float, moves: int) -> int:
         costs, side, repairs = self.costs, self.appraisal.side, REPAIR_MOVES * len(self.arrays.links)
         return anneal(
-            costs.options, costs.parts, side, self.pool, self.walk, temperature, repairs, moves, BATCH
+            costs.options,
+            costs.parts,
+            side,
+            self.pool,
+            self.walk,
+            temperature,
+            repairs,
+            moves,
+            int(self.batch),
         )
 
     def _judge(self, level: Ints, regardless: bool) -> Witness | Metric | None:
@@ -202,13 +220,13 @@ class LocalSearch:
             # A guess that no design could meet would end the search, so ask only for some larger link.
             self.require(Inequality(links, larger.astype(float)))
 
-    def _out_of_time(self) -> bool:
+    def out_of_time(self) -> bool:
         """A turn may run over to finish a routing or a repair, which would be lost if it were cut short."""
         search = self.search
         return search.deadline.expired and (search.horizon is None or search.horizon.expired)
 
     def _stopped(self) -> bool:
-        return self._out_of_time() and self.best is not None
+        return self.out_of_time() and self.best is not None
 
     def _last_chance(self) -> bool:
         return self.search.iterations is None and self.search.deadline.left < LAST_CHANCE * self._slowest

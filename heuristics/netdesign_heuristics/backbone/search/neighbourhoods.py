@@ -1,4 +1,6 @@
-"""Regions of a design for HiGHS to solve in an edited model."""
+"""Regions of a design: for a dive, or for HiGHS to solve in an edited model."""
+
+import math
 
 import numpy as np
 
@@ -8,20 +10,23 @@ from netdesign_models.backbone.instance import BackboneInstance
 from netdesign_models.core.formulation import Values
 from netdesign_models.core.verdict import Design
 
+JITTER = 1.5  # in hops, so that regions around one node differ
+
+
+def region(instance: BackboneInstance, rng: np.random.Generator, size: int) -> list[int]:
+    """So many links, the fewest hops from a random node."""
+    hops = np.full(len(instance.nodes), float(len(instance.nodes)))
+    hops[rng.integers(len(hops))] = 0.0
+    for _ in range(math.isqrt(size) + 1):
+        np.minimum.at(hops, instance.link_ends.ravel(), hops[instance.link_ends[:, ::-1].ravel()] + 1)
+    hops += JITTER * rng.random(len(hops))
+    return list(np.argsort(hops[instance.link_ends].sum(axis=1))[:size].tolist())
+
 
 def held_outside_region(instance: BackboneInstance, search: Search, design: Design, size: int) -> Values:
-    """The link designs to hold, so that about `size` are free around a random node. All nodes are free."""
-    free: set[int] = set()
-    waiting: list[int] = []
-    options = 0
-    unreached = search.rng.permutation(len(instance.nodes)).tolist()
-    while options < size and (waiting or unreached):
-        node = waiting.pop(int(search.rng.integers(len(waiting)))) if waiting else unreached.pop()
-        for link in instance.links_at[node]:
-            if link not in free and options < size:
-                free.add(link)
-                options += len(instance.designs_on_link[link])
-                waiting.append(int(np.sum(instance.link_ends[link])) - node)
+    """The link designs to hold, so that about `size` of them are free. All nodes are free."""
+    options = max(1, sum(map(len, instance.designs_on_link)))
+    free = set(region(instance, search.rng, math.ceil(size * len(instance.links) / options)))
     chosen = encode(instance, design)["link_design"]
     held = {
         (name, option.id): chosen.get((name, option.id), 0.0)

@@ -78,6 +78,15 @@ def side_cost(side: Penalties, parts: NodeParts, options: Options, level: Ints, 
 
 
 @inner_kernel
+def exchange_penalty(side: Penalties, old: int, new: int) -> float:
+    """The change in the penalties if one decision took the place of another, and nothing else gave way."""
+    change = _take(side, old, -1.0) + _take(side, new, 1.0)
+    _take(side, new, -1.0)
+    _take(side, old, 1.0)
+    return change
+
+
+@inner_kernel
 def _take(side: Penalties, position: int, amount: float) -> float:
     return take_at_penalty(side.rows, side.shortfall, side.penalty, position, amount)
 

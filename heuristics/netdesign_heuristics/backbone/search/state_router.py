@@ -21,8 +21,8 @@ from netdesign_models.core.tolerances import TOLERANCE
 
 SLOTS = 8
 SWEEPS = 12  # at most, between two searches for new splits
-STRETCH = 1.0
-LEAST_GAIN = 0.0
+STRETCH = 1.5  # of each Newton step: over-relaxation, which halves the sweeps
+LEAST_GAIN = 0.15  # of the squared overloads in a few sweeps, below which new splits are looked for
 ROUNDS = 30  # of those searches, before a close case is left undecided
 FIRST_MARGIN, LAST_MARGIN = 1e-2, 1e-9  # of the mean capacity
 NARROWING = 3  # of the margin, in a close case
