@@ -14,6 +14,7 @@ from netdesign_models.backbone.instance import BackboneInstance
 
 BASELINE = {"method": "cold", "formulation": "compact", "label": "baseline"}
 PAPERS_SIZE = {"generate": "backbone", "nodes": 32, "links": 64}
+TEN_PERIODS = {**PAPERS_SIZE, "periods": 10, "seed": 11}
 MEMORY = 3000
 
 
@@ -74,14 +75,48 @@ def twelve_nodes(bench: Bench) -> list[Figure]:
 
 
 def sndlib(bench: Bench) -> list[Figure]:
-    """dfn-gwin, zib54 and germany50, auto, 120 s each."""
-    runs = bench.compare(bench.cases("sndlib/*"), ["auto"], time_limit=120)
+    """dfn-gwin, zib54, germany50 and france with no survivability, auto, 120 s each."""
+    runs = bench.compare(bench.cases("sndlib/*", {"sndlib_model": None}), ["auto"], time_limit=120)
     return [
         *(at_most(f"{run.instance} over the optimum", run.distance, 0.05, "%") for run in runs.itertuples()),
         *(measured(f"{run.instance}, certified gap", run.gap, "%") for run in runs.itertuples()),
         holds("no bound above an optimum", (runs.bound <= runs.best_known * (1 + 1e-6)).all()),
         at_most("peak memory", runs.peak_memory_mb.max(), MEMORY, "MB"),
     ]
+
+
+def sndlib_models(bench: Bench) -> list[Figure]:
+    """france with rerouting after any failure, and dfn-bwin with bidirected links; auto, 120 s each."""
+    runs = bench.compare(bench.cases("sndlib/*", {"sndlib_model": "?-*"}), ["auto"], time_limit=120)
+    return [
+        *(
+            at_most(f"{run.instance} over the best known", run.distance, 0.02, "%")
+            for run in runs.itertuples()
+        ),
+        *(measured(f"{run.instance}, certified gap", run.gap, "%") for run in runs.itertuples()),
+        holds("no bound above a known design", (runs.bound <= runs.best_known * (1 + 1e-6)).all()),
+    ]
+
+
+def restoration(bench: Bench) -> list[Figure]:
+    """32 nodes, 64 links and 10 periods with a restoration of 1, alone and beside diversification; 120 s."""
+    shape = {**TEN_PERIODS, "restoration": 1, "diversification": [1, 0.5]}
+    return _design_and_gap(bench.compare([shape], ["auto"], time_limit=120), first=10, gap=0.10)
+
+
+def five_seeds(bench: Bench) -> list[Figure]:
+    """32 nodes, 64 links and 10 periods, auto with five seeds, 30 s each."""
+    runs = bench.compare([TEN_PERIODS], ["auto"], seeds=[1, 2, 3, 4, 5], time_limit=30)
+    return [
+        at_most("certified gap", runs.gap.max(skipna=False), 0.045, "%"),
+        at_most("dearest over cheapest", runs.cost.max() / runs.cost.min() - 1, 0.01, "%"),
+    ]
+
+
+def static_routing(bench: Bench) -> list[Figure]:
+    """32 nodes, 64 links and 10 periods with static routing, auto, 60 s."""
+    runs = bench.compare([{**TEN_PERIODS, "routing": "static"}], ["auto"], time_limit=60)
+    return [at_most("certified gap", runs.gap.max(skipna=False), 0.08, "%")]
 
 
 def geant(bench: Bench) -> list[Figure]:
@@ -156,6 +191,10 @@ TARGETS = [
     growth_with_periods,
     twelve_nodes,
     sndlib,
+    sndlib_models,
+    restoration,
+    five_seeds,
+    static_routing,
     geant,
     geant_with_sdh,
     papers_method,

@@ -12,13 +12,11 @@ from netdesign_models.backbone.certificate import recompute_bound
 from netdesign_models.backbone.checker import check, misstatements
 from netdesign_models.backbone.description import DRAWING, describe
 from netdesign_models.backbone.diagnosis import diagnose, explain
+from netdesign_models.backbone.editing import relaxed, stated, tidy
 from netdesign_models.backbone.formulations import (
     COMPACT,
     DECOMPOSED,
     default_formulation,
-    relaxed,
-    stated,
-    tidy,
 )
 from netdesign_models.backbone.generator import generate
 from netdesign_models.backbone.instance import BackboneInstance

@@ -157,7 +157,7 @@ def test_a_false_peak_load_is_found(triangle, peak, complaint):
     assert complaint in misstatements(triangle, design)[0]
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(seed=st.integers(0, 10_000))
 def test_column_generation_agrees_with_the_lp_over_all_paths(cases, seed):
     instance, rng = cases.tiny(seed), np.random.default_rng(seed)

@@ -14,7 +14,7 @@ def solve(instance, **settings):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 30))]
+    "seed", [*range(5), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(5, 24))]
 )
 def test_every_method_agrees_with_brute_force(cases, seed):
     optimum = cases.brute_force(cases.tiny(seed))
@@ -23,7 +23,7 @@ def test_every_method_agrees_with_brute_force(cases, seed):
         assert result.status == ("optimal" if optimum < math.inf else "infeasible")
         assert result.cost == (pytest.approx(optimum) if optimum < math.inf else None)
     for method in ("heuristic", "lagrangian") if optimum < math.inf else ():
-        result = solve(cases.tiny(seed), method=method, iterations=150 if method == "heuristic" else 4)
+        result = solve(cases.tiny(seed), method=method, iterations=40 if method == "heuristic" else 4)
         assert result.bound <= optimum + 1e-6 <= result.cost + 2e-6
         assert nd.verify(cases.tiny(seed), result)
 

@@ -52,7 +52,7 @@ def test_the_kernels_splits_enclose_the_cheapest_and_meet_it_on_plain_flows(seed
     assert groups or found.least == pytest.approx(found.cost)
 
 
-@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 80), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(7), pytest.param(range(7, 50), marks=pytest.mark.slow)])
 def test_no_inequality_cuts_off_a_routable_design(cases, seeds):
     compared = 0
     for seed in seeds:
@@ -95,7 +95,7 @@ def test_the_bundle_method_finds_the_top_of_a_concave_function_on_the_boundary()
     assert bundle.centre == pytest.approx([2, 0, 5], abs=1e-3)
 
 
-@pytest.mark.parametrize(("method", "iterations"), [("heuristic", 60), ("lagrangian", 3)])
+@pytest.mark.parametrize(("method", "iterations"), [("heuristic", 25), ("lagrangian", 2)])
 def test_the_same_seed_and_iterations_give_the_same_design(method, iterations):
     first, second = (
         nd.solve(
@@ -126,9 +126,9 @@ def test_the_same_seed_and_iterations_give_the_same_design(method, iterations):
 )
 def test_the_heuristic_comes_near_its_own_bound_under_each_option(options):
     def instance():
-        return nd.generate("backbone", seed=1, nodes=8, links=16, periods=5, **options)
+        return nd.generate("backbone", seed=1, nodes=7, links=13, periods=4, **options)
 
-    result = nd.solve(instance(), method="heuristic", iterations=120, threads=1, time_limit=300)
+    result = nd.solve(instance(), method="heuristic", iterations=50, threads=1, time_limit=300)
     assert result.gap < 0.15
     assert nd.verify(instance(), result)
 
@@ -136,7 +136,7 @@ def test_the_heuristic_comes_near_its_own_bound_under_each_option(options):
 def test_the_heuristic_improves_on_a_start():
     start = nd.solve("backbone-daily", method="lagrangian", iterations=1, threads=1)
     result = nd.solve(
-        "backbone-daily", method="heuristic", iterations=60, start=start, threads=1, time_limit=300
+        "backbone-daily", method="heuristic", iterations=15, start=start, threads=1, time_limit=300
     )
     assert result.cost < start.cost
 

@@ -43,7 +43,7 @@ def test_an_interface_that_no_module_offers_is_warned_of_and_named_as_the_cause(
         instance = cases.network(
             "ab",
             {"ab": [1]},
-            link_designs=[{"id": "fibre", "capacity": 9, "interfaces": {"fsat": 1}}],
+            link_designs=[{"id": "fibre", "capacity": 9, "cost": 1, "interfaces": {"fsat": 1}}],
             modules=[{"id": "card", "interfaces": {"fast": 1}}],
         )
     assert "no link design can be built on ab" in diagnose(instance)

@@ -11,7 +11,7 @@ from netdesign_heuristics.core.parameters import configured
 from netdesign_heuristics.core.search import Search
 from netdesign_models.backbone.instance import BackboneInstance
 
-FEW_LINKS, SOME_LINKS, MANY_LINKS = 10, 16, 48  # HiGHS does better than the tree, as well, and nothing at all
+FEW_LINKS, SOME_LINKS = 10, 16  # HiGHS raises the bound faster than the tree below, and slower above
 PATIENCE = 2  # iterations without a gain, in squares of the number of links, before HiGHS takes over
 LONG_PATIENCE = 25  # and before giving up, where nothing comes next
 LEAST_BRANCHES, MOST_BRANCHES = 0.1, 2.0  # for each step of annealing
@@ -98,5 +98,4 @@ class Progress:
 
 def time_share(instance: BackboneInstance) -> float:
     """The heuristic's share of the time, beside HiGHS."""
-    links = len(instance.links)
-    return 0.5 if links <= SOME_LINKS else 0.85 if links <= MANY_LINKS else 1.0
+    return 0.5 if len(instance.links) <= SOME_LINKS else 0.85

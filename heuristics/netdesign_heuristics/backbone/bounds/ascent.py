@@ -10,7 +10,7 @@ from netdesign_heuristics.core.search import Search
 from netdesign_heuristics.core.volume import Pace, observe, propose, start_volume
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
-STEPS_A_ROUND = 100
+STEPS_A_ROUND, STEPS_A_LINK = 100, 5  # whichever is less
 FIRST_CUTS = 2  # the round from which inequalities are relaxed too: before it, the average means little
 ROWS_AT_ONCE = 20  # in a branch
 ROOT_ROWS_AT_ONCE = 60
@@ -106,7 +106,7 @@ class Root(Ascent):
             self.relax_violated_rows(ROOT_ROWS_AT_ONCE, vouched)
             relaxation.lasting = set(self.rows.tolist())
         weight = max(LAST_WEIGHT, FIRST_WEIGHT * WEIGHT_DECAY ** (self.rounds + 1))
-        self.ascend(STEPS_A_ROUND, weight, self.hopeless)
+        self.ascend(min(STEPS_A_ROUND, STEPS_A_LINK * len(self.allowed)), weight, self.hopeless)
         self.history.append(self.bound)
         if not (search.bounding and -math.inf < self.bound <= self.hopeless):
             return

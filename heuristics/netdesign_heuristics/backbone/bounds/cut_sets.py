@@ -130,7 +130,7 @@ class CutSets:
         """That after which a row holds."""
         if self.restored[row] and left_out:
             return self.arrays.instance.failures[left_out[0]]
-        return self.states[self._state[row]].failure
+        return self.states[int(self._state[row])].failure
 
     def _inequality(self, row: int, left_out: list[int], divisor: float) -> Inequality | None:
         instance, metric, failure = (

@@ -27,6 +27,7 @@ ROW_SCALE, SIDE_SCALE = (
     20.0,
 )  # how readily the multipliers of cuts and of an edit move, beside a potential
 WEIGHT_SCALE = 30.0  # and a period's weight
+FIRST_SHARE = 0.5  # of the potentials of shortest paths, at which every level of a linear tariff would tie
 TRACE = 1e-9  # of the largest demand: a smaller one moves its potentials no faster than this one
 
 
@@ -56,7 +57,7 @@ class FlowRelaxation:
         self.lasting: set[int] = set()  # the inequalities that no new one may replace
         self._added = 0
 
-        potentials, side = shortest.potentials.ravel(), np.zeros(len(costs.terms.need))
+        potentials, side = FIRST_SHARE * shortest.potentials.ravel(), np.zeros(len(costs.terms.need))
         weights = np.full(len(self._flow) * len(traffic), 1 / len(traffic))
         self._weights = slice(potentials.size, potentials.size + weights.size)
         self.side = slice(self._weights.stop, self._weights.stop + side.size)
@@ -126,7 +127,7 @@ class FlowRelaxation:
             weights = self._mixes(multipliers)
             np.matmul(weights / weights.sum(axis=1, keepdims=True), self._relative, out=self._scenario.bulk)
         self._worth[:] = 0.0
-        scenario = self._scenario._replace(alive=(allowed * self.arrays.useful).any(axis=1))
+        scenario = self._scenario._replace(alive=np.asarray((allowed * self.arrays.useful).any(axis=1)))
         return appraise(self._sacks, scenario, self._potentials(multipliers), self._worth)
 
     def _potentials(self, multipliers: Floats) -> Floats:

@@ -82,14 +82,14 @@ class Tree:
         ascent = Ascent(
             self.relaxation, branch.allowed, branch.multipliers.astype(float), branch.rows, STRIDE
         )
-        ascent.ascend(steps, MEMORY / steps, cutoff)
+        ascent.ascend(steps, min(1.0, MEMORY / steps), cutoff)
         if self._explored % SEPARATE_EVERY == 0:
             metrics = self.local.router.known.most_violated(ascent.shares, ROWS_AT_ONCE)
             self.relaxation.add(self.root.cut_sets.violated(ascent.shares, ROWS_AT_ONCE))
             self.relaxation.add([row for metric in metrics if (row := covering(metric))])
         self._explored += 1
         ascent.relax_violated_rows()
-        ascent.ascend(steps, MEMORY / steps, cutoff)
+        ascent.ascend(steps, min(1.0, MEMORY / steps), cutoff)
         return ascent
 
     def _push(self, bound: float, allowed: Bools, ascent: Ascent) -> None:

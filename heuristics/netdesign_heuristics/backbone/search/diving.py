@@ -34,7 +34,7 @@ def dive(root: Root, allowed: Bools, rng: np.random.Generator, stopped: Callable
         shares[:, 0] *= UNBUILT
         level, free = shares.argmax(axis=1), np.flatnonzero(allowed.sum(axis=1) > 1)
         if not len(free) or stopped() or ascent.bound > root.hopeless:
-            return level
+            return np.asarray(level)
         sureness = shares[free, level[free]] + rng.normal(0, NOISE, len(free))
         count = max(round(AT_ONCE * len(free)), 1, int(np.count_nonzero(sureness > SURE)))
         last = len(free) <= LAST_LINKS * len(level)
@@ -56,12 +56,13 @@ def _fixed(allowed: Bools, link: int, level: int, implied: "_Implications") -> B
 
 
 def _adjusted(root: Root, before: Ascent, allowed: Bools, *, separate: bool) -> Ascent:
+    steps = min(STEPS, len(allowed))
     ascent = Ascent(root.relaxation, allowed, before.volume.best, before.rows, STRIDE)
-    ascent.ascend(STEPS, MEMORY / STEPS, root.hopeless)
+    ascent.ascend(steps, min(1.0, MEMORY / steps), root.hopeless)
     if separate:
         root.relaxation.add(root.cut_sets.violated(ascent.shares, ROWS_AT_ONCE))
     ascent.relax_violated_rows()
-    ascent.ascend(STEPS, MEMORY / STEPS, root.hopeless)
+    ascent.ascend(steps, min(1.0, MEMORY / steps), root.hopeless)
     return ascent
 
 
