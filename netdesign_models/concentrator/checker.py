@@ -55,7 +55,7 @@ def check(instance: ConcentratorInstance, design: Design) -> Verdict:
 
 def _optional_parts(instance: ConcentratorInstance, design: Design, violations: list[str]) -> Design:
     """Those that the design has, if they are well formed."""
-    parts = {}
+    parts: Design = {}
     for key, kind in OPTIONAL.items():
         if not (part := design.get(key)):
             continue

@@ -44,7 +44,7 @@ def simplified(arrays: ConcentratorArrays, rows: Rows) -> tuple[ConcentratorArra
 def alive(arrays: ConcentratorArrays, rows: Rows) -> Rows:
     """The rows without the entries of barred links, and of sites that stay shut."""
     entries = rows.entries
-    dead = (entries.kind != OWN) & np.isinf(arrays.step_cost).all(axis=1)[entries.site]
+    dead = (entries.kind != OWN) & np.isinf(arrays.step_cost.min(axis=1))[entries.site]
     links = entries.kind == LINK
     dead[links] |= np.isinf(arrays.cost[entries.at[links], entries.site[links]])
     return replace(rows, entries=entries.where(~dead))

@@ -75,9 +75,9 @@ class Run:
         self, instance: ConcentratorInstance, search: Search, parameters: ConcentratorParameters
     ) -> None:
         self.instance, self.parameters, self.reading = instance, parameters, reading_of(instance, search)
-        self.bounding = search.bounding and not self.reading.hopeless
-        if self.reading.hopeless:  # then the instance's own designs are what a repair can begin from
-            self.reading = read(instance, None)
+        self.unreadable = self.reading.hopeless  # then the instance's own designs are what HiGHS can mend
+        self.reading = read(instance, None) if self.unreadable else self.reading
+        self.bounding = search.bounding and not self.unreadable
         self.problem = whole_problem(self.reading.arrays, self.reading.rows)
         self.incumbent = Incumbent(
             self.problem, parameters, search.rng, whole_costs=search.ledger.whole_costs
@@ -102,26 +102,22 @@ class Run:
 
     def surviving_links(self, search: Search) -> Bools | None:
         """The links that a design cheaper than the search's may use, if the tree can tell."""
-        unclaimed = above(
-            search.cost, self.incumbent.cost
-        )  # the tree has pruned by a cost that did not count
+        # If the edit has refused the incumbent, the tree has pruned by a cost that does not count.
+        unclaimed = above(search.cost, self.incumbent.cost)
         return None if self.tree is None or unclaimed or not self.bounding else self.tree.surviving_links()
 
     def _all_phases(self, search: Search) -> Iterator[str]:
         ascent = yield from self._raise_bound()
         if not np.isfinite(self.bound):
+            self._offer_for_repair(search, ascent)
             return
         self.tree = tree = Tree(self.incumbent, ascent.multipliers, self.bound)
+        yield from ("diving" for _ in dive(self.incumbent, ascent))
         if self.problem.rows.shared.any():
-            while tree.first_settled is None and tree.nodes < LEVEL_NODES and not tree.exhausted:
-                tree.step()
-                yield "branching"
-            ascent = tree.first_settled or ascent
-            self.prices = prices_of(ascent)
-        for _ in dive(self.incumbent, ascent):
-            yield "diving"
-        if search.cost == np.inf and self.incumbent.cost == np.inf:
-            self._offer_for_repair(search, ascent)
+            yield from self._narrow_levels(tree)
+        self._offer_for_repair(search, ascent)
+        if self.unreadable:
+            return
         yield from islice(self._move_sites(), SITE_MOVE_EFFORT // self.problem.arrays.cost.size)
         yield from self._branch_and_redesign(tree)
 
@@ -153,15 +149,27 @@ class Run:
                 break
         return ascent
 
+    def _narrow_levels(self, tree: Tree) -> Iterator[str]:
+        """Branch on the user's shared variables until the best branch all but fixes them, and dive there."""
+        while tree.first_settled is None and tree.nodes < LEVEL_NODES and not tree.exhausted:
+            tree.step()
+            yield "branching"
+        if tree.first_settled is not None:
+            self.prices = prices_of(tree.first_settled)
+            yield from ("diving" for _ in dive(self.incumbent, tree.first_settled))
+
     def _offer_for_repair(self, search: Search, ascent: Ascent) -> None:
-        """Offer a design that breaks the edit's rows, so that HiGHS has one to mend."""
-        plain = whole_problem(self.problem.arrays)
+        """If there is still no design, offer one that breaks the edit, so that HiGHS has one to mend."""
+        if search.edit is None or min(search.cost, self.incumbent.cost) < np.inf:
+            return
+        reading = read(self.instance, None)
+        plain = whole_problem(reading.arrays)
         loose = Incumbent(plain, self.parameters, search.rng, whole_costs=False)
-        if (step_of := choose_sites(plain, preferences(ascent), LOOSE_MARGINS[-1])) is not None:
-            start = loose.plan._replace(step_of=step_of)
-            prices = Prices(self.prices.multipliers[: len(start.site_of)], self.prices.capacity)
-            if loose.assign(plain, start, prices, thorough=True) < np.inf:
-                search.offer(reporting.design_of(self.instance, self.reading, loose.plan))
+        step_of = choose_sites(plain, preferences(ascent), LOOSE_MARGINS[-1])
+        assert step_of is not None  # only a row can refuse a choice
+        prices = Prices(first_multipliers(plain), np.zeros(len(step_of)))
+        if loose.assign(plain, loose.plan._replace(step_of=step_of), prices, thorough=True) < np.inf:
+            search.offer(reporting.design_of(self.instance, reading, loose.plan))
 
     def _move_sites(self) -> Iterator[str]:
         """Open, close and swap sites while that pays."""

@@ -99,7 +99,7 @@ class Rows:
     @cached_property
     def noise(self) -> Floats:
         """By row: a shortfall that is only rounding."""
-        return TOLERANCE * (1 + np.abs(self.need))
+        return np.asarray(TOLERANCE * (1 + np.abs(self.need)))
 
     @cached_property
     def site(self) -> Ints:
@@ -149,7 +149,7 @@ class Rows:
     def cheapest_levels(self) -> Floats:
         """Each of the user's variables at its cheaper bound, which may be infinite."""
         cost, lower, upper = self.own[:, [COST, IMPLIED_LOWER, IMPLIED_UPPER]].T
-        return np.where(cost > 0, lower, np.where(cost < 0, upper, np.clip(0.0, lower, upper)))
+        return np.asarray(np.where(cost > 0, lower, np.where(cost < 0, upper, np.clip(0.0, lower, upper))))
 
     @cached_property
     def wants_open(self) -> Bools:

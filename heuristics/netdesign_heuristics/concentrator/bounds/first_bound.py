@@ -13,11 +13,6 @@ def first_bound(instance: ConcentratorInstance, search: Search) -> None:
     reading = reading_of(instance, search)
     arrays, rows = reading.arrays, reading.rows
     sites = np.minimum(arrays.step_cost.min(axis=1), np.where(arrays.forced, np.inf, 0.0))
-    terms = [
-        arrays.constant,
-        arrays.cost.min(axis=1).sum(),
-        sites.sum(),
-        rows.own[:, COST] @ rows.cheapest_levels,
-    ]
+    terms = np.concatenate((arrays.cost.min(axis=1), sites, rows.own[:, COST] * rows.cheapest_levels))
     if np.isfinite(terms).all():
-        search.prove(sum(terms), "cheapest links")
+        search.prove(arrays.constant + terms.sum(), "cheapest links")

@@ -23,7 +23,7 @@ def links_near(
     kept = np.zeros(cost.shape, np.bool_)
     for terminal, site in links_in(design):
         kept[instance.terminal_index[terminal], instance.site_index[site]] = True
-    opened, site_of = kept.any(axis=0), kept.argmax(axis=1)
+    opened, site_of = np.asarray(kept.any(axis=0)), kept.argmax(axis=1)
     opened[[instance.site_index[site] for site in design.get("idle_sites", ())]] = True
     if search.edit is not None and search.edit.widened.sum() > len(instance.sites):
         size *= CONTINUOUS
@@ -33,21 +33,35 @@ def links_near(
     if size:
         offered = np.where(kept, np.inf, cost)
         if rng.random() < REGIONS:
-            anchor = rng.choice(np.flatnonzero(opened) if opened.any() else len(opened))
-            distance = np.argsort(np.argsort(instance.cost, axis=1, kind="stable"), axis=1)[:, anchor]
-            width = max(1.0, size / (len(cost) * (TO_OPEN + TO_SHUT)))
-            terminals = max(1, size // (TO_OPEN + TO_SHUT))
-            region = np.flatnonzero(nearest_terminals(distance + 1.0, site_of, terminals, rng))
-            for sites, count in (opened, TO_OPEN), (~opened, TO_SHUT):
-                kept[region] |= _cheapest(np.where(sites, offered[region], np.inf), int(width * count), rng)
-        else:  # the moves that cost least, to the open sites and a few others
-            sites = opened | (rng.random(len(opened)) < size / cost.size)
-            dearer = np.where(sites, offered, np.inf) - instance.cost.min(axis=1, keepdims=True)
-            kept |= _cheapest(dearer.reshape(1, -1), size, rng).reshape(cost.shape)
+            kept |= _region(instance.cost, offered, opened, site_of, size, rng)
+        else:
+            kept |= _cheapest_moves(offered, opened, size, rng)
         only_choice = np.isfinite(cost).sum(axis=1) == 1
         kept[only_choice] |= np.isfinite(cost[only_choice])
     kept[_required(instance, search)] = True
     return instance.with_links(kept)
+
+
+def _region(
+    cost: Floats, offered: Floats, opened: Bools, site_of: Ints, size: int, rng: np.random.Generator
+) -> Bools:
+    """A few of the offered links for each terminal around a random site."""
+    anchor = rng.choice(np.flatnonzero(opened) if opened.any() else len(opened))
+    rank = (cost <= cost[:, [anchor]]).sum(axis=1)  # of the anchor among each terminal's sites
+    terminals = max(1, size // (TO_OPEN + TO_SHUT))
+    region, links = nearest_terminals(1.0 * rank, site_of, terminals, rng), np.zeros(cost.shape, np.bool_)
+    widening = max(1.0, terminals / len(cost))
+    for sites, count in (opened, TO_OPEN), (~opened, TO_SHUT):
+        links[region] |= _cheapest(np.where(sites, offered[region], np.inf), int(widening * count), rng)
+    return links
+
+
+def _cheapest_moves(offered: Floats, opened: Bools, size: int, rng: np.random.Generator) -> Bools:
+    """The offered links that cost least, among those to the open sites and to a few others."""
+    sites, links = opened | (rng.random(len(opened)) < size / offered.size), np.zeros(offered.shape, np.bool_)
+    if sites.any():
+        links[:, sites] = _cheapest(offered[:, sites].reshape(1, -1), size, rng).reshape(len(offered), -1)
+    return links
 
 
 def _costs(instance: ConcentratorInstance, search: Search) -> Floats:

@@ -104,12 +104,12 @@ class Regions:
 
     def _sites_for(self, freed: Bools, links: Bools) -> Bools:
         (arrays, rows, _), (site_of, step_of, _) = self.incumbent.problem, self.incumbent.plan
-        wanted = (self.within_reach[freed] & links).any(axis=0)
+        wanted = np.asarray((self.within_reach[freed] & links).any(axis=0))
         if rows.wants_open.any():
             cost = np.where(rows.wants_open & (step_of == SHUT), arrays.step_cost.min(axis=1), np.inf)
             wanted[np.argsort(cost, kind="stable")[:SPARE_SITES]] = True
             wanted |= (step_of != SHUT) & (np.bincount(site_of, minlength=len(wanted)) == 0)
-        return np.asarray(wanted)
+        return wanted
 
 
 def nearest_terminals(distance: Floats, site_of: Ints, size: int, rng: np.random.Generator) -> Bools:
