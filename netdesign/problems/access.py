@@ -25,8 +25,17 @@ from netdesign_models.core.verdict import Design
 MOST_ARCS_FOR_HIGHS = 15_000
 
 
+def heuristic_share(instance: AccessInstance) -> float:
+    """A large instance's designs go on improving for longer. With flat costs, its bound soon stops."""
+    if instance.arcs <= MOST_ARCS_FOR_HIGHS:
+        return 0.25
+    return 0.55 if len(instance.arrays.levels) > 1 else 0.9
+
+
 def reduce_share(instance: AccessInstance) -> float:
-    """Where costs have steps, Lagrangian branching gains far more than HiGHS does."""
+    """Where costs have steps, the Lagrangian bound and its branching gain far more than HiGHS does."""
+    if instance.arcs > MOST_ARCS_FOR_HIGHS:
+        return 1.0
     return 0.9 if len(instance.arrays.levels) > 1 else 0.5
 
 
@@ -57,7 +66,7 @@ PROBLEM = Problem(
     },
     first_bound=first_bound,
     recompute_bound=recompute_bound,
-    heuristic_share=lambda instance: 0.25 if instance.arcs <= MOST_ARCS_FOR_HIGHS else 1.0,
+    heuristic_share=heuristic_share,
     reduce=reduce,
     reduce_share=reduce_share,
     reads_edits=True,

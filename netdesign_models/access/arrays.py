@@ -85,9 +85,14 @@ def load_range(arrays: AccessArrays, user: Ints, node: Ints) -> tuple[Floats, Fl
     return least, most
 
 
+def all_pairs(arrays: AccessArrays) -> tuple[Ints, Ints]:
+    """A column of the users and a row of the nodes, which broadcast to all arcs."""
+    return np.arange(arrays.users)[:, None], np.arange(len(arrays.demand))[None]
+
+
 def usable_arcs(arrays: AccessArrays) -> Bools:
     """User by node: whether there is a link, and a load that it can carry."""
-    user, node = np.indices(arrays.length.shape, sparse=True)
+    user, node = all_pairs(arrays)
     least, most = load_range(arrays, user, node)
     return np.asarray(np.isfinite(arrays.length) & (least <= most))
 

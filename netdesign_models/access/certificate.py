@@ -52,7 +52,7 @@ def recompute_bound(instance: AccessInstance, certificate: Mapping[str, Any]) ->
         size += users * float(np.sum(cuts.rate * (2 + demand.sum() / cuts.remainder)))
         if not size < 1e300:
             raise InputError("the certificate's multipliers are too large to add up")
-    needed = cuts.channels((cuts.inside @ np.append(demand, -capacity))[:, None])
+    needed = cuts.channels((cuts.inside.astype(float) @ np.append(demand, -capacity))[:, None])
     terms = [float(np.sum(cuts.rate * needed)), -float(potential[users:] @ capacity), -ROUNDING * float(size)]
     relaxation = _Relaxation(instance, unit, potential, price, cuts, mixes)
     return math.fsum([*terms, *map(relaxation.least_value, range(users))])
@@ -211,7 +211,7 @@ class _Relaxation:
         cuts, income, slope = self.cuts, np.zeros(most.shape), np.zeros(len(node))
         holds = cuts.inside[:, user]
         income += (cuts.rate * cuts.channels(-least))[~holds].T.dot(cuts.inside[np.ix_(~holds, node)]).T
-        for cut in np.flatnonzero(holds):
+        for cut in np.flatnonzero(holds).tolist():
             income += cuts.rate[cut] * cuts.channels(most, cut) * ~cuts.inside[cut, node, None]
         for cut, parent in cuts.sloped.get(user, []):
             side = int(holds[cut]) - int(cuts.inside[cut, parent])

@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_models.access.arrays import ON_LINK, AccessArrays, channel_costs, edit_prices, load_range
+from netdesign_models.access.arrays import (
+    ON_LINK,
+    AccessArrays,
+    all_pairs,
+    channel_costs,
+    edit_prices,
+    load_range,
+)
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.tolerances import TOLERANCE
 
@@ -64,7 +71,7 @@ def just_above(loads: Floats, unit: float) -> Floats:
     return (np.floor(loads / unit) + 1) * unit if unit else loads / (1 + TOLERANCE) / NAMING
 
 
-def cost_steps(arrays: AccessArrays, unit: float, user: Ints, node: Ints) -> Steps:
+def arc_steps(arrays: AccessArrays, unit: float, user: Ints, node: Ints) -> Steps:
     """The steps of these arcs, cut down to the loads that each can carry.
 
     Where all loads are multiples of a unit, the steps begin and end on such multiples.
@@ -89,7 +96,7 @@ def cost_steps(arrays: AccessArrays, unit: float, user: Ints, node: Ints) -> Ste
 
 def greatest_loads(arrays: AccessArrays, unit: float) -> Floats:
     """User by node: where the last step of a usable arc ends."""
-    user, node = np.indices(arrays.length.shape, sparse=True)
+    user, node = all_pairs(arrays)
     most = at_most(load_range(arrays, user, node)[1], unit)
     return np.broadcast_to(_tidy(most) if unit else most, arrays.length.shape)
 

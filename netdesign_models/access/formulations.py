@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from netdesign_models.access.cost_steps import Steps, steps_in_use
+from netdesign_models.access.cost_steps import Steps, arc_steps, load_steps, steps_in_use
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.formulation import Formulation, Model, Values, require
 from netdesign_models.core.lazy import Pairs, defer
@@ -225,9 +225,10 @@ def encode_channels(instance: AccessInstance, design: Design) -> Values:
 
 def encode_steps(instance: AccessInstance, design: Design, *, by_load: bool = False) -> Values:
     """The variables of a checked design in `strong` or `load`."""
-    steps = instance.loads if by_load else instance.steps
-    in_use = steps_in_use(steps, *instance.links_of(design))
-    names = step_names(instance, steps.only(in_use))
+    parent, load = instance.links_of(design)
+    steps = arc_steps(instance.arrays, instance.unit, np.arange(len(parent)), parent)
+    steps = load_steps(steps, instance.unit) if by_load else steps
+    names = step_names(instance, steps.only(steps_in_use(steps, parent, load)))
     return {**_encode_tree(instance, design), "step": dict.fromkeys(names, 1.0)}
 
 

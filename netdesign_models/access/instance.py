@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from netdesign_models.access.arrays import MOST, AccessArrays, make_arrays, usable_arcs
-from netdesign_models.access.cost_steps import Steps, cost_steps, greatest_loads, load_steps, load_unit
+from netdesign_models.access.cost_steps import Steps, arc_steps, greatest_loads, load_steps, load_unit
 from netdesign_models.access.tariff import build_tariff
 from netdesign_models.core.arrays import Bools, Floats, Ints, all_whole
 from netdesign_models.core.errors import InputError, InputWarning
@@ -133,7 +133,7 @@ class AccessInstance(Instance):
     @cached_property
     def steps(self) -> Steps:
         """The steps of each arc's cost."""
-        return cost_steps(self.arrays, self.unit, *np.nonzero(self.offered))
+        return arc_steps(self.arrays, self.unit, *np.nonzero(self.offered))
 
     @cached_property
     def loads(self) -> Steps:

@@ -12,7 +12,15 @@ import numpy as np
 from netdesign_heuristics.access.reach import UNLIMITED, Reach, narrow_by_reach, read_reach
 from netdesign_heuristics.core.edits import Outside, Terms, read_terms
 from netdesign_heuristics.core.search import Search
-from netdesign_models.access.arrays import LEAST, MOST, AccessArrays, lightest_costs, load_range, usable_arcs
+from netdesign_models.access.arrays import (
+    LEAST,
+    MOST,
+    AccessArrays,
+    all_pairs,
+    lightest_costs,
+    load_range,
+    usable_arcs,
+)
 from netdesign_models.access.cost_steps import at_most
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.arrays import Bools, Floats, Ints
@@ -54,6 +62,14 @@ class Folded:
         helps = (matrix.data > 0) | np.repeat(self.terms.equation, np.diff(matrix.indptr))
         wanted[matrix.indices[helps] % len(wanted)] = True
         return wanted.reshape(self.arrays.length.shape)
+
+    @cached_property
+    def most_children(self) -> Floats:
+        """By user: the limit that a row puts on its children, or infinity."""
+        most = np.full(len(self.arrays.demand), np.inf)
+        rows, nodes = _rows_into_nodes(self.arrays, self.terms, on_flow=False)
+        np.minimum.at(most, nodes, np.floor(FLOW_TOLERANCE - self.terms.need[rows] * (1 + FLOW_TOLERANCE)))
+        return most[: self.arrays.users]
 
 
 def least_cost(outside: Outside, chosen: Bools | bool = True) -> float:
@@ -144,11 +160,8 @@ class Links:
         )
 
         for sign, chosen in ((1.0, np.ones(len(row), np.bool_)), (-1.0, terms.equation[row])):
-            self._require(
-                row[chosen],
-                arc[chosen],
-                *(sign * side[chosen] for side in (on_link, on_load, terms.need[row])),
-            )
+            sides = np.array([on_link, on_load, terms.need[row]], float)
+            self._require(row[chosen], arc[chosen], *(sign * sides[:, chosen]))
         done = np.zeros(len(terms.need), np.bool_)
         done[rows] = True
         done[row[(on_load > 0) | ((on_load < 0) & terms.equation[row])]] = False
@@ -174,27 +187,20 @@ class Links:
 
     def fold_capacities(self, terms: Terms) -> Bools:
         """A limit on all that flows into a node is a port's capacity, or limits a user's own link."""
-        arrays, matrix, usable = self.arrays, terms.matrix, usable_arcs(self.arrays)
-        inflow = np.where(
-            (matrix.indices >= self._arcs) & (matrix.data == -1), matrix.indices % self._nodes, -1
-        )
-        done = np.zeros(len(terms.need), np.bool_)
-        for row in np.flatnonzero(_all_alike(terms, inflow) & ~terms.equation):
-            entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-            node, limit = inflow[entries][0], -terms.need[row] * (1 + FLOW_TOLERANCE)
-            if node >= 0 and usable.flat[matrix.indices[entries] - self._arcs].sum() == usable[:, node].sum():
-                done[row] = True
-                if node >= arrays.users:
-                    arrays.capacity[node] = min(arrays.capacity[node], limit)
-                else:
-                    most = arrays.limits[node, :, MOST]
-                    np.minimum(most, (limit + arrays.demand[node]) * (1 + TOLERANCE), out=most)
+        arrays, done = self.arrays, np.zeros(len(terms.need), np.bool_)
+        for row, node in zip(*_rows_into_nodes(arrays, terms, on_flow=True), strict=True):
+            done[row], limit = not terms.equation[row], -terms.need[row] * (1 + FLOW_TOLERANCE)
+            if node >= arrays.users:
+                arrays.capacity[node] = min(arrays.capacity[node], limit)
+            else:
+                most = arrays.limits[node, :, MOST]
+                np.minimum(most, (limit + arrays.demand[node]) * (1 + TOLERANCE), out=most)
         return done
 
     def finished(self, unit: float) -> AccessArrays:
         """The arrays, without limits if none cuts off a load that can occur."""
         arrays = self.arrays._replace(limits=np.zeros((0, 0, 2)))
-        user, node = np.indices(arrays.length.shape, sparse=True)
+        user, node = all_pairs(arrays)
         (least, most), (narrow_least, narrow_most) = (
             load_range(one, user, node) for one in (arrays, self.arrays)
         )
@@ -203,6 +209,19 @@ class Links:
             return arrays
         self.arrays.length[~usable_arcs(self.arrays)] = np.inf
         return self.arrays
+
+
+def _rows_into_nodes(arrays: AccessArrays, terms: Terms, *, on_flow: bool) -> tuple[Ints, Ints]:
+    """The rows that limit the sum of `flow` or `connect` over all usable arcs into a node, and the nodes."""
+    matrix, arcs = terms.matrix, arrays.length.size
+    if not matrix.nnz:
+        return np.zeros(0, np.int64), np.zeros(0, np.int64)
+    counts = ((matrix.indices >= arcs) == on_flow) & (matrix.data == -1)
+    into, usable = np.where(counts, matrix.indices % len(arrays.demand), -1), usable_arcs(arrays)
+    rows = np.flatnonzero(_all_alike(terms, into))
+    nodes, covered = into[matrix.indptr[rows]], np.append(0, usable.ravel()[matrix.indices % arcs].cumsum())
+    whole = (nodes >= 0) & (np.diff(covered[matrix.indptr])[rows] == usable.sum(axis=0)[nodes])
+    return rows[whole], nodes[whole].astype(np.int64)
 
 
 def _all_alike(terms: Terms, by_entry: Ints) -> Bools:

@@ -13,7 +13,7 @@ from netdesign_models.core.arrays import Ints
 from netdesign_solvers.deadline import Deadline
 
 #: The bound's share of the time where link costs have steps, and where they are flat and it gains less.
-STEPPED_BOUND_SHARE, FLAT_BOUND_SHARE = 0.5, 0.1
+STEPPED_BOUND_SHARE, FLAT_BOUND_SHARE = 0.4, 0.1
 #: The bound gets its seconds in portions of at least this, since each change empties the processor's cache.
 LEAST_PORTION = 0.2
 
@@ -31,11 +31,11 @@ def heuristic(instance: AccessInstance, search: Search, parameters: AccessParame
         runs = search.state.keep(Runs(problem, search, parameters, known))
     if not len(runs.parent):  # an edit has cut some user off
         return
-    root, runs.stalled = root_of(problem, search), runs.stalled and not runs.was_brief
-    runs.was_brief = search.brief
+    root, is_timed = root_of(problem, search), search.iterations is None
     share = STEPPED_BOUND_SHARE if len(problem.arrays.levels) > 1 else FLAT_BOUND_SHARE
-    share = share if search.bounding and not search.brief else 0.0
-    is_timed = search.iterations is None
+    # After a brief beginning, `reduce` has turns of its own for the bound.
+    share = share if search.bounding and not runs.began_brief else 0.0
+    runs.share, runs.stalled = 1 - share, runs.stalled and not runs.began_brief
 
     for _ in () if runs.stalled else search.steps():
         spent = Deadline()

@@ -104,7 +104,7 @@ def best_packing(items: Items, count: int, room: float) -> tuple[float, float, i
         items.packed[fitting] = items.payer[item]
         knapsack.profit[fitting], knapsack.weight[fitting] = items.profit[item], items.weight[item]
         fitting += items.weight[item] <= room
-    profit, _, shadow_price = pack(knapsack, np.int64(fitting), room)
+    profit, _, shadow_price = pack(knapsack, int(np.int64(fitting)), room)
     for item in range(fitting):
         items.packed[taken] = items.packed[item]
         taken += knapsack.taken[item]

@@ -33,6 +33,8 @@ class Levels(NamedTuple):
     least: Floats
     most: Floats
     unit: float
+    leaving: Floats  # this and the next are node by level, from `ChildRows.prices`
+    entering: Floats
     best_income: Floats  # from the demands with a price and from the cuts, on any of its links
     shadow_price: Floats
 
@@ -56,7 +58,9 @@ class Pricing:
         self._core_bound = relaxation.excess_by_step(vector, 0.0)[0]
         self._core_best = relaxation.choices.value[relaxation.relaxed.step]
         multipliers, unit, terms = relaxation.split(vector), problem.instance.unit, problem.terms
-        on_rows, on_cuts = np.split(multipliers.rows, [len(terms.need)])
+        on_rows, on_children, on_cuts = np.split(
+            multipliers.rows, np.cumsum([len(terms.need), len(relaxation.child_rows)])
+        )
         if on_rows.any():
             prices = -np.stack(list((on_rows @ terms.matrix).reshape(2, *arrays.length.shape)), axis=-1)
             arrays = arrays._replace(prices=prices + arrays.prices if arrays.prices.size else prices)
@@ -74,7 +78,13 @@ class Pricing:
             np.zeros(len(cuts), np.int64),
         )
         least = np.append(0.0, just_above(arrays.levels, unit)[:-1])
-        levels = Levels(least, at_most(arrays.levels, unit), unit, np.zeros(len(least)), np.zeros(len(least)))
+        levels = Levels(
+            least,
+            at_most(arrays.levels, unit),
+            unit,
+            *relaxation.child_rows.prices(on_children),
+            *np.zeros((2, len(least))),
+        )
         shape = arrays.users, width
         self.shortlist = Shortlist(
             np.full(shape, -1),
@@ -152,6 +162,7 @@ def _price(
                     )
                 room = max(0.0, most * NAMING - demand[user])
                 gross = cost + own + min(per_load, 0.0) * room
+                gross += levels.leaving[user, first] - levels.entering[node, level]
                 if gross - levels.best_income[level] < ceiling and least <= most * NAMING:
                     if count < 0:
                         wait = delay[user, node] if len(delay) else 0.0

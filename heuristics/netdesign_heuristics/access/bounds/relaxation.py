@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from netdesign_heuristics.access.bounds.children import ChildRows
 from netdesign_heuristics.access.bounds.packing import (
     Items,
     best_packing,
@@ -43,7 +44,7 @@ class Multipliers(NamedTuple):
     prices: Floats  # user by slot; never negative
     potentials: Floats  # by node; never negative at a port
     per_delay: Floats  # by user: the multiplier of its limit on reach
-    rows: Floats  # the edit's, and then the cuts
+    rows: Floats  # the edit's, those that its limits on children imply, and then the cuts
 
 
 class Choices(NamedTuple):
@@ -105,23 +106,27 @@ class Relaxation:
             first, np.zeros(users), np.zeros((users, slots + 1), np.int64), np.zeros(users, np.int64)
         )
         self.items = empty_items(users, len(arrays.demand), slots)
+        self.child_rows = ChildRows(problem)
         self.rows = self._rows(user * len(arrays.demand) + node)
         self.size = owners.size + len(arrays.demand) + users + len(self.rows.need)
 
     def _rows(self, arcs: Ints) -> SideRows:
-        """The edit's rows and the cuts, over the steps and then the arcs' loads."""
+        """All rows, over the steps and then the arcs' loads."""
         problem, terms, cuts = self.problem, self.problem.terms, self.cuts
         matrix = cut_rows(cuts, self.steps, len(problem.arrays.demand))
         if not terms.plain:
             decisions = np.append(arcs[self.choices.arc], problem.arrays.length.size + arcs)
-            matrix = sparse.vstack([problem.columns[:, decisions], matrix])
-        padding = sparse.csr_array((len(cuts), len(terms.outside.cost)))
+            implied = self.child_rows.over(self.steps)
+            implied.resize((len(self.child_rows), len(decisions)))
+            matrix = sparse.vstack([problem.columns[:, decisions], implied, matrix])
+        need = np.append(np.zeros(len(self.child_rows)), [cut.needed for cut in cuts])
+        padding = sparse.csr_array((len(need), len(terms.outside.cost)))
         return replace(
             terms,
             price=self.choices.surcharge,
             matrix=matrix,
-            need=np.append(terms.need, [cut.needed for cut in cuts]),
-            equation=np.append(terms.equation, np.zeros(len(cuts), np.bool_)),
+            need=np.append(terms.need, need),
+            equation=np.append(terms.equation, np.zeros(len(need), np.bool_)),
             outside=replace(terms.outside, matrix=sparse.vstack([terms.outside.matrix, padding])),
         ).rows
 

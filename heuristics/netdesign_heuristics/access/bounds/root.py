@@ -18,7 +18,7 @@ from netdesign_heuristics.access.edits import Folded
 from netdesign_heuristics.access.search.ruin import least_in_rows
 from netdesign_heuristics.core.search import Search
 from netdesign_heuristics.core.volume import Pace
-from netdesign_models.access.cost_steps import Steps, cost_steps, steps_at
+from netdesign_models.access.cost_steps import Steps, arc_steps, steps_at
 from netdesign_models.core.arrays import Floats, Ints
 from netdesign_models.core.packing import pack
 from netdesign_solvers.deadline import Deadline
@@ -133,7 +133,7 @@ class Root:
         """All steps of these arcs, as far as they are usable."""
         problem, arcs = self.problem, np.unique(arcs)
         user, node = np.divmod(arcs[np.isfinite(problem.costs.flat[arcs])], len(problem.arrays.demand))
-        return cost_steps(problem.arrays, problem.instance.unit, user, node)
+        return arc_steps(problem.arrays, problem.instance.unit, user, node)
 
     def _best_arcs(self) -> tuple[Ints, Ints]:
         """The best design's arcs and their levels. With those in it, the core's bound cannot run away."""
@@ -197,7 +197,7 @@ class Root:
         bound -= ROUNDING * (terms + abs(problem.offset))
         if bound > self.bound:
             self.best, self.bound = ascent, bound
-            has_cuts = rows[len(problem.terms.need) :].any()
+            has_cuts = rows[len(rows) - len(relaxation.cuts) :].any()
             certificate = _certificate(ascent) if problem.edit is None else None
             self._search.prove(bound, f"{SOURCE} with cuts" if has_cuts else SOURCE, certificate)
 

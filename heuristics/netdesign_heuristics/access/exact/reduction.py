@@ -22,8 +22,8 @@ def reduce(instance: AccessInstance, search: Search) -> AccessInstance:
     root = root_of(folded(instance, search), search)
     # Where a link's cost is flat, the linear relaxation with its cuts is far ahead of this bound.
     stepped = len(instance.arrays.levels) > 1
-    root.advance(search, search.deadline, with_cuts=stepped)
     too_large = instance.arcs * len(instance.arrays.levels) > MOST_CHOICES
+    root.advance(search, search.deadline, with_cuts=stepped or too_large)
     if too_large or root.best is None or search.design is None or search.ledger.gap <= search.gap:
         return instance
     branching = search.state.get(Branching)

@@ -5,6 +5,8 @@
 so the step costs are no obstacle. The work grows as 3 to the power of the number of users.
 """
 
+import math
+
 import numpy as np
 
 from netdesign_heuristics.access.search.rooted_tree import Tree, gates_of, link_cost, link_excess
@@ -18,7 +20,7 @@ MOST_WORK = 3e8  # about a tenth of a second
 
 def is_small(arrays: AccessArrays) -> bool:
     """Whether `best_tree` is quick on the whole network."""
-    return 3**arrays.users * len(arrays.demand) <= MOST_WORK
+    return arrays.users <= math.log(MOST_WORK / len(arrays.demand), 3)
 
 
 def best_tree(arrays: AccessArrays) -> tuple[float, Ints] | None:

@@ -5,7 +5,7 @@ import numpy as np
 from netdesign_heuristics.access.edits import Folded, fold
 from netdesign_heuristics.access.search.ruin import least_in_rows
 from netdesign_heuristics.core.search import Search
-from netdesign_models.access.cost_steps import cost_steps, steps_in_use
+from netdesign_models.access.cost_steps import arc_steps, steps_in_use
 from netdesign_models.access.instance import AccessInstance
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.verdict import Design
@@ -28,11 +28,11 @@ def near_design(instance: AccessInstance, search: Search, design: Design, size: 
     own, chosen = _arcs_of(instance, design), np.zeros(instance.length.shape, np.bool_)
     if size:
         chosen = _new_arcs(instance, problem, own, size, search.rng) & instance.offered & ~own
-    steps = cost_steps(instance.arrays, instance.unit, *np.nonzero((own & instance.offered) | chosen))
+    steps = arc_steps(instance.arrays, instance.unit, *np.nonzero((own & instance.offered) | chosen))
     if search.edit is not None and not search.edit.restricts:
         return instance.with_steps(steps)
     # Where no load can change, only the step in use is of any use.
-    kept = _on_the_way_up(own | chosen, chosen.any(axis=1))[steps.user]
+    kept = _on_the_way_up(own | chosen, np.asarray(chosen.any(axis=1)))[steps.user]
     if len(design["parent"]) == len(instance.users):
         kept[steps_in_use(steps, *instance.links_of(design))] = True
     return instance.with_steps(steps.only(kept | ~_has_any(steps.user, kept, len(own))[steps.user]))

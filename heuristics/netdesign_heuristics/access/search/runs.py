@@ -31,8 +31,8 @@ GROWING_RUNS, USERS_PER_STAGE = 25, 1000
 COOLEST, DEAREST = 0.1, 50.0
 #: Before a run is over, a tree is offered only if it saves this share.
 WORTH_OFFERING = 1e-3
-#: Annealing ends by this share of the time, for a last recombination. A last run takes this of the rest.
-ANNEALING_SHARE, LAST_RUN_SHARE = 0.85, 0.96
+#: A run that would end in this last share of the time is hurried.
+RESERVE = 0.15
 #: A recombination may take this share of the time that the runs before it took.
 RECOMBINING_SHARE = 0.7
 #: With more users, set partitioning takes far longer than the runs that it would recombine.
@@ -54,11 +54,10 @@ class Runs:
         self.problem, self.arrays, self.search, self.parameters = problem, problem.arrays, search, parameters
         self.rebuilder, self.pool = Rebuilder(problem, search.rng), Pool(problem.arrays, search.rng)
         self.cost, self.parent = math.inf, np.zeros(0, np.int64)
-        self.stalled = self.was_brief = False  # a brief search stalls early, and may go on afterwards
-        self.seconds = 0.0  # spent so far, as the caller counts them
-        self._horizon = search.horizon or search.deadline
+        self.stalled = False
+        self.began_brief = search.brief
+        self.seconds, self.share = 0.0, 1.0  # spent so far, and its share of the time; the caller sets both
         self._recombines = problem.arrays.users <= MOST_USERS_RECOMBINED
-        self._annealing = self._horizon.share(ANNEALING_SHARE if self._recombines else LAST_RUN_SHARE)
         self._recombined_at = 0.0
         self._followed: Design | None = None
         self._misjudged = False  # whether the edit's own variables have made a tree dearer than it seemed
@@ -88,10 +87,20 @@ class Runs:
             self.stalled = stalled
 
     @property
+    def _horizon(self) -> Deadline:
+        return self.search.horizon or self.search.deadline
+
+    @property
+    def _reserve(self) -> float:
+        """The seconds that are kept for a last recombination."""
+        return RESERVE * (self.seconds + self.share * self._horizon.left)
+
+    @property
     def _is_late(self) -> bool:
         """Whether the iterations are used up, or nearly all the time."""
-        search = self.search
-        return self._annealing.expired if search.iterations is None else search.iteration >= search.iterations
+        if self.search.iterations is not None:
+            return self.search.iteration >= self.search.iterations
+        return self.share * self._horizon.left <= self._reserve
 
     def _construct(self) -> bool:
         """Offer the first trees. False if no tree has only arcs that the edit allows."""
@@ -154,15 +163,16 @@ class Runs:
 
     def _schedule(self, stages: float, start: float) -> Iterator[float]:
         """From `start` to 1 in so many stages, or faster if the iterations or the time would run out."""
-        search, stop = self.search, Deadline()
+        search, began = self.search, self.seconds
+        reserve = RESERVE * self.share * self._horizon.left if self._is_late else self._reserve
         if search.iterations is not None:
             stages = min(stages, search.iterations - search.iteration + 1)
-        else:
-            stop = (
-                self._horizon.share(LAST_RUN_SHARE) if self._annealing.expired else self._annealing.share(1.0)
-            )
+        done = 0.0
         for stage in count(1):
-            done = max(stage / stages, 1.0 if stop.expired else stop.elapsed / (stop.elapsed + stop.left))
+            done = max(done, stage / stages)
+            if search.iterations is None:
+                spent, left = self.seconds - began, self.share * self._horizon.left - reserve
+                done = max(done, spent / (spent + left)) if left > 0 else 1.0
             yield 1.0 if done >= 1 else start + (1 - start) * done
             if done >= 1:
                 return
