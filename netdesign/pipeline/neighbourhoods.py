@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from netdesign.pipeline.judge import Judge, Refused
-from netdesign.pipeline.model import Model, compile_built, model_on, why_too_large
+from netdesign.pipeline.model import SECONDS_EACH, Model, compile_built, model_on, why_too_large
 from netdesign.pipeline.run import Run
 from netdesign.pipeline.turns import Activity
 from netdesign.problems.problem import Neighbourhood
@@ -37,6 +37,7 @@ class Neighbourhoods(Activity):
         super().__init__(run, weight, State())
         self.judge, self._size, self._failures = judge, float(FIRST_SIZE), 0
         self._search = run.search(SOURCE, run.deadline, run.state if run.request.threads == 1 else self.state)
+        self._fee = 0.0  # the seconds that a part is expected to take
         self._mending: Refused | None = None
         self._exhausted = False  # the last part was the whole model
 
@@ -49,16 +50,21 @@ class Neighbourhoods(Activity):
     @property
     def entry_fee(self) -> float:
         """Nothing else may be able to give a first design, or to judge one."""
-        return (
-            -math.inf
-            if self.judge.beyond is not None or (self.run.answer.design is None and not self._failures)
-            else 0.0
-        )
+        if self.judge.beyond is not None or (self.run.answer.design is None and not self._failures):
+            return -math.inf
+        return self._fee
 
     def take_turn(self, stop: Deadline) -> None:
-        with self.run.phase("neighbourhoods"):
-            while self.ready and not (stop.expired or self.run.finished):
-                self._step(self.run.deadline)
+        run = self.run
+        with run.phase("neighbourhoods"):
+            if not self._fee and (design := run.answer.design) is not None:
+                part = run.problem.neighbourhood(run.instance, self._search, design, int(self._size))
+                self._fee = (
+                    (1 + SOLVING_TO_BUILDING) * SECONDS_EACH * (1 + run.formulation.size(part.instance))
+                )
+                return  # now that the price is known, it may not be this activity's turn after all
+            while self.ready and not (stop.expired or run.finished):
+                self._step(run.deadline)
 
     def repair(self, stop: Deadline) -> None:
         """Work until there is a design."""
