@@ -44,7 +44,7 @@ class Curve:
     @property
     def base(self) -> Point | None:
         """What the others are set against: the point without the rule, or else the best one."""
-        designs = [point for point in self.points if point.run]
+        designs = [point for point in reversed(self.points) if point.run]  # of equals, the loosest
         return min(designs, key=lambda point: (point.value != NONE, self.sign * point.cost), default=None)
 
     def extra(self, point: Point) -> Extra:

@@ -144,12 +144,13 @@ def test_compiling_a_kernel_is_charged_to_no_run_and_is_no_hang(tmp_path, plugin
         + """
 import numba
 from numba.extending import overload
-from netdesign_solvers.deadline import clock
 
 def slow_to_compile():
     pass
 
 def compiled(instance, search):
+    from netdesign_solvers.deadline import clock
+
     @overload(slow_to_compile)
     def implementation():
         before = clock.now()

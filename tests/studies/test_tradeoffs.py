@@ -99,6 +99,14 @@ def test_a_grid_over_a_setting_gives_an_instance_for_each_value(plan, tmp_path):
         plan("backbone-small", vary={"diversity": [0.5, 1]})
 
 
+def test_a_varied_setting_reaches_the_costs_that_follow_from_it(plan, tmp_path):
+    links = [{"source": "t", "target": "s", "length": 3}]
+    instance = nd.from_tables("concentrator", terminals=[{"id": "t"}], sites=[{"id": "s"}], links=links)
+    runs, _ = plan(instance, vary={"cost_per_length": [2, 5]})
+    stored = [nd.read(tmp_path / "instances" / f"{run.case.stem}.json") for run in runs]
+    assert [case.cost.item() for case in stored] == [6, 15]
+
+
 def test_a_study_of_version_1_resumes_without_a_run(tmp_path):
     out = Path(shutil.copytree(VERSION_1 / "study", tmp_path / "study"))
     before = load_study(out)
