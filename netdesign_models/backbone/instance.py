@@ -83,7 +83,8 @@ class BackboneInstance(Instance):
         self.channel_ends: Ints = np.concatenate([self.link_ends, *reverse])
         self.channel_link: Ints = np.tile(np.arange(len(self.links)), 1 + len(reverse))
         self.installed: Floats = data["links"]["installed"]
-        self.setup_cost: Floats = data["links"]["setup_cost"]
+        # In format 1, a column of the user's own may have this name.
+        self.setup_cost: Floats = data["links"].columns["setup_cost"]
         self.installed_cost = math.fsum(data["links"]["installed_cost"])
         self._read_equipment()
         self.length = self._lengths()

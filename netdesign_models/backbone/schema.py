@@ -27,7 +27,9 @@ SCHEMA = Schema(
                 Column("designs", Kind.TEXTS, "admissible designs; all if absent", refers=("link_designs",)),
                 Column("installed", Kind.AMOUNT, "capacity that is already there", default=0.0),
                 Column("installed_cost", Kind.AMOUNT, "paid for that, whatever the design", default=0.0),
-                Column("setup_cost", Kind.AMOUNT, "paid once if the link takes a design", default=0.0),
+                Column(
+                    "setup_cost", Kind.AMOUNT, "paid once if the link takes a design", default=0.0, since=2
+                ),
             ),
             may_be_empty=True,
             repeats=True,
@@ -114,6 +116,7 @@ SCHEMA = Schema(
             "whether both directions share a link's capacity, each has it, or only one does",
             default="undirected",
             choices=("undirected", "bidirected", "directed"),
+            since=2,
         ),
         Column(
             "restoration",
@@ -121,6 +124,7 @@ SCHEMA = Schema(
             "the share of every demand that must be routable anew after any one failure",
             default=0.0,
             within=(0, 1),
+            since=2,
         ),
     ),
 )
