@@ -19,7 +19,7 @@ from netdesign_models.core.tolerances import OPTIMAL_GAP, exceeds, relative_gap
 from netdesign_models.core.verdict import amount
 from netdesign_models.synthesis.checker import link_cost
 from netdesign_models.synthesis.failures import Failure, single_failures
-from netdesign_models.synthesis.instance import SynthesisInstance
+from netdesign_models.synthesis.instance import SynthesisInstance, link_name
 from netdesign_solvers.deadline import Deadline
 
 RULES = {"cheapest": "a cheapest set that leaves no bridge", "leaves": "a second link for each leaf"}
@@ -146,9 +146,9 @@ def _finished_tree(
     verdict = read_start(network, tree).verdict
     if not verdict.feasible:
         raise InputError(f"the design is not a tree of {network.name!r}: {verdict.violations[0]}")
-    return network, [network.link_index[i, j] for i, j in verdict.design["links"]], verdict.cost
+    return network, [network.link_index[tuple(link)] for link in verdict.design["links"]], verdict.cost
 
 
 def _listed(links: list[list[str]]) -> str:
     more = f" and {len(links) - MOST_SHOWN:,} more" if len(links) > MOST_SHOWN else ""
-    return ", ".join("-".join(link) for link in links[:MOST_SHOWN]) + more or "none"
+    return ", ".join(link_name(tuple(link)) for link in links[:MOST_SHOWN]) + more or "none"

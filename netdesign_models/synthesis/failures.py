@@ -26,12 +26,13 @@ class Failure:
 
 def single_failures(instance: SynthesisInstance, links: Sequence[Link]) -> tuple[list[Link], list[Failure]]:
     """The bridges of a connected network, and its failures that cut traffic, the worst first."""
-    graph = nx.Graph(links)
-    bridges = [
-        instance.links[link] for link in sorted(instance.link_index[ends] for ends in nx.bridges(graph))
-    ]
+    graph = nx.MultiGraph((link[0], link[1], link, {}) for link in links)  # each link is its own key
+    bridges = sorted(
+        (next(iter(graph[i][j])) for i, j in nx.bridges(graph)), key=instance.link_index.__getitem__
+    )
     failures = [
-        _failure(instance, "link", [*link], nx.restricted_view(graph, [], [link])) for link in bridges
+        _failure(instance, "link", [*link[:2]], nx.restricted_view(graph, [], [(*link[:2], link)]))
+        for link in bridges
     ]
     failures += [
         _failure(instance, "node", [node], nx.restricted_view(graph, [node], []))

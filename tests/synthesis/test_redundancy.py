@@ -53,6 +53,15 @@ def test_a_link_that_nothing_can_protect_stays_a_bridge():
     assert (report.added, report.bridges, report.optimal) == ([["a", "c"]], [["c", "d"]], True)
 
 
+def test_a_parallel_link_protects_its_twin():
+    case = case_of("abc", {"ab": 1, "bc": 1}, {"ac": 2})
+    case["links"][0]["id"] = "old"
+    case["links"].append({"source": "b", "target": "a", "id": "new", "unit_cost": 4})
+    report = nd.add_redundancy(instance_of(case), {"links": [["a", "b", "old"], ["b", "c"]]})
+    assert (report.added, report.added_cost, report.bridges) == ([["b", "a", "new"]], 4, [["b", "c"]])
+    assert [failure.nodes for failure in report.failures] == [["b", "c"], ["b"]]
+
+
 @pytest.mark.parametrize("rule", ["cheapest", "leaves"])
 @pytest.mark.parametrize("nodes", [1, 2])
 def test_the_smallest_trees_have_nothing_to_add(rule, nodes):
