@@ -22,6 +22,7 @@ from netdesign_models.synthesis.instance import SynthesisInstance
 
 LARGEST = 1e100  # of a multiplier, so that no product overflows
 EPSILON = float(np.finfo(float).eps)
+LEVELLINGS, EXACT = (2, 12, 3), 2  # by effort; the last effort goes on to the greatest flow
 FULL = 1 - 1e-12  # an edge with this share of its capacity in use takes no more flow
 
 
@@ -88,40 +89,47 @@ def _lines(instance: SynthesisInstance, node_tolls: Floats, tolls: Mapping[Any, 
 
 
 def _spanning_values(instance: SynthesisInstance, rewards: Floats, lines: list[_Line]) -> list[float]:
-    """Kruskal's algorithm. A line waits under a quick bound on its value until its turn comes."""
-    waiting = [(_value(instance, rewards, line, exactly=False), False, line) for line in lines]
+    """Kruskal's algorithm. A line waits under a quick bound on its value, and gets better ones in turn."""
+    waiting = [(_value(instance, rewards, line, 0), 0, line) for line in lines]
     heapq.heapify(waiting)
     part, values = np.arange(len(rewards)), []
     while waiting:
-        value, exact, line = heapq.heappop(waiting)
+        value, effort, line = heapq.heappop(waiting)
         if part[line.tail] == part[line.head]:
             continue
-        if exact:
+        if effort == EXACT:
             part[part == part[line.tail]] = part[line.head]
             values.append(value)
         else:
-            heapq.heappush(waiting, (max(value, _value(instance, rewards, line, exactly=True)), True, line))
+            heapq.heappush(
+                waiting, (max(value, _value(instance, rewards, line, effort + 1)), effort + 1, line)
+            )
     return values
 
 
-def _value(instance: SynthesisInstance, rewards: Floats, line: _Line, *, exactly: bool) -> float:
+def _value(instance: SynthesisInstance, rewards: Floats, line: _Line, effort: int) -> float:
     """A bound on the line's minimum cut, by a flow in the graph of demands. Any flow gives a valid one.
 
     All roots begin on the head's side. A root's `excess`, with what flows into it, is at least what it costs
-    to move it to the tail's side.
+    to move it to the tail's side. Most of the greatest flow comes from letting the excesses level out.
     """
     tail, head, fixed, rate = line
-    supply = rewards[:, tail] - rewards[:, head]
-    height = np.divide(supply, instance.traffic, out=np.zeros(len(supply)), where=instance.traffic > 0)
-    height[[tail, head]] = height.min() - rate, height.max() + rate
-    flow = instance.demand * np.clip(height[:, None] - height, -rate, rate)  # from row to column
-    if exactly:
-        others = np.ix_(*[np.setdiff1d(np.arange(len(supply)), [tail, head])] * 2)
-        excess = (supply + flow.sum(axis=0))[others[1][0]]
-        flow[others] = _greatest(flow[others], rate * instance.demand[others], excess)
-    excess = supply + flow.sum(axis=0)
+    excess = supply = rewards[:, tail] - rewards[:, head]
+    height, traffic = np.zeros(len(supply)), np.where(instance.traffic > 0, instance.traffic, np.inf)
+    for _ in range(LEVELLINGS[effort]):
+        height += excess / traffic
+        height[tail] = height[head] = 0.0
+        height[tail], height[head] = height.min() - 2 * rate, height.max() + 2 * rate  # their edges are full
+        flow = np.subtract.outer(height, height)  # from row to column
+        flow = np.multiply(instance.demand, flow.clip(-rate, rate, out=flow), out=flow)
+        excess = supply + flow.sum(axis=0)
+    if effort == EXACT:
+        others = np.setdiff1d(np.arange(len(supply)), [tail, head])
+        among = np.ix_(others, others)
+        flow[among] = _greatest(flow[among], rate * instance.demand[among], excess[others])
+        excess = supply + flow.sum(axis=0)
     moved = np.minimum(0, excess)
-    moved[[tail, head]] = excess[tail], 0.0
+    moved[tail], moved[head] = excess[tail], 0.0
     size = abs(fixed) + np.abs(rewards[:, [tail, head]]).sum() + 2 * rate * instance.total_demand
     return float(fixed - rewards[:, tail].sum() + moved.sum() - 2 * len(supply) * EPSILON * size)
 
