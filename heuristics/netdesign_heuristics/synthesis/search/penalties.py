@@ -10,43 +10,45 @@ from netdesign_models.core.arrays import Bools, Floats
 from netdesign_models.core.tolerances import TOLERANCE
 
 RISE, FALL = 1.3, 0.8  # of the penalty on capacities after a run: about half of all runs end within them
-ROW_RISE, ROW_FALL = 1.3, 0.97  # of a row's weight after a sweep: each row is broken after one in ten
+BROKEN_RISE, OTHERS_RISE = 1.3, 1.05  # of the rows' weights after a sweep that leaves some row broken
+ROWS_FALL = 0.8  # of them all after any other, so that rows hold often however many they are
 LEAST, MOST = 0.02, 1000  # a penalty, in mean costs of a link for a typical flow or a row's typical term
+OVERWHELMING = 1e100  # a weight beyond any cost
 MOST_MOVES = 100  # of one column at a time: it passes a row with each
+
+
+def enter_rows(terms: LinkTerms, tree: Tree) -> None:
+    """Work out the side rows' shortfalls afresh, from the tree's links and flows."""
+    side = terms.side
+    if len(side.need):
+        decisions = np.zeros((2, len(terms.kept)))
+        decisions[0, tree.links], decisions[1, tree.links] = 1.0, tree.flow
+        tree.shortfall[:] = side.need - side.matrix @ decisions.ravel() - side.outside.matrix @ tree.level
+
+
+def broken_rows(terms: LinkTerms, tree: Tree) -> Bools:
+    missing = np.where(terms.side.equation, np.abs(tree.shortfall), tree.shortfall)
+    return np.asarray(missing > TOLERANCE * (1 + np.abs(terms.side.need)))
+
+
+def settle(terms: LinkTerms, tree: Tree, weights: Floats | None = None) -> None:
+    """Give each of the edit's own columns its best value in turn. With no weights, rows come before cost."""
+    if len(tree.level):
+        weights = np.full(len(tree.shortfall), OVERWHELMING) if weights is None else weights
+        _settle(terms.side.rows, terms.whole, weights, tree.shortfall, tree.level)
 
 
 class Penalties:
     """They rise on what is broken and fall on what holds, so that a search moves along the border."""
 
-    def __init__(self, terms: LinkTerms, link_scale: float, typical_flow: float) -> None:
-        self.terms, self.rows = terms, terms.side.rows
+    def __init__(self, rows: int, link_scale: float, typical_flow: float) -> None:
         self._link_scale, self._per_flow = link_scale, link_scale / typical_flow
-        self.on_capacity = self._per_flow
-        self.on_rows = np.full(len(self.rows.need), link_scale)
+        self.on_capacity, self.on_rows = self._per_flow, np.full(rows, link_scale)
         self._floor = LEAST * self.on_rows
 
-    def enter(self, tree: Tree) -> None:
-        """Work out the side rows' shortfalls afresh, from the tree's links and flows."""
-        side = self.terms.side
-        if len(side.need):
-            decisions = np.zeros((2, len(self.terms.kept)))
-            decisions[0, tree.links], decisions[1, tree.links] = 1.0, tree.flow
-            tree.shortfall[:] = side.need - side.matrix @ decisions.ravel() - side.outside.matrix @ tree.level
-
-    def broken(self, tree: Tree) -> Bools:
-        missing = np.where(self.terms.side.equation, np.abs(tree.shortfall), tree.shortfall)
-        return np.asarray(missing > TOLERANCE * (1 + np.abs(self.rows.need)))
-
-    def settle(self, tree: Tree, weights: Floats) -> None:
-        """Give each of the edit's own columns its best value for this tree, one after another."""
-        if len(tree.level):
-            _settle(self.rows, self.terms.whole, weights, tree.shortfall, tree.level)
-
-    def after_sweep(self, tree: Tree) -> None:
-        if len(self.on_rows):
-            self.settle(tree, self.on_rows)
-            weights = self.on_rows * np.where(self.broken(tree), ROW_RISE, ROW_FALL)
-            self.on_rows = np.maximum(self._floor, np.minimum(weights, MOST * self._link_scale))
+    def after_sweep(self, broken: Bools) -> None:
+        weights = self.on_rows * (np.where(broken, BROKEN_RISE, OTHERS_RISE) if broken.any() else ROWS_FALL)
+        self.on_rows = np.maximum(self._floor, np.minimum(weights, MOST * self._link_scale))
 
     def after_run(self, over_capacity: bool) -> None:
         steered = self.on_capacity * (RISE if over_capacity else FALL) / self._per_flow

@@ -12,7 +12,7 @@ from netdesign_heuristics.synthesis.arrays import SynthesisArrays, link_costs, t
 from netdesign_heuristics.synthesis.edits import LinkTerms
 from netdesign_heuristics.synthesis.parameters import SynthesisParameters
 from netdesign_heuristics.synthesis.search.exchange import Tree, measure, new_split, sweep
-from netdesign_heuristics.synthesis.search.penalties import MOST, Penalties
+from netdesign_heuristics.synthesis.search.penalties import Penalties, broken_rows, enter_rows, settle
 from netdesign_heuristics.synthesis.search.spanning import cheapest_tree, shortest_path_tree
 from netdesign_models.core.arrays import Floats, Ints
 from netdesign_models.core.tolerances import cheaper
@@ -59,9 +59,8 @@ class TreeSearch:
 
         outside = terms.side.rows.outside
         self._level = np.clip(0.0, outside[:, IMPLIED_LOWER], outside[:, IMPLIED_UPPER])
-        self.penalties = Penalties(terms, 1.0, 1.0)
         self.link_scale = self._scale_of(self._tree(self.best))
-        self.penalties = Penalties(terms, self.link_scale, typical_flow(arrays))
+        self.penalties = Penalties(len(terms.side.need), self.link_scale, typical_flow(arrays))
 
     def begin(self) -> Iterator[None]:
         """Find a first tree. If the edit refuses all, one is offered anyway, for the pipeline to repair."""
@@ -71,12 +70,14 @@ class TreeSearch:
         if self.search.design is None:
             self.offer(first)
 
-    def restart(self) -> Iterator[None]:
-        """One run: in turn from the shortest paths out of a random hub, and from the best tree so far."""
+    def restart(self, relaxed: Ints | None = None) -> Iterator[None]:
+        """One run: from a `relaxed` solution, or else from the paths out of a random hub or the best tree."""
         search, rng, penalties = self.search, self.search.rng, self.penalties
         yield from self._adopt()
         self.runs, self.idle_runs = self.runs + 1, self.idle_runs + 1
-        if self.cost == math.inf or self.runs % RUNS_PER_RETURN:
+        if relaxed is not None:
+            start, origin = relaxed, "relaxation"
+        elif self.cost == math.inf or self.runs % RUNS_PER_RETURN:
             noisy = self.lengths * rng.lognormal(0, LENGTH_SPREAD, len(self.lengths))
             start, origin = shortest_path_tree(self.arrays, noisy, int(rng.integers(self.nodes))), "hub"
         else:
@@ -84,7 +85,10 @@ class TreeSearch:
         tree, hottest = self._tree(start), self.temperature * self.link_scale * rng.lognormal(0, HEAT_SPREAD)
         for temperature in cooling(hottest, COOLING * hottest, self.sweeps):
             self._sweep(tree, temperature, penalties.on_capacity, penalties.on_rows)
-            penalties.after_sweep(tree)
+            if len(tree.shortfall):
+                penalties.after_sweep(broken := broken_rows(self.terms, tree))
+                if not broken.any():
+                    self._note(tree)
             yield
         cost = yield from self._descend(tree)
         search.record(
@@ -118,7 +122,6 @@ class TreeSearch:
         for attempt, factor in enumerate(RAISES):
             for _ in range(MOST_DESCENT_SWEEPS):
                 exchanges = self._sweep(tree, 0.0, penalty, weights)
-                penalties.settle(tree, weights)
                 if self.search.deadline.expired:  # this turn may be the last
                     self._note(tree)
                 yield
@@ -127,7 +130,7 @@ class TreeSearch:
             _, excess = self._measure(tree)
             if attempt == 0:
                 penalties.after_run(excess > 0)
-            broken = penalties.broken(tree)
+            broken = broken_rows(self.terms, tree)
             if (cost := self._note(tree)) < math.inf and not broken.any():
                 return cost
             if attempt < SINGLE_RAISES:
@@ -148,12 +151,13 @@ class TreeSearch:
         """The tree's cost if it fits, with the edit's own columns set so that it does. Keep the best."""
         tree = tree._replace(shortfall=tree.shortfall.copy(), level=tree.level.copy())
         cost, excess = self._measure(tree)
-        self.penalties.settle(tree, np.full(len(tree.shortfall), MOST**3 * self.link_scale))
-        if excess or self.penalties.broken(tree).any():
+        settle(self.terms, tree)
+        if excess or broken_rows(self.terms, tree).any():
             return math.inf
         cost += self.terms.offset + float(self.terms.side.outside.cost @ tree.level)
         if cheaper(cost, self.cost):
             offered, edit = self.offer(tree.links), self.search.edit
+            # Under an edit that drops rows, only a model can judge a tree that breaks them.
             judged_later = offered == math.inf and edit is not None and not edit.restricts
             if judged_later or cheaper(offered, self.cost):
                 self.best, self._level = tree.links.copy(), tree.level
@@ -163,18 +167,20 @@ class TreeSearch:
 
     def _scale_of(self, tree: Tree) -> float:
         """The mean cost of a link, with its part of the edit's own columns."""
-        self.penalties.settle(tree, np.full(len(tree.shortfall), 1e100))
+        settle(self.terms, tree)
         costs = link_costs(self.arrays, tree.links, tree.flow)
         own = float(np.abs(self.terms.side.outside.cost) @ np.abs(tree.level)) / len(costs)
         return float(np.abs(costs).mean()) + own or float(self.lengths.mean()) or 1.0
 
     def _sweep(self, tree: Tree, temperature: float, penalty: float, weights: Floats) -> int:
-        rows = self.penalties.rows
-        return sweep(self.arrays, rows, tree, self.split, temperature, penalty, weights, self.stream)
+        rows = self.terms.side.rows
+        exchanges = sweep(self.arrays, rows, tree, self.split, temperature, penalty, weights, self.stream)
+        settle(self.terms, tree, weights)
+        return exchanges
 
     def _measure(self, tree: Tree) -> tuple[float, float]:
         measured = measure(self.arrays, tree, self.split)
-        self.penalties.enter(tree)
+        enter_rows(self.terms, tree)
         return measured
 
     def _tree(self, links: Ints) -> Tree:
