@@ -20,6 +20,7 @@ from netdesign_models.synthesis.generator import generate
 from netdesign_models.synthesis.instance import SynthesisInstance
 
 HOPELESS_SIZE = 1_000_000  # of the compact model, whose root HiGHS would not get past
+SMALL_TREE_SIZE = 25_000  # of the flow model, about 13 nodes; beyond it the heuristic branches far faster
 SMALL_MESH_SIZE = 15_000  # of the flow model; up to here HiGHS's cuts can lift the bound in good time
 
 
@@ -29,7 +30,7 @@ def heuristic_share(instance: SynthesisInstance) -> float:
         return 1.0
     if not instance.is_tree:
         return 0.5 if FLOW.size(instance) <= SMALL_MESH_SIZE else 0.85
-    return 0.75 if default_formulation(instance) == "compact" else 0.3
+    return 0.9 if FLOW.size(instance) > SMALL_TREE_SIZE else 0.5
 
 
 PROBLEM = Problem(

@@ -161,18 +161,38 @@ def flow_that_pays(model, instance):
     model.total_cost.expr -= 150 * model.flow[instance.links[0]]
 
 
-@pytest.mark.parametrize("edit", [fee_for_each_hub, fee_for_the_busiest_link, least_flow, flow_that_pays])
-@pytest.mark.parametrize("formulation", ["compact", "flow"])
-def test_the_bound_holds_for_own_variables_and_for_flow_in_circles(edit, formulation):
+@pytest.mark.parametrize("edit", [least_flow, flow_that_pays])
+@pytest.mark.parametrize("formulation", ["compact", "arborescence"])
+def test_the_bound_holds_for_flow_in_circles(edit, formulation):
     instance, options = (
         nd.generate("synthesis", nodes=5),
         {"edit": edit, "formulation": formulation, "threads": 1},
     )
     optimum = nd.solve(instance, method="cold", **options).cost
-    result = nd.solve(instance, method="heuristic", iterations=40, **options)
+    result = nd.solve(instance, method="heuristic", iterations=20, **options)
     assert optimum - 0.02 * abs(optimum) < result.bound <= optimum + 1e-6 * abs(optimum)
-    if edit.__name__.startswith("fee"):
-        assert result.cost == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])
+@pytest.mark.parametrize("edit", [fee_for_each_hub, fee_for_the_busiest_link])
+def test_branching_alone_settles_a_users_own_variables(edit, seed):
+    instance = nd.generate("synthesis", nodes=6, seed=seed)
+    options = {"edit": edit, "formulation": "compact", "threads": 1}
+    optimum = nd.solve(instance, method="cold", **options).cost
+    with pytest.MonkeyPatch.context() as patch:
+        blindfold(patch)
+        result = nd.solve(instance, method="heuristic", iterations=1000, gap=1e-4, **options)
+    assert result.bound <= optimum * (1 + 1e-6) and result.cost == pytest.approx(optimum, rel=2e-4)
+    assert result.gap < 1e-3
+
+
+def test_a_big_m_does_not_weaken_the_root():
+    instance = nd.generate("synthesis", nodes=15)
+    result = nd.solve(
+        instance, method="heuristic", edit=fee_for_each_hub, iterations=10, threads=1, record=True
+    )
+    root = max(row["bound"] for row in result.records if row["step"] == "bound")
+    assert result.cost - root < 6000  # one hub's fee; the row as written would save most of all fees
 
 
 def test_capacities_as_rows_are_solved_as_the_same_in_the_data():

@@ -1,6 +1,7 @@
 """Trees against all Prüfer sequences: the checker, each formulation, each heuristic and each bound."""
 
 import math
+from functools import partial
 from itertools import islice, product
 
 import numpy as np
@@ -10,6 +11,9 @@ from hypothesis import strategies as st
 
 import netdesign as nd
 from netdesign_heuristics.core.annealing import new_stream
+from netdesign_heuristics.core.ledger import Ledger
+from netdesign_heuristics.core.search import Search
+from netdesign_heuristics.synthesis import methods
 from netdesign_heuristics.synthesis.arrays import arrays_of
 from netdesign_heuristics.synthesis.bounds.tree_relaxation import Multipliers, TreeRelaxation
 from netdesign_heuristics.synthesis.edits import link_terms
@@ -17,6 +21,7 @@ from netdesign_heuristics.synthesis.exact import subsets
 from netdesign_heuristics.synthesis.search import exchange
 from netdesign_models.synthesis.certificate import recompute_bound
 from netdesign_models.synthesis.checker import check
+from netdesign_solvers.deadline import Deadline
 from tests.synthesis.oracles import case_of, cases, instance_of, tree_costs
 
 FORMULATIONS = ["flow", "arborescence", "compact"]
@@ -220,6 +225,29 @@ def test_the_bound_rules_out_links_before_the_model_is_built(monkeypatch):
     cold = nd.solve(instance, method="cold", formulation="arborescence", threads=1)
     assert warm.cost == cold.cost
     assert warm.statistics["columns"] < cold.statistics["columns"]
+
+
+class ShortTurns(Deadline):
+    """It has expired at every fifth look."""
+
+    looks = 0
+
+    @property
+    def expired(self):
+        self.looks += 1
+        return self.looks % 5 == 0
+
+
+def test_the_heuristic_goes_on_where_its_last_turn_ended():
+    instance, deadline = nd.generate("synthesis", nodes=20), ShortTurns()
+    search = Search("turns", partial(check, instance), Ledger(Deadline()), deadline)
+    turns = 0
+    while search.ledger.gap > search.gap and turns < 5000:
+        methods.best(instance, search)
+        turns += 1
+    whole = nd.solve(instance, method="heuristic", threads=1)
+    assert search.cost == whole.cost and turns > 20
+    assert search.iteration <= 2 * whole.statistics["iterations"]
 
 
 def optimum_by_every_method(instance, optimum, formulations=FORMULATIONS):

@@ -12,6 +12,7 @@ import numpy as np
 
 from netdesign_heuristics.core.search import Search
 from netdesign_heuristics.synthesis.arrays import SynthesisArrays, arrays_of, flow_pays
+from netdesign_heuristics.synthesis.bounds.big_m import disaggregated
 from netdesign_heuristics.synthesis.bounds.first_bound import shortest_path_bound
 from netdesign_heuristics.synthesis.bounds.tree_ascent import TreeAscent
 from netdesign_heuristics.synthesis.bounds.tree_relaxation import TreeRelaxation, affordable
@@ -30,7 +31,9 @@ from netdesign_models.synthesis.instance import SynthesisInstance
 OPENING_RUNS = 3  # of annealing, before work on the bound begins
 PATIENCE = 20  # runs without a better tree, for each node, before the search gives up
 NODES_PER_RUN = 25  # a round has a run for each so many nodes, as the bound's work grows faster
-ROUNDS_PER_IDLE_RUN = 6  # runs are this much rarer after one for each node has found nothing better
+BUSY_ROUNDS, IDLE_ROUNDS = 2, 8  # of branching for each run; more once a run for each node has gained nothing
+RELAXED_SHARE = 0.6  # of those runs, the ones that start from the relaxed solution
+HOPELESS_GAP, HOPELESS_RUNS = 3.0, 4  # in the ascent's units, each about the cost of a link
 QUICK_SUBSETS = 13  # up to here, enumeration is quicker than any bound
 SPLITS_PER_ROUND = 2_000_000  # of the enumeration's 3ⁿ, in the time of a round; it waits for as many rounds
 UNBUILT = 1e-3  # the share that stands in for 0 when lengths are divided by shares
@@ -172,9 +175,10 @@ class _Work:
 
     def _branching(self) -> Branching | None:
         if affordable(self.arrays):
-            relaxation, searcher = TreeRelaxation(self.instance, self.arrays, self.terms), self.searcher
+            terms, searcher = disaggregated(self.terms), self.searcher
+            relaxation = TreeRelaxation(self.instance, self.arrays, terms)
             ascent = TreeAscent(relaxation, searcher.best, searcher.link_scale)
-            self.branching = Branching(ascent, self.terms, self.search, searcher.judge)
+            self.branching = Branching(ascent, terms, self.search, searcher.judge)
         return self.branching
 
     def _round(self, branching: Branching, restarts: bool) -> Task:
@@ -183,17 +187,21 @@ class _Work:
         yield from branching.step(searcher.best)
         self.rounds += 1
         yield
-        if (shares := ascent.shares).any():
-            if at_root:
-                searcher.penalties.guide(branching.relaxation.multipliers.rows)
-                hub = int(self.search.rng.integers(self.nodes))
-                yield from searcher.descend(
-                    shortest_path_tree(self.arrays, searcher.lengths / (shares + UNBUILT), hub)
-                )
-            if at_root or self.rounds % 2:
-                yield from searcher.descend(cheapest_tree(self.arrays, -shares))
-        if restarts and (
-            at_root or searcher.idle_runs < self.nodes or self.rounds % ROUNDS_PER_IDLE_RUN == 0
-        ):
-            for _ in range(1 + self.nodes // NODES_PER_RUN if at_root else 1):
+        rng, shares = self.search.rng, ascent.shares
+        relaxed = cheapest_tree(self.arrays, -shares) if shares.any() else searcher.best
+        yield from searcher.descend(relaxed)
+        if at_root:
+            searcher.penalties.guide(branching.relaxation.multipliers.rows)
+            lengths, hub = searcher.lengths / (shares + UNBUILT), int(rng.integers(self.nodes))
+            yield from searcher.descend(shortest_path_tree(self.arrays, lengths, hub))
+            for _ in range(restarts * (1 + self.nodes // NODES_PER_RUN)):
                 yield from searcher.restart()
+        else:
+            for _ in range(self._runs_due(ascent.unit)):
+                yield from searcher.restart(relaxed if rng.random() < RELAXED_SHARE else None)
+
+    def _runs_due(self, unit: float) -> int:
+        """After a round of branching. Where that cannot close the gap, time is better spent on trees."""
+        if self.search.cost - self.search.bound > HOPELESS_GAP * unit:
+            return HOPELESS_RUNS
+        return self.rounds % (BUSY_ROUNDS if self.searcher.idle_runs < self.nodes else IDLE_ROUNDS) == 0

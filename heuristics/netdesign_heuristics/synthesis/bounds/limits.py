@@ -66,7 +66,12 @@ def limits_of(
         row, value * np.where(value > 0, lower[column], upper[column]), len(rows.need)
     )
     live = (least_activity < rows.need) | (rows.least < 0) | (charges.multipliers != 0)
-    row, column, value = row[live[row]], column[live[row]], value[live[row]]
+    # Nor does a column count that could only do harm, and so stays at 0.
+    useful = np.bincount(column, live[row] & ((value > 0) | (rows.least[row] < 0)), len(columns)) > 0
+    useful |= np.append(
+        np.ones(2 * count, bool), (rows.outside[:, COST] != 0) | (rows.outside[:, LOWER] != 0)
+    )
+    row, column, value = (part[live[row] & useful[column]] for part in (row, column, value))
 
     own, crowd = column >= 2 * count, np.bincount(column, minlength=len(columns))
     step = np.concatenate([np.full(count, share_step), flow_step, np.zeros(len(rows.outside))])

@@ -30,6 +30,14 @@ class Lines(NamedTuple):
     def only(self, chosen: Ints) -> "Lines":
         return Lines._make(column[chosen] for column in self)
 
+    def within(self, most_flow: Floats, total_demand: float) -> "Lines":
+        """The lines under lower limits on the links' flows."""
+        most, width = most_flow[self.link], self.high - self.low
+        high = np.clip(most, self.low, self.high)
+        part = np.divide(high - self.low, width, out=np.ones(len(width)), where=width > 0)
+        at_high = self.at_low + part * (self.at_high - self.at_low)
+        return self._replace(high=high, at_high=at_high, limited=self.limited | (most < total_demand))
+
     def fixed_costs(self, tolls: Floats) -> Floats:
         least = np.minimum(self.at_low - tolls * self.low, self.at_high - tolls * self.high)
         return np.asarray(least - ROUNDING * (np.abs(self.slope) + np.abs(tolls)) * self.high)

@@ -22,6 +22,7 @@ Indices = NDArray[np.uint32]
 
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 OVERSHOOT = np.float32(1.8)  # each step is taken this many times; below 2 that is stable, and saves steps
+TINY = np.float32(1e-12)  # less counts as 0, or it would fade into denormal numbers, which are very slow
 NEWTON_STEPS = 3  # of the projection, which starts from the last share and so is nearly there
 
 
@@ -126,11 +127,17 @@ def _lower_primal(program: Program, point: Point, room: Room) -> None:
         for line in range(lines):
             new = min(share[line], max(-share[line], wish[root, line]))
             wish[root, line] = new + new - side[root, line]
-            side[root, line] += OVERSHOOT * (new - side[root, line])
+            side[root, line] = _beyond(side[root, line], new)
     for line in range(lines):
         old = room.share_ahead[line]
         room.share_ahead[line] = share[line] + share[line] - old
-        share[line] = old + OVERSHOOT * (share[line] - old)
+        share[line] = _beyond(old, share[line])
+
+
+@inner_kernel
+def _beyond(old: np.float32, new: np.float32) -> np.float32:
+    value = old + OVERSHOOT * (new - old)
+    return value if abs(value) > TINY else ZERO
 
 
 @inner_kernel

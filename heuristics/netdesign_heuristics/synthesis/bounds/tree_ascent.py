@@ -30,6 +30,7 @@ LEAST_IMPORTANCE = 0.05  # of a root with no traffic, beside the mean: its rows 
 FIXED_QUANTILE = 0.8  # the size of a tree's fixed costs, which a few huge ones must not sway
 NEAREST = 4  # links at each node in the first working set
 ENTERING, LEAVING = 0.01, 0.02  # a line's value at which it does so, in units of cost
+VECTOR = 8  # lines in one instruction of the kernel; an incomplete vector takes longer than a full one
 TENSION_PARTS = 127  # a stored tension is a byte; the errors of many pairs cancel
 MOST_TENSIONS = 70_000_000  # of four bytes each, and held twice while the working set changes
 
@@ -64,35 +65,34 @@ class TreeAscent:
         pairs = np.tile(np.arange(len(self.demand)), 2)
         pulls = np.append(self.demand, -self.demand), (np.append(self.source, self.target), pairs)
         self._pulls = sparse.csr_array(pulls, (self.nodes, len(self.demand)))
+        self._spread = _laplacian_norm(arrays)
 
         distance, lengths = distances(arrays, np.maximum(0, arrays.least_rate)), typical_costs(arrays)
-        rewards = (arrays.traffic[:, None] * distance - arrays.demand @ distance) / 2
+        # By root, the order of size of what its rows decide. Their mean is the unit of cost.
         routing = arrays.traffic * (distance * arrays.demand).sum() / (arrays.traffic.sum() or 1.0)
         building = np.quantile(np.abs(arrays.fixed_cost[tree] - relaxation.common), FIXED_QUANTILE)
         importance = routing + building + np.median(np.abs(lengths - arrays.fixed_cost)[tree]) / self.nodes
-        self.unit = float(importance.mean()) or link_scale  # of cost
+        self.unit = float(importance.mean()) or link_scale
         self.importance = np.maximum(importance / self.unit, LEAST_IMPORTANCE if importance.any() else 1.0)
 
-        self._rows, self._lines_per_link = (
-            self._all_rows(),
-            np.bincount(relaxation.lines.link, None, len(lengths)),
-        )
+        self._lines_per_link = np.bincount(relaxation.lines.link, minlength=len(lengths))
+        self._rows = self._all_rows()
         self._rows_count_flows = bool(relaxation.side.matrix[:, len(lengths) :].nnz)
-        self._spread = _laplacian_norm(arrays)
-        self.tolls = np.zeros(len(relaxation.lines.link))  # a line that leaves the working set keeps its own
+        by_length = np.argsort(np.where(arrays.link_at >= 0, lengths[arrays.link_at], np.inf), axis=1)
+        near = np.take_along_axis(arrays.link_at, by_length[:, :NEAREST], axis=1)
+        self._first = np.flatnonzero(np.isin(relaxation.lines.link, near))
+
         self.working = np.empty(0, np.int64)
-        share, side, tension = (
-            np.zeros((*rows, 0), np.float32) for rows in ((), [self.nodes], [len(self.demand)])
-        )
+        self.tolls = np.zeros(len(relaxation.lines.link))  # a line that leaves the working set keeps its own
+        rewards = (arrays.traffic[:, None] * distance - arrays.demand @ distance) / (2 * self.unit)
         self.point = Point(
-            share, side, tension, ((rewards - np.diag(rewards)[:, None]) / self.unit).astype(np.float32)
+            share=np.zeros(0, np.float32),
+            side=np.zeros((self.nodes, 0), np.float32),
+            tension=np.zeros((len(self.demand), 0), np.float32),
+            rewards=(rewards - np.diag(rewards)[:, None]).astype(np.float32),
         )
         level = np.clip(0.0, self._rows.outside[:, LOWER], self._rows.outside[:, UPPER])
         self.charges = Charges(np.zeros(0), np.zeros(len(self._rows.need)), level)
-
-        matrix = np.where(arrays.link_at >= 0, lengths[arrays.link_at], np.inf)
-        near = np.take_along_axis(arrays.link_at, np.argsort(matrix, axis=1)[:, :NEAREST], axis=1)
-        self._first = np.flatnonzero(np.isin(relaxation.lines.link, near))
 
     @property
     def shares(self) -> Floats:
@@ -114,9 +114,8 @@ class TreeAscent:
 
     def by_link(self, amounts: Singles) -> Floats:
         """The sum over each link's working lines."""
-        return np.bincount(self.relaxation.lines.link[self.working], amounts, len(self.arrays.tail)).astype(
-            float
-        )
+        links = self.relaxation.lines.link[self.working]
+        return np.bincount(links, amounts, len(self.arrays.tail)).astype(float)
 
     def enter(self, branch: Branch, start: Start) -> Iterator[None]:
         """Go on in a branch from where its parent stood."""
@@ -145,9 +144,8 @@ class TreeAscent:
         program, limits = self._program()
         room = new_room(self.point)
         room.pull[:] = self._pulls @ self.point.tension
-        parts: list[Any] = (
-            [*self.point, *self.charges] if self.point.tension.size <= MOST_TENSIONS / 2 else []
-        )
+        roomy = self.point.tension.size <= MOST_TENSIONS / 2
+        parts: list[Any] = [*self.point, *self.charges] if roomy else []
         totals = [np.zeros_like(part) for part in parts]
         last = max(1, round(AVERAGED * calls))
         for call in range(calls):
@@ -163,23 +161,23 @@ class TreeAscent:
         self.tolls[self.working] = self.charges.tolls
         rewards = self.point.rewards.astype(float) * self.unit
         by_row = self.charges.multipliers[: len(self.relaxation.side.need)] * self.unit
-        self.relaxation.move_to(
-            Multipliers(rewards, self.tolls * self.unit / self.flow_unit, by_row), self.branch
-        )
+        tolls = self.tolls * self.unit / self.flow_unit
+        self.relaxation.move_to(Multipliers(rewards, tolls, by_row), self.branch)
 
     def _renew(self, tree: Ints) -> Iterator[None]:
         link, values = self.relaxation.lines.link, self.relaxation.values / self.unit
         held = self._holding(tree)[link[self.working]]
         stays = (self.point.share > UNBUILT) | (values[self.working] < LEAVING) | held
-        waiting = self.branch.allowed[link] & (values < ENTERING)
-        waiting[self.working] = False
-        wanted = np.flatnonzero(waiting)
-        wanted = (
-            wanted[np.argsort(values[wanted], kind="stable")][: 2 * self.nodes] if len(stays) else self._first
-        )
-        yield from self._exchange(
-            stays, np.union1d(wanted[: max(0, self.most_lines - stays.sum())], self._missing(tree))
-        )
+        wanted = self._cheapest_outside(self.working, 2 * self.nodes)
+        wanted = wanted[values[wanted] < ENTERING] if len(stays) else self._first
+        wanted = wanted[: max(0, self.most_lines - stays.sum())]
+        yield from self._exchange(stays, np.union1d(wanted, self._missing(tree)))
+
+    def _cheapest_outside(self, taken: Ints, count: int) -> Ints:
+        waiting = self.branch.allowed[self.relaxation.lines.link]
+        waiting[taken] = False
+        lines = np.flatnonzero(waiting)
+        return lines[np.argsort(self.relaxation.values[lines], kind="stable")[:count]]
 
     def _holding(self, tree: Ints) -> Bools:
         held = self.branch.kept.copy()
@@ -194,7 +192,10 @@ class TreeAscent:
 
     def _exchange(self, stays: Bools, entering: Ints) -> Iterator[None]:
         """The new lines are unbuilt, and under the tensions of their maximum flows."""
-        old = self.point
+        old, spare = self.point, -(stays.sum() + len(entering)) % VECTOR
+        entering = np.append(
+            entering, self._cheapest_outside(np.append(self.working[stays], entering), spare)
+        )
         if stays.all() and not len(entering):
             return
 
@@ -225,7 +226,7 @@ class TreeAscent:
     def _all_rows(self) -> SideRows:
         """Where a link has several lines, a row of its own makes their shares add up to 1 once it is kept."""
         side, links = self.relaxation.side, len(self.arrays.tail)
-        if len(self.relaxation.lines.link) > len(np.unique(self.relaxation.lines.link)):
+        if self._lines_per_link.max() > 1:
             side = with_rows(side, sparse.eye_array(links, 2 * links), np.zeros(links))
         return side.rows._replace(outside=self.branch.outside)
 

@@ -37,6 +37,7 @@ class Branch(NamedTuple):
 
     kept: Bools
     allowed: Bools
+    most_flow: Floats  # by link
     outside: Floats  # the costs and bounds of an edit's own columns, as in `SideRows`
 
 
@@ -49,10 +50,12 @@ class TreeRelaxation:
 
     def __init__(self, instance: SynthesisInstance, arrays: SynthesisArrays, terms: LinkTerms) -> None:
         self.arrays, self.total_demand = arrays, instance.total_demand
-        self.lines = lines = lines_of(instance, arrays)
+        self.lines = self._root_lines = lines = lines_of(instance, arrays)
         self.tight_nodes = np.flatnonzero(arrays.node_capacity < instance.total_demand)
         self.side = with_rows(terms.side, *self._node_rows())
-        self.root = Branch(arrays.kept, arrays.allowed, _as_bounded(self.side.rows.outside, terms.whole))
+        self.root = Branch(
+            arrays.kept, arrays.allowed, arrays.capacity, _as_bounded(self.side.rows.outside, terms.whole)
+        )
         self.room = new_cut_room(len(instance.nodes))
         # Every tree has as many links, so a fixed cost that they have in common need not be priced.
         self.common = float(np.median(arrays.fixed_cost[cheapest_tree(arrays, arrays.fixed_cost)]))
@@ -73,6 +76,9 @@ class TreeRelaxation:
 
     def move_to(self, multipliers: Multipliers, branch: Branch) -> None:
         """Take up these multipliers, or the nearest that are admissible."""
+        self.lines = self._root_lines
+        if branch.most_flow is not self.root.most_flow:
+            self.lines = self.lines.within(branch.most_flow, self.total_demand)
         lines, rows = self.lines, self.side.rows._replace(outside=branch.outside)
         rewards, by_row = multipliers.rewards.copy(), np.maximum(multipliers.rows, rows.least)
         np.fill_diagonal(rewards, 0.0)  # no link enters a root
@@ -84,7 +90,7 @@ class TreeRelaxation:
 
         on_build, on_flow = surcharge.reshape(2, -1)[:, lines.link]
         slopes = lines.slope + on_flow
-        tolls = np.maximum(multipliers.tolls, -slopes)  # a cut can be found only at a rate of 0 or more
+        tolls = np.maximum(multipliers.tolls * lines.limited, -slopes)  # a cut needs a rate of 0 or more
         self.cuts -= np.maximum(0, self.rates - (slopes + tolls)) * self.total_demand
         rise = (rewards - self.multipliers.rewards).T.copy()
         for part in _parts(np.arange(len(self.cuts)), len(rise)):

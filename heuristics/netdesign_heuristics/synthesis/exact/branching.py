@@ -3,19 +3,18 @@
 import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from netdesign_heuristics.core.frontier import Frontier
 from netdesign_heuristics.core.search import Search
-from netdesign_heuristics.core.side_rows import IMPLIED_LOWER, IMPLIED_UPPER, LOWER, UPPER
-from netdesign_heuristics.synthesis.arrays import flow_pays
+from netdesign_heuristics.core.side_rows import COST, IMPLIED_LOWER, IMPLIED_UPPER
+from netdesign_heuristics.synthesis.arrays import flow_pays, link_costs
 from netdesign_heuristics.synthesis.bounds.tree_ascent import Start, TreeAscent
 from netdesign_heuristics.synthesis.bounds.tree_relaxation import Branch
 from netdesign_heuristics.synthesis.edits import LinkTerms
-from netdesign_heuristics.synthesis.exact.consequences import narrowed
-from netdesign_heuristics.synthesis.exact.pseudocosts import Pseudocosts
+from netdesign_heuristics.synthesis.exact.choices import WHOLE, Choice, Chooser
+from netdesign_heuristics.synthesis.exact.consequences import narrowed, tree_flows
 from netdesign_models.core.arrays import Floats, Ints
 
 ROOT_SOURCE, SOURCE = "Lagrangian", "Lagrangian branch and bound"
@@ -25,18 +24,8 @@ LONGEST_ROUND = 5  # at the root, times the first: one more for each slow round
 WINDOW, STALL_GAIN = 3, 0.03  # the root is divided once so many rounds close less than this share of its gap
 BRANCH_GAIN = 0.33  # a branch has another round if its last one closed this share of its gap
 MOST_ROUNDS = 6  # in one branch; its parts go on from where it stands
-WHOLE = 0.02  # a value this close to a whole number counts as one
-OWN_WEIGHT = 3.0  # of an edit's column beside the busiest link, as a candidate for branching
+DIVING_SHARE = 0.1  # of the steps, those that follow one branch to its end, where good trees are found
 MOST_STORED = 300_000_000  # bytes in the open branches
-
-
-class _Choice(NamedTuple):
-    """A column is a link, or after them one of the edit's own. It is at most `floor`, or else above it."""
-
-    column: int
-    floor: float
-    fraction: float  # of its value above `floor`
-    weight: float
 
 
 @dataclass
@@ -44,11 +33,13 @@ class _Node:
     branch: Branch
     start: Start | None  # None once the ascent has entered it
     bounds: list[float] = field(default_factory=list)  # its parent's, and then that of each round
-    origin: tuple[_Choice, int] | None = None  # with the direction
+    origin: tuple[Choice, int] | None = None  # with the direction
+    diving: bool = False
+    last: bool = False  # it cannot be divided, so it has all its rounds before it is given up
 
 
 class Branching:
-    """It branches on links, and on the whole-valued columns of an edit. It looks for no trees itself."""
+    """It branches on links, and on an edit's own columns. It looks for no trees itself."""
 
     def __init__(
         self, ascent: TreeAscent, terms: LinkTerms, search: Search, judge: Callable[[Ints], float]
@@ -61,7 +52,7 @@ class Branching:
         self.at_root = True
         self.with_link = np.full(len(terms.kept), -np.inf)  # no tree with that link costs less
         self._slow_rounds, self._ceiling = 0, self.relaxation.most_cost() + ascent.unit
-        self._pseudocosts = Pseudocosts(len(terms.kept) + len(terms.whole))
+        self._chooser, self._diving_credit = Chooser(ascent, terms), 0.0
 
         # A tree is the cheapest point that has its links, unless other columns or flow in circles may help.
         on_flows = terms.side.matrix[:, len(terms.kept) :].tocoo()
@@ -82,49 +73,58 @@ class Branching:
         if (taken := self.frontier.pop(self.cutoff)) is not None:
             yield from self._work_on(taken.branch, taken.bound, best)
         bound = self.frontier.bound(self.search.cost, self.cutoff)
-        if math.isfinite(bound) and not self.at_root:
+        if math.isfinite(bound) and bound > self.search.bound and not self.at_root:
             self.search.prove(bound, SOURCE)
 
     def _work_on(self, node: _Node, bound: float, best: Ints) -> Iterator[None]:
         ascent, search = self.ascent, self.search
+        self._diving_credit += DIVING_SHARE - node.diving
         if node.start is not None:
             branch = narrowed(ascent.arrays, self.terms, node.branch)
-            if branch is None or self._settled(branch):
+            if branch is None:
                 return
+            if np.array_equal(branch.kept, branch.allowed):
+                bound = max(bound, self._cost_of_tree(branch))
+                if self._trees_settle or bound > self.cutoff:
+                    self.frontier.give_up(bound)  # which loses nothing once that tree counts
+                    return
             yield from ascent.enter(branch, node.start)
             node.start = None
-        found = yield from (self._root_round(node, best) if self.at_root else self._round())
+        if self.at_root:
+            found, with_link = yield from self._root_round(node, best)
+        else:
+            found, with_link = yield from ascent.round(CALLS_PER_ROUND, self._relaxed_tree(ascent.branch))
         node.bounds.append(found)
-        bound = max(bound, found)
-        search.record(
-            step="bound", iteration=search.iteration, bound=found, links=len(ascent.working), best=search.cost
-        )
+        bound, lines = max(bound, found), len(ascent.working)
+        search.record(step="bound", iteration=search.iteration, bound=found, links=lines, best=search.cost)
 
-        if bound <= self.cutoff and not (self._root_stalled if self.at_root else self._stalled)(node.bounds):
+        if bound <= self.cutoff and not (
+            self._root_stalled(node.bounds) if self.at_root else self._stalled(node)
+        ):
             self.frontier.push(bound, node, dive=True)
             return
-        self._note_gain(node, bound)
-        if bound <= self.cutoff:
-            yield from self._divide(bound)
+        if node.origin is not None and node.bounds[0] > -math.inf:
+            self._chooser.learn(*node.origin, gain=max(0.0, min(bound, self.cutoff) - node.bounds[0]))
+        if bound > self.cutoff:
+            return
+        if self.at_root:  # the one place where it pays to price every link that might be ruled out
+            _, with_link = yield from self.relaxation.bound(ascent.branch, min(ascent.unit, self._gap(bound)))
+            with_link = self.with_link = np.maximum(self.with_link, with_link)
+            self.at_root = False
+        self._divide(node, bound, with_link)
 
-    def _root_round(self, node: _Node, best: Ints) -> Generator[None, None, float]:
+    def _root_round(self, node: _Node, best: Ints) -> Generator[None, None, tuple[float, Floats]]:
         calls = CALLS_PER_ROUND * min(LONGEST_ROUND, 1 + self._slow_rounds)
         bound, with_link = yield from self.ascent.round(calls, best)
         self.with_link = np.maximum(self.with_link, with_link)
-        if node.bounds:
-            self._slow_rounds += abs(bound - node.bounds[-1]) < SLOW_GAIN * abs(
-                bound - self.relaxation.offset
-            )
+        slow = SLOW_GAIN * abs(bound - self.relaxation.offset)
+        self._slow_rounds += bool(node.bounds) and abs(bound - node.bounds[-1]) < slow
         if max(node.bounds, default=-math.inf) < bound <= self._ceiling:
             self.search.prove(bound, ROOT_SOURCE, self.relaxation.certificate())
-        return bound
+        return bound, with_link
 
-    def _round(self) -> Generator[None, None, float]:
-        ascent = self.ascent
-        bound, _ = yield from ascent.round(
-            CALLS_PER_ROUND, self.relaxation.cheapest(ascent.branch, -ascent.shares)
-        )
-        return bound
+    def _relaxed_tree(self, branch: Branch) -> Ints:
+        return self.relaxation.cheapest(branch, -self.ascent.shares)
 
     def _gap(self, bound: float) -> float:
         return self.search.cost - bound if self.search.cost < math.inf else self.ascent.unit
@@ -138,73 +138,43 @@ class Branching:
             return True
         return abs(later - earlier) <= STALL_GAIN * self._gap(earlier)
 
-    def _stalled(self, bounds: list[float]) -> bool:
+    def _stalled(self, node: _Node) -> bool:
         """A dip shows that the working set lacked lines, which it has by now."""
-        before = max(bounds[:-1])
-        gain, gap = bounds[-1] - before, self._gap(before)
-        return (
-            len(bounds) > MOST_ROUNDS or before == -math.inf or -STALL_GAIN * gap <= gain < BRANCH_GAIN * gap
+        before = max(node.bounds[:-1])
+        if len(node.bounds) > MOST_ROUNDS or before == -math.inf:
+            return True
+        gain, gap = node.bounds[-1] - before, self._gap(before)
+        return not node.last and -STALL_GAIN * gap <= gain < BRANCH_GAIN * gap
+
+    def _cost_of_tree(self, branch: Branch) -> float:
+        """Offer the one tree of a branch, and return what no point with its links costs less than."""
+        arrays, links = self.ascent.arrays, np.flatnonzero(branch.kept)
+        cost = self.judge(links)
+        if self._trees_settle:
+            return cost
+        if flow_pays(arrays):
+            return -math.inf
+        priced = branch.outside[branch.outside[:, COST] != 0]
+        own = (priced[:, [COST]] * priced[:, [IMPLIED_LOWER, IMPLIED_UPPER]]).min(axis=1).sum()
+        return float(
+            link_costs(arrays, links, tree_flows(arrays, branch.kept)[links]).sum() + own + self.terms.offset
         )
 
-    def _settled(self, branch: Branch) -> bool:
-        """Whether the branch is a single tree, whose cost is then its bound."""
-        if single := self._trees_settle and np.array_equal(branch.kept, branch.allowed):
-            self.frontier.give_up(self.judge(np.flatnonzero(branch.kept)))  # no loss once that tree counts
-        return single
-
-    def _divide(self, bound: float) -> Iterator[None]:
+    def _divide(self, node: _Node, bound: float, with_link: Floats) -> None:
         """Rule out the links with which no tree is better than the best, and branch on one column."""
-        ascent, branch = self.ascent, self.ascent.branch
-        _, with_link = yield from self.relaxation.bound(branch, min(ascent.unit, self._gap(bound)))
-        if self.at_root:
-            with_link = self.with_link = np.maximum(self.with_link, with_link)
-        self.at_root = False
+        ascent, branch, start = self.ascent, self.ascent.branch, self.ascent.start
+        if (np.abs(ascent.shares - 0.5) > 0.5 - WHOLE).all():
+            self.judge(self._relaxed_tree(branch))
         branch = branch._replace(allowed=branch.kept | (branch.allowed & (with_link <= self.cutoff)))
-        if (choice := self._choice(branch)) is None:
-            if (narrow := narrowed(ascent.arrays, self.terms, branch)) and not self._settled(narrow):
-                self.frontier.give_up(bound)
-            return
-        start, nearer = ascent.start, int(choice.fraction >= 0.5)
-        for direction in 1 - nearer, nearer:
-            node = _Node(_with_choice(branch, choice, direction), start, [bound], (choice, direction))
-            dive = direction == nearer and self.search.cost == math.inf
-            self.frontier.push(bound, node, size=start.size // 2, dive=dive)
-
-    def _choice(self, branch: Branch) -> _Choice | None:
-        """The most promising column that is still free. A relaxed solution that is a tree is offered."""
-        ascent, links, outside = self.ascent, len(branch.kept), branch.outside
-        values = np.append(ascent.shares, ascent.charges.level)
-        lower: Floats = np.append(branch.kept, outside[:, LOWER])
-        upper: Floats = np.append(branch.allowed, outside[:, UPPER])
-        free = np.append(np.ones(links, bool), self.terms.whole) & (lower < upper)
-        floor = np.maximum(lower, np.minimum(np.floor(values), upper - 1))
-        fraction = np.clip(values - floor, 0, 1)
-        fractional = free & (fraction > WHOLE) & (fraction < 1 - WHOLE)
-        if not fractional[:links].any():
-            tree = self.relaxation.cheapest(branch, -values[:links])
-            if len(tree) == ascent.nodes - 1:
-                self.judge(tree)
-        if not (fractional.any() or free[:links].any()):
-            return None
-        free[links:] = False  # the range of one that is whole already might be halved without end
-        flows = ascent.flows / np.maximum(WHOLE, values[:links])
-        weights = np.append(flows / (flows.max() or 1.0), np.full(len(outside), OWN_WEIGHT))
-        column = self._pseudocosts.best(fractional if fractional.any() else free, fraction, weights)
-        return _Choice(column, floor[column], fraction[column], weights[column])
-
-    def _note_gain(self, node: _Node, bound: float) -> None:
-        if node.origin is not None and node.bounds[0] > -math.inf:
-            choice, direction = node.origin
-            gain = max(0.0, min(bound, self.cutoff) - node.bounds[0]) / self.ascent.unit
-            moved = max(WHOLE, abs(direction - choice.fraction))
-            self._pseudocosts.note(choice.column, direction, moved, choice.weight, gain)
-
-
-def _with_choice(branch: Branch, choice: _Choice, direction: int) -> Branch:
-    kept, allowed, outside = branch.kept.copy(), branch.allowed.copy(), branch.outside.copy()
-    if choice.column < len(kept):
-        kept[choice.column] = allowed[choice.column] = direction
-    else:
-        bounds = [LOWER, IMPLIED_LOWER] if direction else [UPPER, IMPLIED_UPPER]
-        outside[choice.column - len(kept), bounds] = choice.floor + direction
-    return Branch(kept, allowed, outside)
+        choice = self._chooser.choose(branch, self._gap(bound))
+        if choice is None and node.last:
+            self.frontier.give_up(bound)
+        elif choice is None:
+            self.frontier.push(bound, _Node(branch, start, [bound], last=True), size=start.size)
+        else:
+            diving = node.diving or self._diving_credit > 1 or self.search.cost == math.inf
+            nearer = int(choice.fraction >= 0.5)
+            for direction in 1 - nearer, nearer:
+                part = _Node(choice.part(branch, direction), start, [bound], (choice, direction))
+                part.diving = diving and direction == nearer
+                self.frontier.push(bound, part, size=start.size // 2, dive=part.diving)
