@@ -27,7 +27,7 @@ from netdesign.io.sources.assembling import (
     with_overrides,
     with_settings,
 )
-from netdesign.io.sources.options import ReadOptions, own_names
+from netdesign.io.sources.options import ReadOptions, own_names, with_chosen_tables
 from netdesign.io.sources.spreadsheets import read_spreadsheet
 from netdesign.io.sources.table_files import with_own_tables
 from netdesign.io.sources.traffic import with_traffic, without_missing_demands
@@ -183,7 +183,7 @@ def _read_path(path: Path, format: str | None, asked: ReadOptions, options: dict
         _json_object(text, str(path)), Origin(str(path), asked.decimal), asked.settings
     )
     del text
-    schema = named_schema(raw, origin, asked.columns)
+    schema = with_chosen_tables(named_schema(raw, origin, asked.columns), asked.tables)
     return _instance(schema, with_own_tables(raw, schema, asked), origin, path, asked)
 
 

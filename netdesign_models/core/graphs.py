@@ -6,7 +6,7 @@ from typing import Any
 
 import networkx as nx
 
-from netdesign_models.core.plain import Tabled, given_records, given_settings
+from netdesign_models.core.plain import Tabled, given_records, given_settings, written_format
 
 Records = Sequence[Mapping[str, Any]]
 
@@ -49,9 +49,10 @@ def has_one_way_links(instance: Tabled) -> bool:
 
 def instance_graph(instance: Tabled) -> Any:
     """Each node says which `table` it is from. Settings and the other tables are attributes of the graph."""
-    tables = {table: given_records(instance, table) for table in instance.data.tables}
+    version = written_format(instance)
+    tables = {table: given_records(instance, table, version) for table in instance.data.tables}
     nodes = [{**record, "table": table} for table in instance.schema.places for record in tables.pop(table)]
     links = tables.pop("links") if tables.get("links") else []  # an empty table is not the same as none
     graph = graph_of(nodes, links, kind="table", directed=has_one_way_links(instance))
-    graph.graph.update({**given_settings(instance), **tables})
+    graph.graph.update({**given_settings(instance, version), **tables})
     return graph

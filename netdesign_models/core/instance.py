@@ -44,9 +44,9 @@ class Instance:
 
     def to_dict(self) -> dict[str, Any]:
         """Settings and tables as a JSON file lays them out. What is absent or unlimited is left out."""
-        from netdesign_models.core.plain import given_records, given_settings
+        from netdesign_models.core.plain import given_content, written_format
 
-        return {**given_settings(self), **{table: given_records(self, table) for table in self.data.tables}}
+        return given_content(self, written_format(self))
 
     def to_frames(self) -> dict[str, Any]:
         """The tables as DataFrames, by name. They are copies: change them and pass them to `from_tables`."""
@@ -54,7 +54,7 @@ class Instance:
 
         from netdesign_models.core.plain import flat_columns
 
-        return {table: pd.DataFrame(flat_columns(self, table)) for table in self.data.tables}
+        return {table: pd.DataFrame(flat_columns(self, table, None)) for table in self.data.tables}
 
     def to_networkx(self) -> Any:
         """The places and the listed links as a graph, whose attributes hold all the rest."""

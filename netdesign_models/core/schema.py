@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
-FORMAT = 1  # the version of the instance format
+FORMAT = 2  # the newest version of the instance format
+USUAL_SINCE = 2  # the version since which usual headings count, and a matrix of distances prices links
 
 
 class Kind(Enum):
@@ -66,6 +67,8 @@ class TableSchema:
     matrix: str | None = None  # the column that a labelled matrix gives
     distinct_from: tuple[str, ...] = ()  # tables with which it shares no id
     priced: bool = False  # an empty cell of the column `matrix` is a cost that follows from `cost_sources`
+    format: int = FORMAT  # the version in which its headings are read
+    chosen: bool = False  # the user named its file, which is then no part of what an older release stored
 
     @property
     def of_pairs(self) -> bool:
@@ -85,6 +88,13 @@ class TableSchema:
 
     def under(self, settings: Mapping[str, Any]) -> "TableSchema":
         return replace(self, directed=self.one_way(settings)) if self.one_way else self
+
+    def in_format(self, version: int) -> "TableSchema":
+        return self if self.chosen else replace(self, format=version)
+
+    def has(self, column: Column) -> bool:
+        """Whether the column exists in this format. Giving it a heading adds it to an older one."""
+        return column.since <= self.format or column.heading is not None
 
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
@@ -123,8 +133,9 @@ PRICE_BY_COORDINATES = Column(
     Kind.FLAG,
     "a listed link with no cost and no length is as long as the distance between its ends; else it is free",
     default=False,
+    since=2,
 )
-LENGTH = Column("length", Kind.AMOUNT, "prices a link that has no cost, at cost_per_length")
+LENGTH = Column("length", Kind.AMOUNT, "prices a link that has no cost, at cost_per_length", since=2)
 PLACE = (
     Column("x", Kind.NUMBER, "position on a plane"),
     Column("y", Kind.NUMBER, "position on a plane"),

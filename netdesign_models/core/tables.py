@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from netdesign_models.core.arrays import Bools, Ints
+from netdesign_models.core.schema import FORMAT
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class Tables:
     settings: Mapping[str, Any]
     tables: Mapping[str, Table]
     notes: Mapping[str, Any] = field(default_factory=dict)  # `description` and its like
+    format: int = FORMAT  # the version that they were read in
 
     def __getitem__(self, table: str) -> Table:
         return self.tables[table]

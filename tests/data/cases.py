@@ -77,7 +77,7 @@ PROBLEMS = list(_CASES)
 
 def case(problem):
     """A fresh copy, as a JSON file would hold it."""
-    return {"format": 1, "problem": problem, "name": "case", **copy.deepcopy(_CASES[problem])}
+    return {"format": 2, "problem": problem, "name": "case", **copy.deepcopy(_CASES[problem])}
 
 
 def save_workbook(path, sheets, adjust=lambda workbook: None):

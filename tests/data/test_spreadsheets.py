@@ -202,7 +202,7 @@ def sheets(**replaced):
 
 def test_a_workbook_as_kept_with_titles_numeric_ids_and_a_matrix(tmp_path):
     assert nd.read(save_workbook(tmp_path / "Plan.XLSX", sheets())).to_dict() == {
-        "format": 1,
+        "format": 2,
         "problem": "concentrator",
         "name": "Plan",
         "terminals": [{"id": "101", "demand": 2}, {"id": "007", "demand": 1.5}],

@@ -150,9 +150,9 @@ def test_notes_are_kept_without_a_word():
 
 
 def test_a_newer_format_is_refused_before_anything_else(tmp_path, faults):
-    (tmp_path / "new.json").write_text('{"format": 2, "problem": "rings", "rings": []}')
+    (tmp_path / "new.json").write_text('{"format": 3, "problem": "rings", "rings": []}')
     [fault] = faults(nd.read, tmp_path / "new.json")
-    assert "version 2 is newer" in fault
+    assert "version 3 is newer" in fault
 
 
 def test_missing_parts_are_named_without_blaming_the_rows_that_need_them(faults):

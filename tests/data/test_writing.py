@@ -210,6 +210,6 @@ def test_the_schema_accepts_what_is_written_and_refuses_mistakes(problem):
     valid = jsonschema.Draft202012Validator(nd.json_schema()).is_valid
     raw = case(problem)
     assert valid(raw) and valid(nd.example(f"{problem}-small").to_dict()) and valid(raw | {"$schema": "x"})
-    assert not valid(raw | {"format": 2})
+    assert not valid(raw | {"format": 3})
     assert not valid(raw | {"link": []})
     assert not valid(raw | {"links": [{"source": "a"}]})

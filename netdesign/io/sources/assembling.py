@@ -26,10 +26,16 @@ def with_overrides(
     return {**kept, **settings}, replace(origin, setting_places=places)
 
 
+def stated_format(raw: Mapping[str, Any], origin: Origin) -> int:
+    """The version of the format, which is the newest if none is stated. A newer one is refused."""
+    given = {key: value for key, value in raw.items() if canonical(key) == VERSION.name}
+    return validate(Schema("", ()), given, Origin(origin.file)).format
+
+
 def named_schema(raw: Mapping[str, Any], origin: Origin, columns: Mapping[str, str] | None = None) -> Schema:
     """The schema of the problem that the settings name, under the user's own headings."""
+    stated_format(raw, origin)
     given = {canonical(key): value for key, value in raw.items()}
-    validate_settings(Schema("", ()), {VERSION.name: given.get(VERSION.name)}, Origin(origin.file))
     problem, place = given.get("problem"), origin.at("setting problem")
     if is_empty(problem):
         slip = next((key for key in raw if misspells(key, "problem") and canonical(key) != "problem"), None)

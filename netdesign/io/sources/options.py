@@ -62,6 +62,14 @@ def with_headings(schema: Schema, columns: Mapping[str, str]) -> Schema:
     return replace(schema, tables=tuple(map(renamed, schema.tables))) if headings else schema
 
 
+def with_chosen_tables(schema: Schema, tables: Mapping[str, str]) -> Schema:
+    """The schema, with a mark on each table for which the user names a file."""
+    chosen = {named_table("--table", name, schema).name for name in tables}
+    return replace(
+        schema, tables=tuple(replace(table, chosen=table.name in chosen) for table in schema.tables)
+    )
+
+
 def key_of_table(table: TableSchema, schema: Schema, asked: ReadOptions, title: str) -> str:
     """A table's name for the validation. A matrix's, such as `distances`, says what it holds."""
     given = [name for name in asked.tables if named_table("--table", name, schema).name == table.name]

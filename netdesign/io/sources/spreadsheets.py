@@ -15,14 +15,14 @@ from netdesign.io.files import CSV_ENDINGS
 from netdesign.io.grids.csv_files import csv_grid
 from netdesign.io.grids.grid import Grid, as_columns, as_table, find_header
 from netdesign.io.grids.workbooks import Workbook, is_workbook
-from netdesign.io.sources.assembling import named_schema, with_overrides
-from netdesign.io.sources.options import ReadOptions, key_of_table, named_table
+from netdesign.io.sources.assembling import named_schema, stated_format, with_overrides
+from netdesign.io.sources.options import ReadOptions, key_of_table, named_table, with_chosen_tables
 from netdesign.io.sources.table_files import check_ending, table_at_path, table_in_text
 from netdesign_models.core.errors import InputError
 from netdesign_models.core.faults import Faults, listed, shown, warn
 from netdesign_models.core.limits import MOST_FILE_BYTES, MOST_MEMBERS, check_limit
 from netdesign_models.core.raw_tables import Origin, RawMatrix, RawTable, is_empty
-from netdesign_models.core.schema import Column, Kind, Schema, TableSchema
+from netdesign_models.core.schema import USUAL_SINCE, Column, Kind, Schema, TableSchema
 from netdesign_models.core.spelling.headings import row_words
 from netdesign_models.core.spelling.names import (
     canonical,
@@ -122,8 +122,8 @@ def read_spreadsheet(
     sheets = _open(path, content, asked.encoding)
     settings, origin = _read_settings(sheets, path, asked)
     raw, origin = with_overrides(settings, replace(origin, decimal=asked.decimal), asked.settings)
-    schema = named_schema(raw, origin, asked.columns)
-    chosen, spare = _choose(sheets, schema, asked.tables)
+    schema = with_chosen_tables(named_schema(raw, origin, asked.columns), asked.tables)
+    chosen, spare = _choose(sheets, schema, asked.tables, stated_format(raw, origin))
     sheets.prepare(name for name in chosen.values() if name in sheets.titles)
     for table in schema.tables:
         name = chosen.get(table.name)
@@ -246,7 +246,9 @@ def _readable_first(sheets: Sheets, names: list[str]) -> list[str]:
     return names
 
 
-def _choose(sheets: Sheets, schema: Schema, own: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
+def _choose(
+    sheets: Sheets, schema: Schema, own: Mapping[str, str], version: int
+) -> tuple[dict[str, str], dict[str, str]]:
     """The sheet or path of each table, and the titles of the sheets that are left over.
 
     One that looks meant for a missing table is a fault, not a sheet of notes.
@@ -259,7 +261,8 @@ def _choose(sheets: Sheets, schema: Schema, own: Mapping[str, str]) -> tuple[dic
         for name, title in titles.items()
         if name == title or name.lower().endswith(_TABLE_ENDINGS)
     }
-    for finder, candidates in ((find_table, titles), (find_cost_source, readable)):
+    pricing = readable if version >= USUAL_SINCE else {}
+    for finder, candidates in ((find_table, titles), (find_cost_source, pricing)):
         found = {name: table.name for name, title in candidates.items() if (table := finder(title, schema))}
         for table_name in dict.fromkeys(found.values()):
             if table_name not in chosen:

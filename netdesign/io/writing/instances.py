@@ -15,7 +15,7 @@ from netdesign.io.files import (
 )
 from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.instance import Instance
-from netdesign_models.core.plain import sheets
+from netdesign_models.core.plain import given_content, oldest_format, sheets
 from netdesign_models.core.spelling.names import find_cost_source, find_table
 
 _FORMATS = {".json": "json", ".xlsx": "xlsx", "": "csv"}
@@ -73,7 +73,8 @@ def to_json(instance: Instance, *, oldest: bool = False) -> str:
             return f" {encode(key)}: [\n  " + ",\n  ".join(map(encode, value)) + "\n ]"
         return f" {encode(key)}: {encode(value)}"
 
-    return "{\n" + ",\n".join(entry(key, value) for key, value in instance.to_dict().items()) + "\n}\n"
+    content = given_content(instance, oldest_format(instance)) if oldest else instance.to_dict()
+    return "{\n" + ",\n".join(entry(key, value) for key, value in content.items()) + "\n}\n"
 
 
 def _stale_tables(folder: Path, instance: Instance, files: dict[str, str]) -> list[str]:

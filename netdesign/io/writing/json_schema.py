@@ -54,7 +54,7 @@ def _problem(schema: Schema) -> dict[str, Any]:
     return {
         "required": [part.name for part in parts if part.required],
         "properties": {
-            "format": {"const": FORMAT},
+            "format": {"enum": list(range(1, FORMAT + 1))},
             "problem": {"const": schema.problem},
             **{setting.name: _column(setting) for setting in (NAME, *schema.settings)},
             **{table.name: _table(table) for table in schema.tables},
@@ -84,7 +84,8 @@ def _column(column: Column) -> dict[str, Any]:
     if not column.required and "type" in rules:
         types = rules["type"]
         rules["type"] = [*([types] if isinstance(types, str) else types), "null"]
-    return {"description": column.meaning, **rules} if column.meaning else rules
+    meaning = column.meaning + (f" (since format {column.since})" if column.since > 1 else "")
+    return {"description": meaning, **rules} if meaning else rules
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-from netdesign_models.core.schema import Column, Kind, TableSchema
+from netdesign_models.core.schema import USUAL_SINCE, Column, Kind, TableSchema
 from netdesign_models.core.spelling.names import canonical, find_column, is_marked_as_note, period_number
 
 # What planners call one row of a table.
@@ -43,13 +43,14 @@ def match_headings(headings: Sequence[object], table: TableSchema) -> dict[str, 
     """The position of each column that is there.
 
     A heading that the user chose comes first, then the column's own name. A usual heading, such as
-    `warehouse_id`, counts only where the column has neither.
+    `warehouse_id`, counts only where the column has neither. In an older format it is the user's own column,
+    unless the table cannot be read without it.
     """
     found: dict[str, int] = {}
     for column in table.columns:
         if column.heading is not None and (at := _position(column.heading, headings)) is not None:
             found[column.name] = at
-    others = [column for column in table.columns if column.heading is None]
+    others = [column for column in table.columns if column.heading is None and table.has(column)]
     free: dict[str, int] = {}
     for at, heading in enumerate(headings):
         if at not in found.values() and not is_marked_as_note(heading):
@@ -59,7 +60,7 @@ def match_headings(headings: Sequence[object], table: TableSchema) -> dict[str, 
                 free.setdefault(_squeezed(heading), at)
     for column in others:
         has_place = column.name in ("x", "y") and "lon" in found
-        if column.name not in found and not has_place:
+        if column.name not in found and not has_place and (table.format >= USUAL_SINCE or column.required):
             usual = next((word for word in _usual_headings(column, table) if word in free), None)
             if usual:
                 found[column.name] = free.pop(usual)

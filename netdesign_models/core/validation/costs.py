@@ -19,7 +19,8 @@ from netdesign_models.core.validation.relations import Draft, ids_of
 
 
 def without_spare_columns(schema: TableSchema, table: RawTable) -> TableSchema:
-    """The schema without the `cost_sources` that no link needs. Such columns stay the user's own."""
+    """The columns of later formats, and `cost_sources` that no link needs, stay the user's own."""
+    schema = replace(schema, columns=tuple(filter(schema.has, schema.columns)))
     if not schema.priced:
         return schema
     found = match_headings(table.header, schema)

@@ -18,6 +18,7 @@ from netdesign_models.core.validation.extras import read_extras, warn_of_unused
 from netdesign_models.core.validation.headers import read_header
 from netdesign_models.core.validation.number_columns import read_numbers
 from netdesign_models.core.validation.relations import Draft, ids_of, restore_zeros, reversed_rows
+from netdesign_models.core.validation.versions import warn_of_later_meanings
 
 
 def read_draft(
@@ -52,7 +53,9 @@ def read_draft(
     if schema.of_pairs and {"source", "target"} <= cells.keys():
         _settle_ends(schema, table.place, columns, cells, ids)
     extras = read_extras(table, used, header, notation)
-    warn_of_unused(schema, table.place, header, extras)
+    explained = warn_of_later_meanings(schema, table, header)
+    unexplained = {name: cells for name, cells in extras.items() if name not in explained}
+    warn_of_unused(schema, table.place, header, unexplained)
     return Draft(schema, table, columns, extras, header.known)
 
 

@@ -56,6 +56,9 @@ def warn_of_unused(schema: TableSchema, place: str, header: Header, extras: Mapp
     unused = [name for name in extras if not is_remark(name)]
     if not unused:
         return
+    for heading, doubt in header.doubts.items():
+        if kept(heading) in unused:
+            warn(doubt)
     message = f"{place}: the model does not use the column{'s' * (len(unused) > 1)} {listed(unused)}"
     if any(starts_as_number(cell) for name in unused for cell in extras[name]):
         unlimited = [column.name for column in schema.columns if column.default == math.inf]

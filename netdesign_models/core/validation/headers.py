@@ -34,6 +34,7 @@ class Header:
     known: dict[str, int]
     others: list[int]
     periods: list[int] = field(default_factory=list)  # where each period has a column of its own
+    doubts: dict[str, str] = field(default_factory=dict)  # a warning for a heading that may be meant for us
 
 
 def read_header(
@@ -66,7 +67,7 @@ def read_header(
                 explained.add(meant)
                 header.others.remove(position)
             else:
-                warn(message + _IF_A_NOTE)
+                header.doubts[name] = message + _IF_A_NOTE
     if periodic and periodic.name not in {*known, *explained} and not header.periods:
         _take_named_periods(table, header)
 
@@ -100,7 +101,7 @@ def _refuse_repeats_and_errors(schema: TableSchema, table: RawTable, header: Hea
         if column and column.heading is None:
             first = table.header[header.known[column.name]]
             faults.add(f"{table.place}: {shown(first)} and {shown(name)} both give the column {column.name}")
-        elif is_error_value(name):
+        elif is_error_value(name) and schema.format > 1:  # format 1 kept it as a note, and stored it
             faults.add(f"{table.place}: the heading {name} is a spreadsheet's error value; type it again")
         else:
             continue

@@ -1,7 +1,7 @@
 """An instance's settings, and the version of its format."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from netdesign_models.core.errors import InputError
@@ -29,12 +29,13 @@ def read_setting(column: Column, cell: Any, place: str, notation: Notation, faul
     return bool(value) if column.kind is Kind.FLAG else value
 
 
-def check_version(given: Mapping[str, Any], place: str) -> None:
+def read_version(cell: Any, place: str) -> int:
     """Refuse a newer format before anything else, since nothing else in it need be as we expect."""
     faults = Faults()
-    version = read_setting(VERSION, given.get("format"), place, Notation(), faults)
+    version: int = read_setting(VERSION, cell, place, Notation(), faults)
     faults.raise_any()
     if version > FORMAT:
         raise InputError(
             f"{place}: version {version} is newer than this release reads ({FORMAT}); upgrade netdesign"
         )
+    return version

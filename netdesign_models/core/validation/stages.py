@@ -8,7 +8,7 @@ from typing import Any
 from netdesign_models.core.errors import InputError, unknown
 from netdesign_models.core.faults import Faults, shown
 from netdesign_models.core.raw_tables import Origin, RawMatrix, RawTable, as_list, as_raw
-from netdesign_models.core.schema import COMMON, Kind, Schema, TableSchema
+from netdesign_models.core.schema import COMMON, FORMAT, Kind, Schema, TableSchema
 from netdesign_models.core.spelling.headings import match_headings
 from netdesign_models.core.spelling.names import (
     canonical,
@@ -32,7 +32,7 @@ from netdesign_models.core.validation.relations import (
     check_references,
     ids_of,
 )
-from netdesign_models.core.validation.settings import check_version, read_setting
+from netdesign_models.core.validation.settings import read_setting, read_version
 
 
 class Validation:
@@ -40,6 +40,7 @@ class Validation:
         self.schema = schema
         self.origin = origin
         self.faults = Faults()
+        self.format = FORMAT
         self.given_settings: dict[str, Any] = {}
         self.setting_places: dict[str, str] = {}
         self.given_tables: dict[str, RawTable | RawMatrix] = {}
@@ -54,10 +55,10 @@ class Validation:
             raise InputError(f"expected a mapping of settings and tables, found {shown(raw)}")
         for key, value in raw.items():
             self._sort(key, value)
-        check_version(self.given_settings, self._setting_place("format"))
+        self.format = read_version(self.given_settings.get("format"), self._setting_place("format"))
         settings = self._read_settings()
         for table in sorted(self.schema.tables, key=lambda table: table.of_pairs):  # matrices need the ids
-            self._read_table(table.under(settings))
+            self._read_table(table.under(settings).in_format(self.format))
         for draft in self.drafts.values():
             self._check_relations(draft)
         self.faults.raise_any()
@@ -69,7 +70,7 @@ class Validation:
         }
         name = settings["name"] or self.schema.problem
         own = {column.name: settings[column.name] for column in self.schema.settings}
-        return Tables(self.schema.problem, name, own, tables, self.notes)
+        return Tables(self.schema.problem, name, own, tables, self.notes, self.format)
 
     def _sort(self, key: str, value: Any) -> None:
         """File one entry as a setting, a table or a note."""
@@ -192,7 +193,7 @@ class Validation:
         if isinstance(given, RawMatrix):
             columns = [given.cells]
         else:
-            schema = self.schema.table(name)
+            schema = self.schema.table(name).in_format(self.format)
             found = match_headings(given.header, schema)
             numeric = {at for column, at in found.items() if schema.column(column).kind in NUMERIC}
             columns = [
