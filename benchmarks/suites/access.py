@@ -31,7 +31,7 @@ def large_sonet(bench: Bench) -> list[Figure]:
     runs = bench.compare([_generated(bench, "200-8")], methods).set_index("method")
     return [
         at_most("heuristic, over the reference", runs.distance["heuristic"], 0, "%"),
-        at_most("auto, certified gap", runs.gap["auto"], 0.15, "%"),
+        at_most("auto, certified gap", runs.gap["auto"], 0.07, "%"),
         measured("auto, over the reference", runs.distance["auto"], "%"),
     ]
 
@@ -59,7 +59,17 @@ def sonet_proofs(bench: Bench) -> list[Figure]:
 def carrier_gap(bench: Bench) -> list[Figure]:
     """access-46-4, auto, 60 s."""
     run = bench.compare([_generated(bench, "46-4")], ["auto"], time_limit=60).iloc[0]
-    return [at_most("certified gap", run.gap, 0.04, "%"), measured("cost", run.cost)]
+    return [at_most("certified gap", run.gap, 0.02, "%"), measured("cost", run.cost)]
+
+
+def gaps_by_size(bench: Bench) -> list[Figure]:
+    """46, 200, 600 and 2,000 users, auto, 60 s each."""
+    figures = []
+    for users, switches, limit in ((46, 4, 0.02), (200, 8, 0.07), (600, 24, 0.15), (2000, 80, 0.2)):
+        case = {"generate": "access", "users": users, "switches": switches}
+        run = bench.compare([case], ["auto"], time_limit=60).iloc[0]
+        figures.append(at_most(f"{users:,} users, certified gap", run.gap, limit, "%"))
+    return figures
 
 
 def classic_proofs(bench: Bench) -> list[Figure]:
@@ -153,6 +163,7 @@ TARGETS = [
     large_sonet,
     sonet_proofs,
     carrier_gap,
+    gaps_by_size,
     classic_proofs,
     tc80_te80,
     cm50,
