@@ -17,6 +17,8 @@ import cloudpickle
 from netdesign_models.core.errors import InputError
 
 _OWN_PACKAGES = {"netdesign", "netdesign_models", "netdesign_heuristics", "netdesign_solvers"}
+# Stored runs are named by the module that held the wrapper of an edit file when they were done.
+_FORMER_MODULES = {"netdesign.pipeline.plugins": "netdesign.plugins"}
 _INSTALLED = {"site-packages", "dist-packages"}
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 
@@ -110,7 +112,8 @@ def _ingredients(value: Any) -> list[Any]:
     if hasattr(value, "__wrapped__"):  # a Numba kernel, a cached function, a static method
         return [value.__wrapped__]
     if isinstance(value, FunctionType):  # a library's, but it may wrap one of the user's
-        return [value.__module__, value.__qualname__, list(filter(callable, _captured(value)))]
+        module = _FORMER_MODULES.get(value.__module__, value.__module__)
+        return [module, value.__qualname__, list(filter(callable, _captured(value)))]
     if isinstance(value, type):
         return [value.__module__, value.__qualname__]
     if hasattr(value, "__dict__") and (dataclasses.is_dataclass(value) or is_users(type(value).__module__)):
