@@ -85,6 +85,16 @@ def test_a_variable_that_an_equation_defines_becomes_prices_and_a_row():
     assert (terms.matrix.toarray().tolist(), terms.need.tolist()) == ([[-0.5, -1, -1, 0]], [-2])
 
 
+@pytest.mark.parametrize("pivot", [49, 103])
+@pytest.mark.parametrize("constant", [0, 1])
+def test_a_definition_that_cancels_leaves_no_limit_behind(pivot, constant):
+    rows = [[2, 3, 4, 0, -pivot, 0]] * 3
+    sides = [-constant, -constant, -np.inf], [-constant, np.inf, -constant]
+    terms = terms_of(edit_of([0] * 6, rows, *sides))
+    assert terms.plain
+    assert (terms.lower.tolist(), terms.upper.tolist()) == ([0] * 4, [1] * 4)
+
+
 def test_multipliers_share_the_cost_of_an_unbounded_maximum():
     rows = [[1, 1, 0, 0, -1, 0], [0, 0, 1, 1, -1, 0]]
     terms, multipliers = (

@@ -11,6 +11,7 @@ from netdesign_solvers.milp import Milp
 
 ROUNDS = 6  # of substitution, and of propagation; each reads the whole matrix
 MOST_FILL = 4  # times the entries that substitution may leave, against those that it found
+CANCELLATION = 1e-13  # a sum this small beside its terms is what rounding leaves of 0
 
 
 def substituted(milp: Milp, removable: Bools) -> Milp:
@@ -37,15 +38,21 @@ def substituted(milp: Milp, removable: Bools) -> Milp:
         change, shift = chosen.T @ (definition - chosen), chosen.T @ constant
         others = np.setdiff1d(np.arange(len(milp.row_lower)), rows)
         kept = milp.matrix[others]
-        matrix = sparse.vstack([kept + kept @ change, definition], format="csr")
+        # Rows are later scaled by their entries, which would turn a trace of rounding into a real limit.
+        summed = kept + kept @ change
+        summed = summed.multiply(abs(summed) > CANCELLATION * (abs(kept) @ abs(change)))
+        matrix = sparse.vstack([summed, definition], format="csr")
         matrix.eliminate_zeros()
+        moved, size = np.append(kept @ shift, constant), np.append(abs(kept) @ abs(shift), abs(constant))
+        lower = np.append(milp.row_lower[others], milp.lower[columns]) - moved
+        upper = np.append(milp.row_upper[others], milp.upper[columns]) - moved
         milp = replace(
             milp.with_fixed(columns, np.zeros(width)),
             cost=milp.cost + milp.cost @ change,
             offset=milp.offset + float(milp.cost @ shift),
             matrix=matrix,
-            row_lower=np.concatenate([milp.row_lower[others] - kept @ shift, milp.lower[columns] - constant]),
-            row_upper=np.concatenate([milp.row_upper[others] - kept @ shift, milp.upper[columns] - constant]),
+            row_lower=np.where(np.abs(lower) > CANCELLATION * size, lower, 0.0),
+            row_upper=np.where(np.abs(upper) > CANCELLATION * size, upper, 0.0),
         )
     return milp
 
