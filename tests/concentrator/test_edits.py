@@ -8,7 +8,9 @@ import netdesign as nd
 from netdesign.pipeline.building import choose_formulation, read_edit
 from netdesign_heuristics.concentrator.branches import whole_problem
 from netdesign_heuristics.concentrator.edits import read, relaxed
+from netdesign_heuristics.concentrator.parameters import ConcentratorParameters
 from netdesign_heuristics.concentrator.rows import LINK
+from netdesign_heuristics.concentrator.search.incumbent import Incumbent
 from tests.concentrator.oracle import build, searched_blind
 
 
@@ -223,6 +225,23 @@ def test_terminals_that_must_share_every_site_become_one():
 def test_the_search_comes_close_to_its_bound_where_regions_are_needed(edit):
     result = nd.solve(WEIGHTED, model=edited(WEIGHTED, edit), method="heuristic", iterations=110, threads=1)
     assert result.gap < 0.03
+
+
+@pytest.mark.parametrize("big", [1e8, 3e8, 1e9])
+@pytest.mark.parametrize(("amount", "limit"), [(load, 5), (count, 2)])
+def test_a_limit_beside_a_big_m_is_not_rounded_away(big, amount, limit):
+    def edit(model, instance):
+        add(model, amount(model, "s0") <= limit + big * (1 - model.open["s0"]))
+
+    instance = build([2, 3, 4], [20, 20], [1, 1], [[1, 50], [1, 50], [50, 1]])
+    assert nd.solve(instance, edit=edit, method="heuristic", iterations=50, threads=1).cost == 5
+
+
+def test_a_plan_between_two_whole_costs_does_not_rule_out_the_lower():
+    problem = whole_problem(read(build([1], [1], [1], [[1]]), None).arrays)
+    incumbent = Incumbent(problem, ConcentratorParameters(), np.random.default_rng(0), whole_costs=True)
+    incumbent.cost = 3.5  # as with `sum(open) == 2 * racks`, a rack at 1, and an odd number of sites
+    assert 3 <= incumbent.cutoff < 3.5
 
 
 TWO_SITES = build([6, 6], [9, 20], [5, 7], [[6, 24], [12, 24]])

@@ -23,6 +23,8 @@ from netdesign_models.concentrator.instance import common_divisor, fillable
 from netdesign_models.core.arrays import Bools, Floats
 from netdesign_models.core.tolerances import TOLERANCE, ZERO
 
+CANCELLATION = 2e-15  # of a row's need: what a difference may lose, as that of `load <= 5 + M * (1 - open)`
+
 
 def folded(arrays: ConcentratorArrays, rows: Rows) -> tuple[ConcentratorArrays, Rows]:
     """The same problem, with the same number of rows. `capacity` stays, and may be more than a site holds."""
@@ -66,6 +68,7 @@ def _fold_sites(arrays: ConcentratorArrays, rows: Rows, need: Floats) -> Concent
     chosen = local & ~rows.has(COUNT, LINK)
     site, slope = rows.site[chosen], rows.slope(LOAD)[chosen, None]
     spare = rows.by_step[chosen] - need[chosen, None]  # slope * load + spare >= 0
+    spare += CANCELLATION * (np.abs(need) + np.abs(rows.need))[chosen, None]
     most = np.divide(np.maximum(spare, 0), -slope, out=np.full(spare.shape, np.inf), where=slope < 0)
     step_capacity, step_cost = arrays.step_capacity.copy(), arrays.step_cost.copy()
     np.minimum.at(step_capacity, site, fillable(most, arrays.demand))
@@ -105,7 +108,8 @@ def _strengthened(arrays: ConcentratorArrays, rows: Rows) -> Rows:
     grain = _grains(arrays, rows)
     rounded = grain[local] > 0
     unit, floor = grain[local][rounded, None], need[local][rounded, None]
-    by_step[rounded] = floor + unit * whole_part((by_step[rounded] - floor) / unit)
+    spare = by_step[rounded] - floor + CANCELLATION * np.abs(rows.need[local][rounded, None])
+    by_step[rounded] = floor + unit * whole_part(spare / unit)
     spread = (rows.site == NONE) & (grain > 0)
     need[spread] = -grain[spread] * whole_part(-need[spread] / grain[spread])
 

@@ -18,7 +18,7 @@ from netdesign_heuristics.concentrator.search.rounding import choose_sites, pref
 from netdesign_heuristics.concentrator.search.transportation import transport
 from netdesign_heuristics.core.side_rows import COST, IMPLIED_LOWER, IMPLIED_UPPER
 from netdesign_models.core.arrays import Floats, Ints
-from netdesign_models.core.tolerances import cutoff
+from netdesign_models.core.tolerances import cutoff, rounded_up
 
 FIRST_PENALTY = 0.02  # beyond its price, one terminal too many costs this share of what a terminal does
 # The sites hold so many times the demand, attempt by attempt: for a good design, and for a quick one.
@@ -65,7 +65,9 @@ class Incumbent:
     @property
     def cutoff(self) -> float:
         """The most that a design may cost if it is to count as better than the best."""
-        return cutoff(self.to_beat, whole_costs=self.whole_costs) if self.to_beat < np.inf else self._ceiling
+        # Where the rows forget that a user's variable is whole, a plan's cost may lie between two designs'.
+        cost = rounded_up(self.to_beat) if self.whole_costs else self.to_beat
+        return cutoff(cost, whole_costs=self.whole_costs) if cost < np.inf else self._ceiling
 
     @property
     def magnitude(self) -> float:
