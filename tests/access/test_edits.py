@@ -198,6 +198,21 @@ def test_an_edit_of_the_channels_is_shown_as_installed():
     assert nd.verify(instance, result).ok
 
 
+def test_channels_may_stand_by_on_a_link_that_no_tree_uses():
+    def barred(model, instance):
+        model.connect["u1", "u2"].fix(0)
+
+    def rewarded(model, instance):
+        barred(model, instance)
+        model.channels["u1", "u2", "OC-3"].setub(1)
+        model.total_cost.expr -= 10_000 * model.channels["u1", "u2", "OC-3"]
+
+    instance = small(users=4)
+    tree = nd.solve(instance, edit=barred, method="heuristic", threads=1).cost
+    result = nd.solve(instance, edit=rewarded, formulation="flow", iterations=3, threads=1)
+    assert result.cost == pytest.approx(tree + 200 + 10 * instance.length[0, 1] - 10_000)
+
+
 def test_a_partial_start_is_completed():
     result = nd.solve(small(users=4), start={"parent": {"u1": "u2"}}, method="cold", threads=1)
     assert result.warm_start.cost >= result.cost

@@ -12,6 +12,8 @@ from netdesign_heuristics.access.exact.branching import Branching
 from netdesign_heuristics.core.search import Search
 from netdesign_models.access.cost_steps import NAMING, Steps, steps_at, steps_in_use
 from netdesign_models.access.instance import AccessInstance
+from netdesign_models.core.arrays import Bools
+from netdesign_solvers.modelling.edit import Edit
 
 #: With more arcs times levels of load, no model of the steps that are left could be solved.
 MOST_CHOICES = 300_000
@@ -50,4 +52,16 @@ def _with_steps(instance: AccessInstance, needed: Steps, search: Search) -> Acce
     )
     kept = opened.cumsum()[:-1] > 0
     kept[steps_in_use(steps, *instance.links_of(search.design))] = True
-    return instance.with_steps(steps.only(kept))
+    return instance.with_steps(
+        steps.only(kept | _may_stand_by(instance, search.edit)[steps.user, steps.node])
+    )
+
+
+def _may_stand_by(instance: AccessInstance, edit: Edit | None) -> Bools:
+    """User by node: the arcs on which an edit may want `channels`, even if the tree does not use them."""
+    wanted, position = np.zeros(instance.length.shape, np.bool_), instance.node_index
+    if edit is not None:
+        for index, column in edit.columns.get("channels", {}).items():
+            if not edit.added[column] and edit.milp.upper[column] > 0:
+                wanted[position[index[0]], position[index[1]]] = True
+    return wanted
