@@ -82,6 +82,11 @@ def one_child(model, instance):
     model.one_child = pyo.Constraint(model.users, rule=lambda m, user: into(m.connect, m, user) <= 1)
 
 
+def two_children(model, instance):
+    model.two = pyo.Constraint(model.users, rule=lambda m, user: into(m.connect, m, user) <= 2)
+    model.gates = pyo.Constraint(model.ports, rule=lambda m, port: into(m.connect, m, port) <= 1)
+
+
 def five_gates(model, instance):
     model.gates = pyo.Constraint(expr=sum(into(model.connect, model, port) for port in model.ports) == 5)
 
@@ -106,7 +111,7 @@ def busiest_port(model, instance):
 
 
 FOLDED = [one_way, prices, shortest, light_links, smaller_port, little_transit, depth, height, distance]
-PRICED = [one_child, five_gates, full_gates, few_hubs, busiest_port]
+PRICED = [one_child, two_children, five_gates, full_gates, few_hubs, busiest_port]
 
 
 def small(seed=0, users=6):
@@ -123,7 +128,9 @@ def test_what_the_arrays_can_state_leaves_no_row(edit):
     ("edit", "seed"),
     [
         pytest.param(
-            edit, seed, marks=() if seed == 0 and edit in (prices, height, few_hubs) else pytest.mark.slow
+            edit,
+            seed,
+            marks=() if seed == 0 and edit in (prices, height, one_child, few_hubs) else pytest.mark.slow,
         )
         for edit in FOLDED + PRICED
         for seed in range(2)

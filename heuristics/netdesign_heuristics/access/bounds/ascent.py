@@ -12,6 +12,7 @@ from netdesign_solvers.deadline import Deadline
 #: How readily multipliers move, beside the price of a mean demand: the price of no demand, the potentials of
 #: a user and of a port, the rate of a cut, a limit on reach, and an edit's row with one link in it.
 IDLE_SCALE, POTENTIAL_SCALE, PORT_SCALE, CUT_SCALE, REACH_SCALE, ROW_SCALE = 0.05, 0.06, 0.5, 0.05, 1.0, 1.0
+CHILD_SCALE = 0.3  # likewise, a row that a limit on children implies
 
 
 class Ascent:
@@ -67,6 +68,7 @@ def _scales(relaxation: Relaxation) -> Floats:
 
     rows, edited = relaxation.rows, len(problem.terms.need)
     scale.rows[edited:] = CUT_SCALE
+    scale.rows[edited : edited + len(relaxation.child_rows)] = CHILD_SCALE
     if edited:
         steps, arcs = len(choices.cost), len(choices.node)
         matrix = sparse.csc_array((rows.value, rows.row, rows.start), (len(rows.need), len(rows.start) - 1))[

@@ -4,6 +4,7 @@ With at most k children, one of them brings at least a k-th of what the user pas
 the limit only on average, and without these rows would gather many children's loads some of the time.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,30 @@ from netdesign_models.access.cost_steps import NAMING, Steps, just_above
 from netdesign_models.core.arrays import Floats
 
 #: Beyond so many children, and beyond so many levels of load, the rows seldom bind.
-MOST_CHILDREN, MOST_LEVELS = 3, 10
+MOST_CHILDREN, MOST_LEVELS = 3, 30
+#: Where users have one child, so many levels are added, at this share of the mean demand apart.
+FINER_LEVELS, SPACING = 22, 0.3
+MOST_USERS = 500  # with more, there is no time to raise a bound with so many levels
+#: A level below another of the same cost is made cheaper by this share, so that it stays a step of its own.
+DISCOUNT = 1e-13
+
+
+def with_finer_levels(problem: Folded) -> Folded:
+    """The problem with more levels, if users lie in chains. The rows then follow a load as it grows."""
+    arrays = problem.arrays
+    added = SPACING * problem.instance.demand.mean() * np.arange(1, FINER_LEVELS + 1)
+    if not (problem.most_children == 1).any() or arrays.users > MOST_USERS:
+        return problem
+    levels = np.union1d(arrays.levels, added[added < arrays.levels[-1]])
+    old = np.searchsorted(arrays.levels, levels)
+    factor = 1 - DISCOUNT * np.cumsum((levels < arrays.levels[old])[::-1])[::-1, None]
+    finer = arrays._replace(
+        levels=levels,
+        fixed_cost=np.ascontiguousarray(arrays.fixed_cost[:, old] * factor),
+        cost_per_length=np.ascontiguousarray(arrays.cost_per_length[:, old] * factor),
+        first_level=np.searchsorted(old, arrays.first_level),
+    )
+    return replace(problem, arrays=finer)
 
 
 class ChildRows:

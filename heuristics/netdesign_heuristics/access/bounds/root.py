@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from netdesign_heuristics.access.bounds.ascent import Ascent
+from netdesign_heuristics.access.bounds.children import with_finer_levels
 from netdesign_heuristics.access.bounds.pricing import Pricing
 from netdesign_heuristics.access.bounds.relaxation import FREE, Relaxation
 from netdesign_heuristics.access.bounds.rounding import Cut, Rounding
@@ -54,7 +55,8 @@ class Root:
     """Goes on with `advance` until it is `done`. `best` is the ascent that gave the highest `bound`."""
 
     def __init__(self, problem: Folded, search: Search) -> None:
-        self.problem, self._search, self._stop = problem, search, search.deadline
+        self.given, self.problem = problem, with_finer_levels(problem)  # which need twice the core
+        self._search, self._stop = search, search.deadline
         self.best: Ascent | None = None
         self.bound, self.seconds = -math.inf, 0.0
         self.cutting = self.done = False
@@ -156,7 +158,12 @@ class Root:
         excess = old.excess_by_step(volume.best, margin)[1]
         order = np.lexsort((excess, old.steps.user))
         rank = np.arange(len(order)) - np.searchsorted(old.steps.user, old.steps.user)
-        staying = old.steps.only(np.append(order[rank < CORE_STEPS], np.flatnonzero(ascent.shares > RARE)))
+        staying = old.steps.only(
+            np.append(
+                order[rank < CORE_STEPS * (1 if problem is self.given else 2)],
+                np.flatnonzero(ascent.shares > RARE),
+            )
+        )
         (user, node, level), (best_arcs, best_levels) = pricing.listed(), self._best_arcs()
         arcs = np.concatenate([staying.user * nodes + staying.node, user * nodes + node, best_arcs])
         sloped = np.concatenate([arcs[:0], *(cut.sloped for cut in cuts + found)])
@@ -205,7 +212,7 @@ class Root:
 def root_of(problem: Folded, search: Search) -> Root:
     """The root bound, as far as earlier turns have raised it."""
     kept = search.state.get(Root)
-    return kept if kept is not None and kept.problem is problem else search.state.keep(Root(problem, search))
+    return kept if kept is not None and kept.given is problem else search.state.keep(Root(problem, search))
 
 
 def _freed(owners: Ints, multipliers: Floats, direction: Floats, negligible: float) -> Ints:

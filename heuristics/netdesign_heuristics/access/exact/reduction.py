@@ -42,11 +42,8 @@ def _with_steps(instance: AccessInstance, needed: Steps, search: Search) -> Acce
     """An edit may have merged or cut steps, so all of the instance's that overlap a needed one are kept."""
     assert search.design is not None
     arrays, steps = instance.arrays, instance.steps
-    last_level = np.minimum(np.searchsorted(arrays.levels, needed.most / NAMING), len(arrays.levels) - 1)
-    first, last = (
-        steps_at(arrays, steps, needed.user, needed.node, level)
-        for level in (needed.level, np.maximum(needed.level, last_level))
-    )
+    levels = np.searchsorted(arrays.levels[:-1], np.array([needed.least, needed.most]) / NAMING)
+    first, last = (steps_at(arrays, steps, needed.user, needed.node, level) for level in levels)
     opened = np.bincount(first, minlength=len(steps.cost) + 1) - np.bincount(
         last + 1, minlength=len(steps.cost) + 1
     )
