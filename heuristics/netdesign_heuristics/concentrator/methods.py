@@ -35,6 +35,7 @@ AIM = 0.05  # the ascent aims above its bound by this share of the gap, or of th
 FIRST_WEIGHT, WEIGHT_DECAY, LAST_WEIGHT = 0.4, 0.85, 0.02  # of a new solution in the average, round by round
 WEIGHT_RANGE, PATIENCE = 10, 5  # the weight may be so many times less; and failures before a stride shrinks
 FEWEST_ROUNDS, SETTLED_STRIDE = 10, 1e-3  # after that, a round with so short a stride and no gain is the last
+CREEP = 5e-5  # so is the last of that many rounds that together gain less than this share of the cost
 ROUNDING_INTERVAL = 4  # rounds of the ascent from one design to the next
 ROUGH = 0.15  # while the gap is above this share of the cost; after that the dive is worth waiting for
 LEVEL_NODES = 60  # the most branches spent on the user's variables before the dive
@@ -131,6 +132,7 @@ class Run:
         incumbent, start = self.incumbent, self.prices.multipliers
         ascent = Ascent(self.problem, workspace(self.problem), start, incumbent.scale)
         guess = self.problem.arrays.constant + float(start.sum())
+        bounds = []
         for turn in range(self.parameters.ascent_rounds):
             before, level = self.bound, max(self.bound, guess)
             gap = incumbent.to_beat - level if incumbent.to_beat < np.inf else 0.0
@@ -142,10 +144,13 @@ class Run:
             if not np.isfinite(self.bound):
                 break
             if turn % ROUNDING_INTERVAL == 1 and incumbent.to_beat - self.bound > ROUGH * size:
-                incumbent.round(ascent, LOOSE_MARGINS)
+                incumbent.round(ascent, LOOSE_MARGINS, polished=False)
             yield "multipliers"
-            settled = self.bound - before <= OPTIMAL_GAP * size and ascent.volume.stride < SETTLED_STRIDE
-            if (turn >= FEWEST_ROUNDS and settled) or self.bound > incumbent.cutoff:
+            stuck = self.bound - before <= OPTIMAL_GAP * size and ascent.volume.stride < SETTLED_STRIDE
+            bounds.append(self.bound)
+            if turn >= FEWEST_ROUNDS and (stuck or self.bound - bounds[turn - FEWEST_ROUNDS] <= CREEP * size):
+                break
+            if self.bound > incumbent.cutoff:
                 break
         return ascent
 
@@ -168,7 +173,7 @@ class Run:
         step_of = choose_sites(plain, preferences(ascent), LOOSE_MARGINS[-1])
         assert step_of is not None  # only a row can refuse a choice
         prices = Prices(first_multipliers(plain), np.zeros(len(step_of)))
-        if loose.assign(plain, loose.plan._replace(step_of=step_of), prices, thorough=True) < np.inf:
+        if loose.assign(plain, loose.plan._replace(step_of=step_of), prices) < np.inf:
             search.offer(reporting.design_of(self.instance, reading, loose.plan))
 
     def _move_sites(self) -> Iterator[str]:

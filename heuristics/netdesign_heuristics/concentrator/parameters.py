@@ -8,7 +8,7 @@ from netdesign_models.core.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class ConcentratorParameters(Parameters):
-    ascent_rounds: int = setting(40, "the most rounds of the volume algorithm at the root", 1)
+    ascent_rounds: int = setting(100, "the most rounds of the volume algorithm at the root", 1)
     ascent_steps: int = setting(25, "steps in each of those rounds", 1)
     branch_steps: int = setting(40, "steps in a round at a branch of the tree", 1)
     dive_batch: float = setting(0.12, "the share of the doubtful sites that a dive opens at once", 0, 1)

@@ -40,5 +40,5 @@ def dive(incumbent: Incumbent, ascent: Ascent) -> Iterator[None]:
             break
         ascent = retuned
         yield
-    incumbent.round(ascent, TIGHT_MARGINS)
+    incumbent.round(ascent, TIGHT_MARGINS, polished=True)
     yield

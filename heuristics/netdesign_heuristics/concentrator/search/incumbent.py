@@ -13,7 +13,7 @@ from netdesign_heuristics.concentrator.branches import Subproblem
 from netdesign_heuristics.concentrator.parameters import ConcentratorParameters
 from netdesign_heuristics.concentrator.rows import COUNT, LINK, LOAD, OWN, Rows, extremes
 from netdesign_heuristics.concentrator.search.costing import plan_of, settle
-from netdesign_heuristics.concentrator.search.reassignment import Penalties, reassign
+from netdesign_heuristics.concentrator.search.reassignment import Effort, Penalties, reassign
 from netdesign_heuristics.concentrator.search.rounding import choose_sites, preferences
 from netdesign_heuristics.concentrator.search.transportation import transport
 from netdesign_heuristics.core.side_rows import COST, IMPLIED_LOWER, IMPLIED_UPPER
@@ -99,7 +99,14 @@ class Incumbent:
             self.plan, self.cost = plan, cost
         return cost
 
-    def round(self, ascent: Ascent, margins: Sequence[float]) -> None:
+    def effort(self, *, insistent: bool = False, polished: bool = True) -> Effort:
+        """A promising search goes on. An `insistent` one does until it has a plan, however dear."""
+        promising = self.to_beat + PROMISING * self.magnitude
+        return Effort(
+            self.parameters.descents, promising if polished else -np.inf, np.inf if insistent else promising
+        )
+
+    def round(self, ascent: Ascent, margins: Sequence[float], *, polished: bool) -> None:
         """Make a design from the averaged relaxed solutions, with the first margin that gives one."""
         preference, last = preferences(ascent), np.zeros(0, np.int64)
         for margin in margins:
@@ -107,10 +114,13 @@ class Incumbent:
             step_of = choose_sites(ascent.problem, preference) if step_of is None else step_of
             if step_of is None or np.array_equal(step_of, last):
                 continue
-            if self.round_to(ascent, last := step_of, thorough=True) < np.inf:
+            if (
+                self.round_to(ascent, last := step_of, self.effort(insistent=True, polished=polished))
+                < np.inf
+            ):
                 return
 
-    def round_to(self, ascent: Ascent, step_of: Ints, *, thorough: bool = False) -> float:
+    def round_to(self, ascent: Ascent, step_of: Ints, effort: Effort | None = None) -> float:
         """Send each terminal to the one of these sites that it used most, and search from there."""
         terminal, site, share = ascent.links_used()
         order = np.argsort(share, kind="stable")
@@ -118,9 +128,9 @@ class Incumbent:
         site_of = np.full(len(self.plan.site_of), UNASSIGNED)
         site_of[terminal[order]] = site[order]
         start = Plan(site_of, step_of, ascent.levels())
-        return self.assign(ascent.problem, start, prices_of(ascent), thorough=thorough)
+        return self.assign(ascent.problem, start, prices_of(ascent), effort)
 
-    def assign(self, problem: Subproblem, start: Plan, prices: Prices, *, thorough: bool = False) -> float:
+    def assign(self, problem: Subproblem, start: Plan, prices: Prices, effort: Effort | None = None) -> float:
         """Assign the terminals to the open sites of `start` as well as can be; returns the cost found.
 
         Where capacities count terminals, that is a transportation problem; else, a reassignment search.
@@ -143,10 +153,7 @@ class Incumbent:
         # The links that a branch has barred stay usable, at their cost.
         problem = problem._replace(arrays=arrays._replace(cost=self.problem.arrays.cost))
         start = Plan(site_of, start.step_of, _first_levels(rows, start.level))
-        goal = np.inf if thorough else self.to_beat + PROMISING * self.magnitude
-        best = reassign(
-            problem, links, start, self._penalties(prices), self.rng, self.parameters.descents, goal
-        )
+        best = reassign(problem, links, start, self._penalties(prices), self.rng, effort or self.effort())
         return np.inf if best is None else self.consider(best)
 
     @cached_property

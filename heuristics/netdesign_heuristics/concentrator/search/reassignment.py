@@ -34,6 +34,14 @@ class Penalties(NamedTuple):
     row_limit: Floats  # above it, it is cheaper to let a variable of the user's make up the shortfall
 
 
+class Effort(NamedTuple):
+    """How long a search goes on after its first descents."""
+
+    descents: int
+    goal: float  # while it has a plan that costs less
+    hope: float  # while it has none, and costs less with its penalties
+
+
 class Position(NamedTuple):
     """Where a descent stands. A site's terminals are `first[site]` and those `following` it."""
 
@@ -54,10 +62,9 @@ def reassign(
     start: Plan,
     penalties: Penalties,
     rng: np.random.Generator,
-    descents: int,
-    goal: float,
+    effort: Effort,
 ) -> Plan | None:
-    """The cheapest feasible plan met in some descents from `start`; in more, if near the `goal`."""
+    """The cheapest feasible plan met in the descents from `start`."""
     arrays, rows, _ = problem
     if rows.tells_steps_apart:
         taken = start.step_of[:, None] == np.arange(arrays.step_cost.shape[1])
@@ -65,11 +72,14 @@ def reassign(
     position = _position(start, rows.shortfall_of(arrays, start))
     best, best_cost, clock = None, np.inf, 1
     least_fault, last_progress = np.inf, 0
-    for descent in range(PERSISTENCE * descents):
-        if descent >= descents:
-            reached = _penalized_cost(arrays, rows, start, position) if best is None else best_cost
-            if reached >= goal or (best is None and descent > last_progress + STALL):
-                break
+    for descent in range(PERSISTENCE * effort.descents):
+        if descent >= effort.descents and best is not None and best_cost >= effort.goal:
+            break
+        urgent = descent >= effort.descents and best is None
+        if urgent and (
+            descent > last_progress + STALL or _penalized_cost(arrays, rows, start, position) >= effort.hope
+        ):
+            break
         clock = descend(arrays, rows.packed, links, position, penalties, clock) + 1
         overload = np.maximum(position.load - arrays.capacity, 0.0).sum()
         broken, limit = (position.shortfall > rows.noise) & (penalties.row > 0), penalties.row_limit
@@ -86,7 +96,7 @@ def reassign(
             broken & (penalties.row < limit),
         )
         if overloaded.any() or broken.any():
-            rise = RISE if descent < descents or best is not None else URGENT_RISE
+            rise = URGENT_RISE if urgent else RISE
             penalties.site[overloaded] *= rng.uniform(*rise, len(overloaded))[overloaded]
             penalties.row[broken] = np.minimum(penalties.row * rng.uniform(*rise, len(broken)), limit)[broken]
             position.touched[overloaded | broken.any()] = clock
