@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 
@@ -132,3 +133,19 @@ def test_public_instances_reach_their_published_values(benchmarks, path, options
     result = solve(instance, time_limit=600)
     assert_solved(result, best)
     assert nd.verify(instance, result).ok
+
+
+def test_sites_that_must_be_nearly_full_are_proved_in_few_branches():
+    rng = np.random.default_rng(3)
+    capacities = rng.integers(60, 400, 14)
+    fixed_costs, costs = np.rint(100 * np.sqrt(capacities)), rng.integers(10, 200, (50, 14))
+    instance = build(
+        rng.integers(5, 36, 50).tolist(), capacities.tolist(), fixed_costs.tolist(), costs.tolist()
+    )
+    assert solve(instance, "heuristic", iterations=250).stop_reason != "iterations"
+
+
+@pytest.mark.parametrize("parameters", [{"descents": 0}, {"region_core": 2}, {"smallest_region": 500}])
+def test_impossible_settings_of_the_heuristic_are_refused_by_name(parameters):
+    with pytest.raises(nd.InputError, match=next(iter(parameters))):
+        solve(nd.example("city"), "heuristic", parameters=parameters)

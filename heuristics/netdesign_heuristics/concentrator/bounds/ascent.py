@@ -1,4 +1,9 @@
-"""The volume algorithm on one branch: better multipliers, and an average of the relaxed solutions."""
+"""The volume algorithm on one branch: better multipliers, and an average of the relaxed solutions.
+
+The volume has one multiplier more than the relaxation: a toll on each unit of demand, which is added to every
+terminal's. It changes no bound that can be reached. But where the open sites must be nearly full, all the
+multipliers have far to go together, and one at a time they would never get there.
+"""
 
 from typing import NamedTuple
 
@@ -17,6 +22,7 @@ from netdesign_models.core.arrays import Floats, Ints
 STRIDE = 0.1  # at first; short, since a branch inherits good multipliers
 LEAST_SCALE = 0.2  # a multiplier moves in proportion to its demand, plus this much of the mean demand
 RIVALS = 3  # about so many sites compete for a terminal
+TOLL_SPEED = 50  # the toll moves so many times as readily as the terminals' multipliers do together
 RETUNING = Pace(least_weight=0.01, most_weight=0.1, patience=3)  # for multipliers that are nearly right
 NEARLY_ALL = 1 - 1e-12  # the greatest share of one solution in an average, so that `fading` is never 0
 
@@ -26,8 +32,12 @@ class Ascent:
 
     def __init__(self, problem: Subproblem, work: Workspace, multipliers: Floats, scale: Floats) -> None:
         self.problem, self.work = problem, work
-        least = np.where(np.arange(len(scale)) < len(problem.arrays.demand), -np.inf, 0.0)
-        self.volume = start_volume(multipliers, scale, STRIDE, least=least)
+        demand = problem.arrays.demand
+        least = np.concatenate((np.full(len(demand), -np.inf), np.zeros(len(problem.rows)), [-np.inf]))
+        of_toll = TOLL_SPEED / (len(demand) * demand.mean() ** 2) if demand.any() else 0.0
+        self.volume = start_volume(
+            np.append(multipliers, 0.0), np.append(scale, of_toll), STRIDE, least=least
+        )
         self.shares = Shares(
             np.zeros(problem.arrays.step_cost.shape), np.zeros(len(problem.branch.links.site))
         )
@@ -38,7 +48,8 @@ class Ascent:
 
     @property
     def multipliers(self) -> Floats:
-        return self.volume.best
+        demand, best = self.problem.arrays.demand, self.volume.best
+        return np.concatenate((best[: len(demand)] + best[-1] * demand, best[len(demand) : -1]))
 
     @property
     def site_share(self) -> Floats:
@@ -96,12 +107,19 @@ def ascend(
     steps: int,
 ) -> None:
     relaxed, (step_share, link_share) = work.relaxed, shares
+    demand, trial, tolled, subgradient = arrays.demand, volume.trial, work.multipliers, work.subgradient
     fading = 1.0  # link shares are stored divided by this, so a step touches only links in use
     for _ in range(steps):
         if volume.state[BOUND] > cutoff or not propose(volume, target):
             break
-        value = relax(arrays, side, branch, volume.trial, work)
-        share = min(NEARLY_ALL, observe(volume, value, work.subgradient, pace))
+        for row in range(len(tolled)):
+            tolled[row] = trial[row] + trial[-1] * demand[row] if row < len(demand) else trial[row]
+        value, subgradient[-1] = relax(arrays, side, branch, tolled, work), 0.0
+        for terminal in range(len(demand)):
+            subgradient[-1] += demand[terminal] * subgradient[terminal]
+        for row in range(len(demand), len(tolled)):  # pricing the rows may have moved their multipliers
+            trial[row] = tolled[row]
+        share = min(NEARLY_ALL, observe(volume, value, subgradient, pace))
         fading *= 1 - share
         for site in range(len(step_share)):
             for step in range(step_share.shape[1]):
@@ -111,7 +129,7 @@ def ascend(
                 for bid in range(relaxed.bids[site]):
                     link_share[relaxed.bid_link[site, bid]] += relaxed.accepted[site, bid] * share / fading
         unmet = False
-        for shortfall in work.subgradient:
+        for shortfall in subgradient:
             unmet |= shortfall != 0
         if not unmet:  # the relaxed solution is the branch's best design
             break

@@ -47,7 +47,9 @@ class Workspace(NamedTuple):
 
     relaxed: Relaxed
     knapsack: Knapsack
-    subgradient: Floats  # 1 less the number of open sites that serve each terminal; then each row's shortfall
+    multipliers: Floats  # room for those being tried
+    # 1 less the number of open sites that serve each terminal; each row's shortfall; and room for the toll's
+    subgradient: Floats
     surcharge: Floats  # what the rows' multipliers add to the cost of each column of `PackedRows`
     discount: Floats  # by terminal: the most that they take off one of its links
 
@@ -74,7 +76,8 @@ def workspace(problem: Subproblem) -> Workspace:
     return Workspace(
         relaxed,
         empty_knapsack(max(terminals, sites)),
-        subgradient=np.zeros(terminals + len(problem.rows)),
+        multipliers=np.zeros(terminals + len(problem.rows)),
+        subgradient=np.zeros(terminals + len(problem.rows) + 1),
         surcharge=np.zeros(problem.rows.packed.first_own),
         discount=np.zeros(terminals),
     )
@@ -109,7 +112,7 @@ def collect_bids(
     Only links that may be cheaper than the multiplier are read. Returns the bound's constant part.
     """
     demand, members, (start, link_site, link_cost) = arrays.demand, arrays.members, branch.links
-    relaxed, _, subgradient, surcharge, discount = work
+    relaxed, _, _, subgradient, surcharge, discount = work
     bids, price, load, value = relaxed.bids, relaxed.price, relaxed.load, relaxed.value
     sites, steps = arrays.step_cost.shape
     of_rows = multipliers[len(demand) :]
