@@ -69,7 +69,7 @@ def lagrangian(
     assign(everywhere, "greedy")  # takes no time, so that a design is there however soon the run ends
     if upper_bound == "exact":
         assign(everywhere, "exact")
-    multipliers, subgradient = arrays.cost.min(axis=1), work.subgradient
+    multipliers, subgradient = arrays.cost.min(axis=1), work.subgradient[:terminals]
     remembered: deque[bytes] = deque(maxlen=memory)
     best_bound = -np.inf
 
