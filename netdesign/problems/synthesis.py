@@ -51,6 +51,7 @@ PROBLEM = Problem(
     recompute_bound=recompute_bound,
     heuristic_share=heuristic_share,
     reduce=reduce,
+    reduce_share=lambda instance: 0.5 if instance.is_tree else 0.1,  # a mesh's heuristic branches too
     stated=stated,
     reads_edits=True,
     relaxed=relaxed,

@@ -125,6 +125,19 @@ def test_routes_are_counted_on_a_mesh_deeper_than_pythons_stack():
     assert "fewer than 3" in check(instance, {"links": instance.links[1:]}).violations[0]
 
 
+def test_a_mesh_with_two_routes_lists_no_free_link_that_it_does_not_need():
+    links = dict.fromkeys(map("".join, combinations("abcde", 2)), 1)
+    result = nd.solve(instance_of(case_of("abcde", links, {"ab": 1}, "mesh", routes=2)), method="exchange")
+    assert (result.cost, len(result.design["links"])) == (1, 3)
+
+
+def test_a_heuristic_alone_names_the_cause_when_the_capacities_fail_only_together():
+    instance = instance_of(case_of({"a": None, "b": 3, "c": None}, {"ab": 1, "bc": 1}, {"ac": 4}, "mesh"))
+    result = nd.solve(instance, method="heuristic", threads=1)
+    assert result.status == "infeasible"
+    assert "node b" in result.message
+
+
 def test_a_demand_splits_where_one_link_cannot_hold_it():
     links = {"ab": {"unit_cost": 1, "capacity": 6}, "ac": 1, "cb": 1}
     result = nd.solve(instance_of(case_of("abc", links, {"ab": 10}, "mesh")))

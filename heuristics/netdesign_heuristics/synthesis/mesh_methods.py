@@ -123,7 +123,11 @@ def _ascend(work: MeshWork, searcher: MeshSearch, search: Search) -> None:
         ascent.round(search)
         work.converged, spent = ascent.stalled(search.cost), ascent.work - before
         searcher.follow(ascent)
-        searcher.advance(max(SEARCH_SHARE * spent, TURN * (len(ascent.bounds) == EARLY_ROUND)))
+        if search.iterations is not None and len(ascent.bounds) % EARLY_ROUND == 0:
+            searcher.advance()  # the rounds may use up all iterations
+        elif not search.stopped:
+            urgent = len(ascent.bounds) == EARLY_ROUND or search.cost == math.inf
+            searcher.advance(max(SEARCH_SHARE * spent, TURN * urgent))
         if work.converged:
             return
 
@@ -145,7 +149,9 @@ def _anneal(work: MeshWork, searcher: MeshSearch, search: Search) -> None:
 
 def _branch(work: MeshWork, search: Search, amount: float) -> float:
     """Branch for about that much work, where it can prove anything, and return the work done."""
-    if work.ascent is None or not (work.converged and search.bounding and math.isfinite(search.cost)):
+    if work.ascent is None or not (work.converged and search.bounding):
+        return amount
+    if not math.isfinite(search.cost - work.ascent.bound):
         return amount
     branching = work.branching = work.branching or MeshBranching(work.ascent)
     begun = branching.work

@@ -28,13 +28,14 @@ MOST_WORK = 150_000_000  # commodities times links, for one step
 MOST_POTENTIALS = 5_000_000
 WORK_PER_CALL = 50_000_000  # about a tenth of a second
 WORK_PER_ROUND = 1_000_000_000  # on a large mesh a round has fewer steps, so that the search gets its turn
-STEPS_PER_ROUND = 250
-PACE = Pace(least_weight=0.02, most_weight=0.1, patience=10)
+STEPS_PER_ROUND, STEPS_PER_CALL = 250, 50
+FIRST_PACE = Pace(least_weight=0.03, most_weight=0.1, patience=10)  # gets near in one round
+PACE = Pace(least_weight=0.01, most_weight=0.1, patience=16)  # gets nearer in the end
 FIRST_STRIDE = 0.1
 RESTART_STRIDE = 0.02  # the least with which an ascent goes on after new cuts
-STALL_GAIN = 0.01  # the ascent ends once two rounds close less than this share of the gap
+STALL_GAIN = 0.003  # the ascent ends once two rounds close less than this share of the gap
+ABSURD = 1000.0  # times the cost of all links, full
 CUTS_PER_NODE = 2  # in one round
-ROW_SCALE = 3.0  # how readily a row's multiplier moves, beside a potential
 NEAR_MISS = (
     0.2  # the promise of a link that just fails to pay; it falls as that share of its price is missing
 )
@@ -66,6 +67,8 @@ class MeshAscent:
         self.state = np.select([~terms.allowed, terms.kept | harmless], [CLOSED, OPEN], FREE).astype(np.int8)
         self.relaxed = Relaxed(np.zeros(case.links), *np.full((2, case.links), -np.inf))
         self.potentials = case.nodes * len(arrays.demand)
+        dearest = np.abs(arrays.fixed_cost).sum() + np.abs(arrays.rates).max(axis=1) @ case.capacity
+        self._absurd = ABSURD * (dearest + case.typical_cost)
         self.work, self.bounds = 0, list[float]()
 
         spread = np.maximum(arrays.fixed_cost, 0) / np.maximum(case.capacity, arrays.demand.min())
@@ -78,14 +81,17 @@ class MeshAscent:
         return self.volume.bound + self.case.terms.offset
 
     def stalled(self, cost: float) -> bool:
-        if len(self.bounds) < 3 or self.bounds[-1] == -math.inf:
-            return len(self.bounds) >= 3
-        gap = self.target(cost, self.bounds[-1]) - self.bounds[-3]
-        return self.bounds[-1] - self.bounds[-3] <= STALL_GAIN * gap
+        """Whether the last rounds gained little. Where there is no design, the bound would rise for ever."""
+        if not -math.inf < self.volume.bound < self._absurd:
+            return True
+        if len(self.bounds) < 3:
+            return False
+        earlier, _, latest = self.bounds[-3:]
+        return latest - earlier <= STALL_GAIN * (self.target(cost, latest) - earlier)
 
     def advice(self) -> Advice:
         case, side, shares = self.case, self.case.side, self.relaxed.shares.copy()
-        missing = np.maximum(0, np.nan_to_num(self.relaxed.with_link - self.volume.bound))
+        missing = np.maximum(0, self.relaxed.with_link - max(self.volume.bound, -self._absurd))
         near_miss = np.exp(
             -missing / (NEAR_MISS * np.maximum(case.arrays.fixed_cost, case.typical_cost / 100))
         )
@@ -128,18 +134,15 @@ class MeshAscent:
         """Add the cuts that the last round's relaxed design breaks, climb, and report the bound."""
         if self.bounds:
             self._renew_cuts(search.rng)
-        volume, cutoff, work = (
-            self.volume,
-            search.cutoff - self.case.terms.offset,
-            self.work_per_step(self.state),
-        )
-        steps = int(np.clip(WORK_PER_CALL // work, 1, STEPS_PER_ROUND // 5))
-        self.climb(volume, self.state, self.relaxed, PACE, 0.0, cutoff, int(volume.bound == -math.inf))
+        volume, pace, work = self.volume, PACE if self.bounds else FIRST_PACE, self.work_per_step(self.state)
+        cutoff = search.cutoff - self.case.terms.offset
+        if volume.bound == -math.inf:  # the first step only values the start, and needs no target
+            self.climb(volume, self.state, self.relaxed, pace, 0.0, cutoff, 1)
+        steps = int(np.clip(WORK_PER_CALL // work, 1, STEPS_PER_CALL))
         for _ in range(max(1, min(STEPS_PER_ROUND, WORK_PER_ROUND // work) // steps)):
             target = self.target(search.cost, volume.bound)
-            if search.deadline.expired or not self.climb(
-                volume, self.state, self.relaxed, PACE, target, cutoff, steps
-            ):
+            rising = self.climb(volume, self.state, self.relaxed, pace, target, cutoff, steps)
+            if search.deadline.expired or not rising:
                 break
         if volume.bound > max(self.bounds, default=-math.inf):
             search.prove(self.bound, "Lagrangian", None if search.edit else self._certificate())
@@ -186,7 +189,7 @@ class MeshAscent:
         in_use = np.maximum(self.relaxed.shares, min(1.0, case.nodes / case.links))
         weight = side.matrix.power(2) @ np.append(in_use, in_use * case.typical_flow**2)
         scale = np.append(
-            np.tile(1 / case.arrays.demand, case.nodes), ROW_SCALE * case.typical_flow / np.maximum(weight, 1)
+            np.tile(1 / case.arrays.demand, case.nodes), case.typical_flow / np.maximum(weight, 1)
         )
         least = np.append(np.full(self.potentials, -np.inf), side.least)
         self.volume = start_volume(multipliers, scale, stride, least=least, direction=direction)

@@ -152,7 +152,6 @@ class MeshBranching:
         ascent.climb(volume, state, Relaxed(*np.zeros((3, case.links))), PACE, 0.0, math.inf, 1)
         cheap = cost + self.offset < search.cost or not case.side.complete
         if cheap and cost < math.inf and not router.broken().any():
-            router.close_idle_links()
             search.offer(router.routing().design())
         if (bound := max(bound, volume.bound + self.offset)) <= search.cutoff:
             self.frontier.give_up(bound)

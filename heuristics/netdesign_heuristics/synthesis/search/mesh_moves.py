@@ -25,6 +25,7 @@ OPTIMISM = 0.8  # an added link is followed by a drop if it earns all but this s
 WHOLE_PATH = 0.7  # of the detours, those that replace a path from end to end rather than one link
 MEMORY = 0.99  # of each kind's record, from one choice of moves to the next
 LEAST_ODDS = 0.1  # of a kind of move, beside the best
+MENDING = 0.7  # the chance that a move which breaks a row on building is extended by one more link
 LEAST_DETERRENT = 0.05  # on a link that is closed, in typical costs for a typical flow
 
 
@@ -36,6 +37,7 @@ class MeshMoves:
         self._capacity = np.maximum(case.capacity, TOLERANCE * case.typical_flow) / router.unit
         self._kinds = [self.drop, self.add, self.swap, self.cross, self.detour]
         self._made, self._work = np.zeros((2, len(self._kinds)))  # by kind; `choose` lets both fade
+        self.made = 0  # moves that changed the cost and were allowed
         self._set_odds(case.cheapness, np.ones(case.links))
 
     def favour(self, advice: Advice) -> None:
@@ -58,7 +60,9 @@ class MeshMoves:
         before = self.router.work
         trial = self._kinds[kind](cost + allowance)
         self._work[kind] += max(self.router.work - before, WORK_PER_SOLVE)
-        self._made[kind] += trial <= cost + allowance and not math.isclose(trial, cost, rel_tol=TOLERANCE)
+        if trial <= cost + allowance and not math.isclose(trial, cost, rel_tol=TOLERANCE):
+            self._made[kind] += 1
+            self.made += 1
         return trial
 
     def drop(self, ceiling: float) -> float:
@@ -150,6 +154,7 @@ class MeshMoves:
             router.is_open[link] = True
         for link in dropped:
             router.is_open[link] = False
+        self._mend(added, dropped)
         if dropped and case.instance.routes > 1:
             prices = np.where(case.terms.allowed, case.prices * rng.uniform(1, 1 + NOISE, case.links), np.inf)
             prices[dropped] = np.inf
@@ -164,6 +169,17 @@ class MeshMoves:
             self.search.deadline, ceiling, max(float(spread), LEAST_DETERRENT * case.typical_cost)
         )
         return cost if cost == math.inf else cost - router.close_idle_links()
+
+    def _mend(self, added: list[int], dropped: list[int]) -> None:
+        """Go on opening and closing links while a row such as a count or a degree is broken."""
+        router, rng = self.router, self.search.rng
+        while (links := router.remedies(rng)) is not None and rng.random() < MENDING:
+            odds = np.where(router.is_open, self._to_drop, self._to_add)
+            odds[added + dropped] = 0.0
+            if (link := self._draw(links, odds)) < 0:
+                return
+            (dropped if router.is_open[link] else added).append(link)
+            router.is_open[link] = not router.is_open[link]
 
     def _closed_link(self) -> int:
         odds, is_open, random = self._add_odds, self.router.is_open, self.search.rng.random

@@ -10,10 +10,11 @@ from netdesign_heuristics.core.search import Search
 from netdesign_heuristics.synthesis.bounds.mesh_bound import Advice, MeshAscent
 from netdesign_heuristics.synthesis.mesh_arrays import MeshCase
 from netdesign_heuristics.synthesis.parameters import SynthesisParameters
+from netdesign_heuristics.synthesis.search.mesh_design import Routing
 from netdesign_heuristics.synthesis.search.mesh_diving import dive
 from netdesign_heuristics.synthesis.search.mesh_moves import MeshMoves
 from netdesign_heuristics.synthesis.search.protection import protect
-from netdesign_heuristics.synthesis.search.router import Router, Routing, Snapshot
+from netdesign_heuristics.synthesis.search.router import Router, Snapshot
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.tolerances import cheaper
 from netdesign_models.core.verdict import Design
@@ -21,6 +22,8 @@ from netdesign_models.core.verdict import Design
 SWEEPS, TEMPERATURE = 20, 0.06  # the defaults of the parameters
 COOLING = 0.1  # the last temperature of a run, as a share of its first
 HEATS = (1, 0.5, 2, 1, 5, 1)  # runs take turns: a dense mesh needs a cool run, and a ring a hot one
+FROZEN, FLUID = 0.01, 0.025  # shares of the moves that a run makes: below one, later runs are hotter
+REHEATING, MOST_HEAT = 1.7, 20.0  # by this factor; above the other, they cool by it again
 GROWTH, MOST_GROWTH = 1.4, 100  # each run is so much longer than the one before, up to a limit
 PATIENCE = 8  # runs without a better design, after which the search is stale
 MOVES_PER_STAGE = 50  # at one temperature and one set of penalties
@@ -44,6 +47,7 @@ class MeshSearch:
         self.ascent: MeshAscent | None = None
         self.advice: Advice | None = None
         self.runs = self.failures = 0  # all finished runs, and those since the last better design
+        self._heat = 1.0
         self._run: Iterator[None] | None = None
         self._lowest = math.inf  # the least cost that this run has noted
         self._unoffered: Routing | None = None
@@ -90,7 +94,7 @@ class MeshSearch:
         self._note(cost)
         fixed_costs = np.abs(router.charge[router.is_open])
         typical = fixed_costs.mean() if fixed_costs.any() else self.case.typical_cost
-        hottest = float(self.temperature * HEATS[self.runs % len(HEATS)] * typical)
+        hottest = float(self._heat * self.temperature * HEATS[self.runs % len(HEATS)] * typical)
         if cost < math.inf:
             moves = self.sweeps * self.case.nodes * min(GROWTH**self.runs, MOST_GROWTH)
             cost = yield from self._anneal(
@@ -111,7 +115,7 @@ class MeshSearch:
         """Yield wherever the run may pause, and return its last cost."""
         router, search = self.router, self.search
         fitting: Snapshot | None = None if router.broken().any() else router.save()
-        astray = 0
+        astray, made = 0, self.moves.made
         for temperature in temperatures.tolist():
             current = router.save()
             for kind in self.moves.choose(MOVES_PER_STAGE):
@@ -133,6 +137,10 @@ class MeshSearch:
                 break
             self._note(cost)
             yield
+        share = (self.moves.made - made) / (len(temperatures) * MOVES_PER_STAGE)
+        self._heat = float(
+            np.clip(self._heat * REHEATING ** ((share < FROZEN) - (share > FLUID)), 1, MOST_HEAT)
+        )
         return cost
 
     def _start(self) -> Generator[None, None, tuple[str, bool]]:

@@ -1,7 +1,6 @@
 """Keeps the cheapest routing over a set of open links while a search opens and closes them."""
 
 import math
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy import sparse
 
 from netdesign_heuristics.synthesis.mesh_arrays import MeshCase
 from netdesign_heuristics.synthesis.search import path_simplex
+from netdesign_heuristics.synthesis.search.mesh_design import Routing, links_of
 from netdesign_heuristics.synthesis.search.path_program import (
     SIZE,
     STORED,
@@ -24,9 +24,6 @@ from netdesign_heuristics.synthesis.search.protection import has_routes
 from netdesign_heuristics.synthesis.search.shortest_paths import graph_of
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.tolerances import FLOW_TOLERANCE, TOLERANCE
-from netdesign_models.core.verdict import Design
-from netdesign_models.synthesis.instance import Link, SynthesisInstance, reverse
-from netdesign_models.synthesis.paths import scaled_to
 from netdesign_solvers.deadline import Deadline
 
 FIRST_PENALTY = 10.0  # for a typical flow too much, in typical costs of a link
@@ -40,32 +37,6 @@ class Snapshot(NamedTuple):
     buffer: np.ndarray
     inverse: Floats
     charge: Floats
-
-
-class Routing(NamedTuple):
-    """Open links, and for each path in use its commodity, its place in `paths` and its flow."""
-
-    instance: SynthesisInstance
-    links: Ints
-    paths: Ints
-    commodity: Ints
-    path: Ints
-    flow: Floats
-
-    def design(self) -> Design:
-        """The same under the user's ids."""
-        names, pairs = self.instance.links, list(self.instance.pairs)
-        taken: list[list[tuple[list[Link], float]]] = [[] for _ in pairs]
-        for commodity, path, flow in zip(
-            self.commodity.tolist(), self.path.tolist(), self.flow.tolist(), strict=True
-        ):
-            arcs, node = [], pairs[commodity][0]
-            for link in _links_of(self.paths, path).tolist() if flow else ():
-                arcs.append(names[link] if names[link][0] == node else reverse(names[link]))
-                node = arcs[-1][1]
-            taken[commodity].append((arcs, flow))
-        routing = chain.from_iterable(map(scaled_to, self.instance.pairs.values(), taken))
-        return {"links": [names[link] for link in self.links], "routing": list(routing)}
 
 
 class Router:
@@ -91,6 +62,7 @@ class Router:
         narrow, bends = np.flatnonzero(case.capacity < case.instance.total_demand), np.nonzero(rises > 0)
         single = sparse.eye_array(links, format="csr")
         rows = sparse.vstack([self.unit * signed[:, links:], single[narrow], single[bends[0]]], format="csr")
+        self._without_flow = np.diff(rows.indptr)[: len(self.sign)] == 0
         rows.resize(rows.shape[0], links + 1)
         self.hard = len(self.side_row) + len(narrow)  # the rows that a design must keep
         self.of_edit = np.pad(self.side_row < len(case.terms.side.need), (0, len(narrow)))
@@ -116,12 +88,9 @@ class Router:
         self.basis, self._buffer = new_basis(links, len(self.penalty), len(demand))
         self._scratch = new_scratch(case.nodes, self.basis)
         self.graph, self._open_graph = graph_of(arrays, case.nodes), graph_of(arrays, case.nodes)
-        self.is_open, self.flow, self.rate = (
-            self.basis.is_open[:-1],
-            self.basis.flow[:-1],
-            self.basis.rate[:-1],
-        )
-        needed = case.terms.kept | case.helps(1) | (arrays.fixed_cost < 0) | (case.instance.routes > 1)
+        self.is_open = self.basis.is_open[:links]
+        self.flow, self.rate = self.basis.flow[:links], self.basis.rate[:links]
+        needed = case.terms.kept | case.helps(1) | (arrays.fixed_cost < 0)
         self._dispensable = ~needed
         self.charge, self.work, self._served = np.zeros(links), 0, False
         self.require(None)
@@ -202,14 +171,33 @@ class Router:
 
     def close_idle_links(self) -> float:
         """Close the links that carry nothing and serve nothing else. Return what that saves."""
-        idle = np.flatnonzero(self.is_open & self._dispensable & (self.flow == 0))
+        if self.case.instance.routes > 1 or not (idle := self._idle()).size:
+            return 0.0
         self.is_open[idle] = False
-        return float(self.charge[idle].sum()) if idle.size else 0.0
+        return float(self.charge[idle].sum())
+
+    def _idle(self) -> Ints:
+        return np.flatnonzero(self.is_open & self._dispensable & (self.flow == 0))
 
     def broken(self) -> Bools:
         """By hard row, whether the routing exceeds it."""
         excess = self.basis.activity[: self.hard] - self.basis.limit[: self.hard]
         return np.asarray(excess > self._tolerance)
+
+    def remedies(self, rng: np.random.Generator) -> Ints | None:
+        """For one of the broken rows that speak only of building, the links whose change would help it."""
+        if self._on_build is None:
+            return None
+        rows, count = self._on_build, len(self.sign)
+        excess = rows @ self.is_open - self._limits[:count]
+        broken = np.flatnonzero((excess > self._tolerance[:count]) & self._without_flow)
+        if not broken.size:
+            return None
+        row = broken[rng.integers(len(broken))]
+        links, values = (
+            array[rows.indptr[row] : rows.indptr[row + 1]] for array in (rows.indices, rows.data)
+        )
+        return np.asarray(links[self.is_open[links] == (values > 0)])
 
     def serves_instance(self) -> bool:
         """Whether the last solve gave a design of the instance, which may still break the edit."""
@@ -231,7 +219,7 @@ class Router:
         commodity, path, flow = path_simplex.find_path(
             self.program.paths, self.basis, link, draw * self.flow[link]
         )
-        return None if commodity < 0 else (commodity, _links_of(self.program.paths, path), flow)
+        return None if commodity < 0 else (commodity, links_of(self.program.paths, path), flow)
 
     def save(self) -> Snapshot:
         size = self.basis.counts[SIZE]
@@ -246,18 +234,14 @@ class Router:
         """A copy of the open links and of the paths in use."""
         basis, size = self.basis, self.basis.counts[SIZE]
         return Routing(
-            self.case.instance,
-            np.flatnonzero(self.is_open),
+            self.case,
+            self.is_open.copy(),
+            self._idle(),
             self.program.paths[: basis.counts[STORED]].copy(),
             np.append(np.arange(len(basis.key)), basis.extra_commodity[:size]),
             np.append(basis.key, basis.extra[:size]),
             np.append(basis.key_flow, basis.extra_flow[:size]) * self.unit,
         )
-
-
-def _links_of(paths: Ints, path: int) -> Ints:
-    """From the source on."""
-    return paths[path + paths[path] : path : -1]
 
 
 def _lines(matrix: Any) -> Lines:
