@@ -26,6 +26,7 @@ WHOLE_PATH = 0.7  # of the detours, those that replace a path from end to end ra
 MEMORY = 0.99  # of each kind's record, from one choice of moves to the next
 LEAST_ODDS = 0.1  # of a kind of move, beside the best
 MENDING = 0.7  # the chance that a move which breaks a row on building is extended by one more link
+SPARING = 0.5  # the chance that a link goes where new ones leave a node with more than it needs
 LEAST_DETERRENT = 0.05  # on a link that is closed, in typical costs for a typical flow
 
 
@@ -155,11 +156,8 @@ class MeshMoves:
         for link in dropped:
             router.is_open[link] = False
         self._mend(added, dropped)
-        if dropped and case.instance.routes > 1:
-            prices = np.where(case.terms.allowed, case.prices * rng.uniform(1, 1 + NOISE, case.links), np.inf)
-            prices[dropped] = np.inf
-            if not protect(case, router.is_open, prices):
-                return math.inf
+        if dropped and case.instance.routes > 1 and not self._restore_routes(added, dropped):
+            return math.inf
         if router.concave and added:
             router.take_tangents(added, rng.lognormal())
         spread = max(
@@ -169,6 +167,23 @@ class MeshMoves:
             self.search.deadline, ceiling, max(float(spread), LEAST_DETERRENT * case.typical_cost)
         )
         return cost if cost == math.inf else cost - router.close_idle_links()
+
+    def _restore_routes(self, added: list[int], dropped: list[int]) -> bool:
+        """Buy the links that the demands now lack. One at the far end of a new link may then be spared."""
+        case, is_open, rng = self.case, self.router.is_open, self.search.rng
+        prices = np.where(case.terms.allowed, case.prices * rng.uniform(1, 1 + NOISE, case.links), np.inf)
+        prices[dropped], before = np.inf, is_open.copy()
+        if not protect(case, is_open, prices):
+            return False
+        bought = np.flatnonzero(is_open & ~before).tolist()
+        added += bought
+        for port in [ends[link] for link in bought for ends in case.ports]:
+            surplus = is_open[case.links_at[port]].sum() > case.instance.routes
+            spared = self._open_link_at(port) if surplus and rng.random() < SPARING else -1
+            if spared >= 0 and spared not in added:
+                is_open[spared], prices[spared] = False, np.inf
+                dropped.append(spared)
+        return not bought or protect(case, is_open, prices)
 
     def _mend(self, added: list[int], dropped: list[int]) -> None:
         """Go on opening and closing links while a row such as a count or a degree is broken."""
