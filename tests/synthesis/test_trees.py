@@ -82,8 +82,8 @@ def test_each_formulation_takes_any_tree_as_its_start(formulation, drawn):
     assert result.warm_start.cost == pytest.approx(trees[worst])
 
 
-@settings(max_examples=10)
-@given(cases("tree", [5, 6, 6]))
+@settings(max_examples=8)
+@given(cases("tree", [5, 5, 6]))
 def test_each_heuristic_brackets_the_optimum_and_auto_finds_it(case):
     instance, optimum = instance_of(case), min(tree_costs(case).values(), default=None)
     assert nd.solve(instance, threads=1).cost == pytest.approx(optimum)

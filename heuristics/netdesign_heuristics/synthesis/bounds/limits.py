@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from netdesign_heuristics.core.kernel import inner_kernel
 from netdesign_heuristics.core.side_rows import COST, LOWER, UPPER, SideRows
 from netdesign_heuristics.synthesis.bounds.lines import Lines
-from netdesign_models.core.arrays import Floats, Ints
+from netdesign_models.core.arrays import Bools, Floats, Ints
 
 Singles = NDArray[np.float32]
 
-ROW_PACE, TOLL_PACE = 0.3, 1.0  # step lengths, as shares of the longest that would be stable on their own
+ROW_PACE, TOLL_PACE = 0.3, 1.0  # of the steps that would be stable alone; a toll's has much room to spare
 
 
 class Charges(NamedTuple):
@@ -45,63 +45,89 @@ class Limits(NamedTuple):
 SLOPE, LOW, HIGH, AT_LOW, AT_HIGH, KINK, TOLL_STEP = range(7)  # the kink is the toll of the piece's own slope
 
 
+class _Entries(NamedTuple):
+    row: Ints
+    column: Ints
+    value: Floats
+
+    def only(self, chosen: Bools) -> "_Entries":
+        return _Entries(self.row[chosen], self.column[chosen], self.value[chosen])
+
+
 def limits_of(
     lines: Lines, rows: SideRows, charges: Charges, share_step: float, flow_step: Floats, flow_unit: float
 ) -> Limits:
-    """The `lines` and the costs of `rows` are in the method's units already, but not the rows' flows.
+    """The `lines` and the costs of `rows` are in the method's units already, but not the rows' flows."""
+    count = len(lines.link)
+    entries, live = _live(_entries_of(lines, rows, flow_unit), lines, rows, charges.multipliers)
+    row_step, outside_step = _steps(entries, rows, share_step, flow_step)
+    width, rise = lines.high - lines.low, lines.at_high - lines.at_low
+    kink = np.divide(rise, width, out=np.zeros(count), where=lines.limited & (width > 0))
+    toll_step = lines.limited * TOLL_PACE / (flow_step + lines.high**2 * share_step)
+    facts = lines.slope, lines.low, lines.high, lines.at_low, lines.at_high, kink, toll_step
+    return Limits(
+        any=bool(live.any() or lines.limited.any() or (lines.slope < 0).any()),
+        charges=charges,
+        lines=np.column_stack(facts),
+        outside=rows.outside,
+        row=entries.row,
+        column=entries.column,
+        value=entries.value,
+        need=rows.need,
+        least=rows.least,
+        row_step=live * row_step,
+        outside_step=outside_step,
+        amount=np.zeros(2 * count + len(rows.outside)),
+        surcharge=np.zeros(2 * count + len(rows.outside)),
+    )
 
-    A dual's step is the inverse of how far the primal steps that it causes would move its own row.
-    """
+
+def _entries_of(lines: Lines, rows: SideRows, flow_unit: float) -> _Entries:
+    """A line stands in the rows as its link does."""
     count, links = len(lines.link), (len(rows.start) - 1 - len(rows.outside)) // 2
     columns = np.concatenate([lines.link, links + lines.link, 2 * links + np.arange(len(rows.outside))])
     sizes = rows.start[columns + 1] - rows.start[columns]
     column = np.repeat(np.arange(len(columns)), sizes)
-    entry = np.arange(len(column)) + (rows.start[columns] - np.cumsum(sizes) + sizes)[column]
-    row, value = rows.row[entry], rows.value[entry] * np.where(column // count == 1, flow_unit, 1.0)
+    place_in_column = np.arange(len(column)) - (np.cumsum(sizes) - sizes)[column]
+    entry = rows.start[columns[column]] + place_in_column
+    is_flow = (count <= column) & (column < 2 * count)
+    return _Entries(rows.row[entry], column, rows.value[entry] * np.where(is_flow, flow_unit, 1.0))
 
-    # A row that these lines cannot break would only shorten the steps of the others.
-    lower = np.append(np.zeros(2 * count), rows.outside[:, LOWER])
-    upper = np.concatenate([np.ones(count), lines.high, rows.outside[:, UPPER]])
-    least_activity = np.bincount(
-        row, value * np.where(value > 0, lower[column], upper[column]), len(rows.need)
-    )
-    live = (least_activity < rows.need) | (rows.least < 0) | (charges.multipliers != 0)
-    # Nor does a column count that could only do harm, and so stays at 0.
-    useful = np.bincount(column, live[row] & ((value > 0) | (rows.least[row] < 0)), len(columns)) > 0
-    useful |= np.append(
-        np.ones(2 * count, bool), (rows.outside[:, COST] != 0) | (rows.outside[:, LOWER] != 0)
-    )
-    row, column, value = (part[live[row] & useful[column]] for part in (row, column, value))
 
-    own, crowd = column >= 2 * count, np.bincount(column, minlength=len(columns))
-    step = np.concatenate([np.full(count, share_step), flow_step, np.zeros(len(rows.outside))])
-    response = np.maximum(share_step, np.bincount(row, value**2 * (step * crowd)[column], len(rows.need)))
-    inertia = np.bincount(column[own], (value**2 / response[row])[own], len(columns))[2 * count :]
-    step[2 * count :] = np.divide(1, inertia, out=np.zeros(len(inertia)), where=inertia > 0)
-    response += np.bincount(row[own], (value**2 * (step * crowd)[column])[own], len(rows.need))
+def _live(entries: _Entries, lines: Lines, rows: SideRows, multipliers: Floats) -> tuple[_Entries, Bools]:
+    """The entries and rows that matter. The others would only shorten the steps.
 
-    width = lines.high - lines.low
-    kink = np.divide(
-        lines.at_high - lines.at_low, width, out=np.zeros(count), where=lines.limited & (width > 0)
-    )
-    toll_step = lines.limited * TOLL_PACE / (flow_step + lines.high**2 * share_step)
-    return Limits(
-        any=bool(live.any() or lines.limited.any() or (lines.slope < 0).any()),
-        charges=charges,
-        lines=np.column_stack(
-            [lines.slope, lines.low, lines.high, lines.at_low, lines.at_high, kink, toll_step]
-        ),
-        outside=rows.outside,
-        row=row,
-        column=column,
-        value=value,
-        need=rows.need,
-        least=rows.least,
-        row_step=live * ROW_PACE / response,
-        outside_step=step[2 * count :],
-        amount=np.zeros(len(columns)),
-        surcharge=np.zeros(len(columns)),
-    )
+    A row does not matter if these lines cannot break it, nor a column that only does harm and so stays at 0.
+    """
+    (row, column, value), count, outside = entries, len(lines.link), rows.outside
+    lower = np.append(np.zeros(2 * count), outside[:, LOWER])
+    upper = np.concatenate([np.ones(count), lines.high, outside[:, UPPER]])
+    least_terms = value * np.where(value > 0, lower[column], upper[column])
+    equation = rows.least < 0
+    live = (np.bincount(row, least_terms, len(rows.need)) < rows.need) | equation | (multipliers != 0)
+    moves = np.append(np.ones(2 * count, bool), (outside[:, COST] != 0) | (outside[:, LOWER] != 0))
+    moves[column[live[row] & ((value > 0) | equation[row])]] = True
+    return entries.only(live[row] & moves[column]), live
+
+
+def _steps(entries: _Entries, rows: SideRows, share_step: float, flow_step: Floats) -> tuple[Floats, Floats]:
+    """Those of the rows, and of the edit's own columns.
+
+    A row's is the inverse of its response: how far the primal steps that it causes would move it. An own
+    column gets the step that makes it count in its rows as much as all the lines do.
+    """
+    first_own, row_count = 2 * len(flow_step), len(rows.need)
+    crowd = np.bincount(entries.column, minlength=first_own + len(rows.outside))  # rows in each column
+    by_lines, own = entries.only(entries.column < first_own), entries.only(entries.column >= first_own)
+
+    def response(part: _Entries, steps: Floats) -> Floats:
+        return np.bincount(part.row, part.value**2 * steps * crowd[part.column], row_count).astype(float)
+
+    line_step = np.append(np.full(len(flow_step), share_step), flow_step)
+    to_lines = np.maximum(share_step, response(by_lines, line_step[by_lines.column]))
+    inertia = np.bincount(own.column - first_own, own.value**2 / to_lines[own.row], len(rows.outside))
+    own_step = np.divide(1, inertia, out=np.zeros(len(inertia)), where=inertia > 0)
+    return ROW_PACE / (to_lines + response(own, own_step[own.column - first_own])), own_step
 
 
 @inner_kernel

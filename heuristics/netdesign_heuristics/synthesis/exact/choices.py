@@ -47,6 +47,17 @@ class _Peaks(NamedTuple):
     least: Floats
 
 
+def _peaks_of(terms: LinkTerms) -> _Peaks:
+    """The rows that hold a single flow below a single continuous column, which costs something."""
+    side, outside, on_flows = terms.side, terms.side.outside, terms.side.matrix[:, len(terms.kept) :]
+    single = [np.diff(matrix.indptr) == 1 for matrix in (side.matrix, on_flows, outside.matrix)]
+    rows = np.flatnonzero(np.all(single, axis=0))
+    flow, own = on_flows[rows], outside.matrix[rows]
+    fits = (flow.data < 0) & (own.data > 0) & ((outside.cost > 0) & ~terms.whole)[own.indices]
+    factor, least = -flow.data / own.data, side.need[rows] / own.data
+    return _Peaks(flow.indices[fits], own.indices[fits], factor[fits], least[fits])
+
+
 class Chooser:
     """It goes by pseudocosts: what earlier branches gained for each unit that they moved a column.
 
@@ -57,26 +68,14 @@ class Chooser:
         self.ascent, self.whole = ascent, np.append(np.ones(len(terms.kept), bool), terms.whole)
         self._gains, self._moves = np.zeros((2, len(self.whole))), np.zeros((2, len(self.whole)))
         self._weighted_moves = np.zeros(2)
-
-        # Rows that hold a single flow below a single continuous column, which costs something.
-        outside, on_flows = terms.side.outside, terms.side.matrix[:, len(terms.kept) :]
-        rows = np.flatnonzero(
-            (np.diff(terms.side.matrix.indptr) == 1) & (np.diff(outside.matrix.indptr) == 1)
-        )
-        rows = rows[np.diff(on_flows.indptr)[rows] == 1]
-        flow, own = on_flows[rows], outside.matrix[rows]
-        fits = (flow.data < 0) & (own.data > 0) & (outside.cost > 0)[own.indices] & ~terms.whole[own.indices]
-        line = (-flow.data / own.data)[fits], (terms.side.need[rows] / own.data)[fits]
-        self._peaks = _Peaks(flow.indices[fits], own.indices[fits], *line)
+        self._peaks = _peaks_of(terms)
 
     def choose(self, branch: Branch, gap: float) -> Choice | None:
         """None if no link is free and no other column is fractional."""
         ascent, links = self.ascent, len(branch.kept)
         values = np.append(ascent.shares, ascent.charges.level)
         flows = ascent.flows / np.maximum(WHOLE, values[:links])  # if the link were built in full
-        if len(self._peaks.link) and (
-            peak := self._peak(branch, values[:links], flows * ascent.flow_unit, gap)
-        ):
+        if peak := self._peak(branch, values[:links], flows * ascent.flow_unit, gap):
             return peak
 
         lower: Floats = np.append(branch.kept, branch.outside[:, LOWER])
@@ -114,6 +113,8 @@ class Chooser:
         links' capacity, which the relaxation takes for each part of a link.
         """
         peaks, (cost, lower, upper) = self._peaks, branch.outside[:, [COST, LOWER, UPPER]].T
+        if not len(peaks.link):
+            return None
         level = self.ascent.charges.level.clip(lower, upper)
         needed, built = level.copy(), shares[peaks.link] > BUILT
         np.maximum.at(needed, peaks.column[built], (peaks.factor * flows[peaks.link] + peaks.least)[built])
