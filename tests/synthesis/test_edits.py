@@ -15,7 +15,7 @@ import netdesign as nd
 from netdesign_heuristics.synthesis import tree_methods
 from netdesign_heuristics.synthesis.search.tree_search import TreeSearch
 from netdesign_models.synthesis.checker import check
-from tests.synthesis.oracles import cases, instance_of, tree_costs
+from tests.synthesis.oracles import case_of, cases, instance_of, tree_costs
 
 CASE = nd.generate("synthesis", nodes=6, seed=1, costs="random").to_dict()
 CASE["nodes"] = [{"id": node["id"], "capacity": None} for node in CASE["nodes"]]
@@ -171,6 +171,27 @@ def test_the_bound_holds_for_flow_in_circles(edit, formulation):
     optimum = nd.solve(instance, method="cold", **options).cost
     result = nd.solve(instance, method="heuristic", iterations=20, **options)
     assert optimum - 0.02 * abs(optimum) < result.bound <= optimum + 1e-6 * abs(optimum)
+
+
+def flow_or_a_dear_link(model, instance):
+    model.either = pyo.Constraint(expr=model.flow["a", "b"] + 14 * model.build["a", "c"] >= 14)
+    model.total_cost.expr += 90 * model.build["a", "c"]
+
+
+def reward_for_flow(model, instance):
+    model.total_cost.expr -= 4 * model.flow["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("edit", "optimum"), [(flow_or_a_dear_link, 14 + 30), (reward_for_flow, 30 - 3 * 16)]
+)
+def test_a_circle_may_load_a_link_beyond_the_capacity_of_its_end(edit, optimum):
+    instance = instance_of(
+        case_of({"a": 9, "b": None, "c": None}, {"ab": 1, "bc": 1, "ac": 1}, {"ab": 2, "bc": 30})
+    )
+    options = {"edit": edit, "formulation": "flow", "threads": 1}
+    assert nd.solve(instance, method="heuristic", iterations=20, **options).bound <= optimum + 1e-4
+    assert nd.solve(instance, **options).cost == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])

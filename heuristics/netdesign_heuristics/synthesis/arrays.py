@@ -49,7 +49,10 @@ def arrays_of(instance: SynthesisInstance, terms: LinkTerms | None = None) -> Sy
 
     terms = terms or link_terms(instance, None)
     link_at, twin = _by_ends(instance, np.flatnonzero(terms.allowed))
-    narrower_end = np.minimum(terms.node_capacity[instance.tail], terms.node_capacity[instance.head])
+    most_at_node = allowed(terms.node_capacity)
+    if terms.rows_want_flow or (terms.flow_price < 0).any():  # flow that comes and goes back counts only half
+        most_at_node = 2 * most_at_node - instance.traffic
+    narrower_end = np.minimum(most_at_node[instance.tail], most_at_node[instance.head])
     fixed_cost, unit_cost = terms.weight * instance.fixed_cost, terms.weight * instance.unit_cost
     return SynthesisArrays(
         tail=instance.tail,
@@ -62,7 +65,7 @@ def arrays_of(instance: SynthesisInstance, terms: LinkTerms | None = None) -> Sy
         unit_cost=unit_cost,
         flow_price=terms.flow_price.copy(),  # it may be read-only, which is another type to Numba
         least_rate=unit_cost * least_slope[instance.curve] + terms.flow_price,
-        capacity=allowed(np.minimum(terms.capacity, narrower_end)),
+        capacity=np.minimum(allowed(terms.capacity), narrower_end),
         curve=instance.curve,
         knots=knots,
         slopes=slopes,

@@ -34,6 +34,14 @@ class LinkTerms:
     whole: Bools  # which of `side.outside` take whole values
 
     @property
+    def rows_want_flow(self) -> bool:
+        """Whether more flow can help to meet a side row. A model may then send flow in circles."""
+        if not len(self.side.need):
+            return False
+        on_flows = self.side.matrix[:, len(self.kept) :].tocoo()
+        return bool((on_flows.data > 0).any() or self.side.equation[on_flows.row].any())
+
+    @property
     def least_extra(self) -> float:
         """The offset, and the least that the columns outside the numbering can cost."""
         outside = self.side.outside

@@ -55,9 +55,7 @@ class Branching:
         self._chooser, self._diving_credit = Chooser(ascent, terms), 0.0
 
         # A tree is the cheapest point that has its links, unless other columns or flow in circles may help.
-        on_flows = terms.side.matrix[:, len(terms.kept) :].tocoo()
-        wanted = (on_flows.data > 0).any() or terms.side.equation[on_flows.row].any()
-        self._trees_settle = terms.side.complete and not (wanted or flow_pays(ascent.arrays))
+        self._trees_settle = terms.side.complete and not (terms.rows_want_flow or flow_pays(ascent.arrays))
 
     @property
     def cutoff(self) -> float:
