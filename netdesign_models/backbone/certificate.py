@@ -94,6 +94,9 @@ def _flows(instance: BackboneInstance, capacity: Floats, entry: Any) -> tuple[fl
         _numbers(entry, "weights", 0) if "weights" in entry else np.ones((len(instance.channel_link), 1))
     )
     weights = weights.reshape(len(instance.channel_link), len(periods))
+    weights = (
+        weights / np.where(weights.any(axis=1), weights.max(axis=1), 1.0)[:, None]
+    )  # lest they underflow
     sizes = weights @ instance.traffic[periods]
 
     exit_ = nodes if instance.nodes_fail else 0  # a node then has an entry and an exit

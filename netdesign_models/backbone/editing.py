@@ -39,6 +39,9 @@ def relaxed(instance: BackboneInstance, edit: Any, formulation: str) -> Backbone
         return None
     if "switching" in dropped and dropped & tightenings:
         return None
+    takes_slots = "slots" not in dropped and all(module.slots for module in instance.modules.values())
+    if "module_limit" in dropped and not (takes_slots or instance.needs_equipment.all()):
+        return None  # a node could then hold modules with no design, which no instance can state
     changes: dict[str, tuple[str, str, Any]] = {
         "switching": ("node_designs", "capacity", math.inf),
         "slots": ("node_designs", "slots", math.inf),

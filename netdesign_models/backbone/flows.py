@@ -96,14 +96,6 @@ def link_capacity(model: Model, instance: BackboneInstance) -> None:
     """(9): in each period, a link carries no more than its capacity. A bidirected one has it each way."""
     load = _loads(instance, _normal_flows(model))
 
-    @model.Expression(model.links)
-    def usable_capacity(model: Model, link: str) -> Any:
-        """`capacity`, with no design counted for more than any link can ever carry."""
-        return model.installed[link] + sum(
-            min(design.capacity, instance.most_load) * model.link_design[link, design.id]
-            for design in model.designs_on[link]
-        )
-
     @model.Constraint(model.links, model.periods)
     def link_capacity(model: Model, link: str, period: int) -> Any:
         return _within(model, link, sum(load[link, False, period]))
@@ -222,7 +214,7 @@ def _crossings(flows: list[Flow]) -> dict[tuple[str, int, str], list[Any]]:
 
 
 def _within(model: Model, link: str, load: Any) -> Any:
-    return require(load <= (1 + ROUTING_TOLERANCE) * model.usable_capacity[link])
+    return require(load <= (1 + ROUTING_TOLERANCE) * model.capacity[link])
 
 
 def _exists(model: Model, link: str) -> Any:

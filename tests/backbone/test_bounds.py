@@ -138,3 +138,28 @@ def test_the_optimum_survives_blind_branching(cases, monkeypatch, edit, seeds):
     if edit in SETTLED_BY_LINKS:
         assert found == pytest.approx(optima)
     assert np.greater_equal(found, np.array(optima) - 1e-6).all()
+
+
+def test_weights_that_underflow_confirm_no_false_bound(cases):
+    sizes = [{"id": "thin", "capacity": 1.4, "cost": 1}, {"id": "thick", "capacity": 9, "cost": 100}]
+    instance = cases.network("ab", {"ab": [1.4]}, link_designs=sizes)
+    flows = {"periods": [1], "potentials": [[0], [1000]]}
+    bounds = [
+        recompute_bound(instance, {"flows": [{**flows, "weights": [[weight]]}], "cuts": []})
+        for weight in (1, 5e-324)
+    ]
+    assert bounds[1] == bounds[0] <= 1
+
+
+def test_modules_need_no_node_design_once_both_of_their_limits_are_dropped(cases):
+    def spare_card(model, instance):
+        model.slots.deactivate()
+        model.module_limit.deactivate()
+        model.module_count["c", "card"].setlb(1)
+
+    parts = {
+        "node_designs": [{"id": "shelf", "cost": 50, "modules": {"card": 1}}],
+        "modules": [{"id": "card", "cost": 1}],
+    }
+    result = nd.solve(cases.network("ab bc", {"ab": [5]}, **parts), edit=spare_card, threads=1)
+    assert (result.status, result.cost) == ("optimal", 10 + 50 + 50 + 1)

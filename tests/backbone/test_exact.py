@@ -204,3 +204,29 @@ def test_installed_capacity_is_used_before_anything_is_built(cases):
 def test_the_small_public_instance_reaches_its_known_optimum(benchmarks):
     result = solve(benchmarks / "generated" / "backbone-6-9-3.json")
     assert (result.status, result.cost) == ("optimal", 138213)
+
+
+def test_the_loads_of_an_edited_routing_are_the_models_own(cases):
+    """Left alone, the two links would be equally full."""
+
+    def mostly_on_ab(model, instance):
+        model.mostly = pyo.Constraint(expr=model.flow["a - b", 1, "ab", "a", 0] == 0.75)
+
+    instance = cases.network("ab ba", {"ab": [12]}, diversification=0.8)
+    result = solve(instance, formulation="compact", edit=mostly_on_ab)
+    assert [link["load"] for link in result.describe()["links"]] == pytest.approx([9, 3])
+    assert nd.verify(instance, result, edit=mostly_on_ab)
+
+
+@pytest.mark.parametrize(("factor", "traffic", "cost"), [(0.8, 9, 18), (1.5, 14, 10)])
+def test_row_9_follows_an_edit_of_the_capacity(cases, factor, traffic, cost):
+    def scaled(model, instance):
+        model.capacity["ab"].expr *= factor
+
+    assert solve(cases.network("ab", {"ab": [traffic]}), formulation="compact", edit=scaled).cost == cost
+
+
+def test_a_partial_start_is_completed(cases):
+    instance = cases.tiny(1, hardware=True, link_model="undirected", restoration=0)
+    result = solve(instance, start={"link_designs": {"l4": "thick"}}, method="cold")
+    assert (result.warm_start.outcome, result.status) == ("repaired", "optimal")

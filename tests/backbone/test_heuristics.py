@@ -152,6 +152,6 @@ def test_senseless_parameters_are_refused(method, wrong):
 @pytest.mark.slow
 def test_a_backbone_of_the_papers_size_gets_a_verified_design_near_its_bound(benchmarks):
     path = benchmarks / "generated" / "backbone-32-64-100.json"
-    result = nd.solve(path, method="heuristic", iterations=1000, threads=1, time_limit=600)
+    result = nd.solve(path, method="heuristic", iterations=100, threads=1, time_limit=600)
     assert result.gap < 0.1
     assert nd.verify(path, result)

@@ -39,6 +39,7 @@ class Ascent:
             costs.fixed_cost + float(costs.least_cost.min(axis=1).sum()),
             costs.typical,
         )
+        self._averaged = 0  # relaxed designs
         self._start(multipliers, rows, stride, None)
 
     def _start(self, multipliers: Floats, rows: Ints, stride: float, direction: Floats | None) -> None:
@@ -48,8 +49,8 @@ class Ascent:
         self.ascend(1, LAST_WEIGHT)
 
     def ascend(self, steps: int, weight: float, cutoff: float = math.inf) -> None:
-        """Step along the average subgradient, in which a new one has this `weight`."""
-        pace, subgradient = Pace(weight, weight, PATIENCE, LEAST_STRIDE), np.zeros_like(self.volume.best)
+        """Step along the average subgradient, in which a new one has at least this `weight`."""
+        subgradient = np.zeros_like(self.volume.best)
         for _ in range(steps):
             aim = AIM * max(self._typical, abs(self.bound - self._floor))
             if self.bound > cutoff or not propose(self.volume, self.bound + aim):
@@ -57,7 +58,9 @@ class Ascent:
             value, reduced = self.relaxation.solve(self.volume.trial, self.allowed, self._gains, subgradient)
             if value > self.bound:
                 self.bound, self.reduced = value, reduced
-            share = observe(self.volume, value, subgradient, pace)
+            self._averaged += 1
+            entering = max(weight, 1 / self._averaged)
+            share = observe(self.volume, value, subgradient, Pace(entering, entering, PATIENCE, LEAST_STRIDE))
             self.shares *= 1 - share
             self.shares[self.relaxation.arrays.links, reduced.argmin(axis=1)] += share
 

@@ -15,8 +15,8 @@ from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.tolerances import TOLERANCE
 
 SOURCE = "branching on the flow relaxation"
-STEPS_A_LINK, MOST_STEPS, STRIDE = 2, 100, 0.015  # of the volume algorithm, which runs twice in a branch
-MEMORY = 1.5  # divided by the steps, the weight of a new design in the average
+STEPS_A_LINK, MOST_STEPS, STRIDE = 2, 70, 0.015  # of the volume algorithm, which runs twice in a branch
+MEMORY = 0.7  # divided by the steps, the weight of a new design in the average
 SEPARATE_EVERY = 10  # branches
 MOST_BYTES = 600_000_000
 LEAST_SHARE = 1e-4  # that every allowed level counts for, so that any link with a choice can be divided
@@ -82,14 +82,14 @@ class Tree:
         ascent = Ascent(
             self.relaxation, branch.allowed, branch.multipliers.astype(float), branch.rows, STRIDE
         )
-        ascent.ascend(steps, min(1.0, MEMORY / steps), cutoff)
+        ascent.ascend(steps, MEMORY / steps, cutoff)
         if self._explored % SEPARATE_EVERY == 0:
             metrics = self.local.router.known.most_violated(ascent.shares, ROWS_AT_ONCE)
             self.relaxation.add(self.root.cut_sets.violated(ascent.shares, ROWS_AT_ONCE))
             self.relaxation.add([row for metric in metrics if (row := covering(metric))])
         self._explored += 1
         ascent.relax_violated_rows()
-        ascent.ascend(steps, min(1.0, MEMORY / steps), cutoff)
+        ascent.ascend(steps, MEMORY / steps, cutoff)
         return ascent
 
     def _push(self, bound: float, allowed: Bools, ascent: Ascent) -> None:
