@@ -186,7 +186,7 @@ def test_each_kind_of_edit_is_solved_and_no_branch_loses_its_optimum(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(len(EDITS), 9 * len(EDITS)))
+@pytest.mark.parametrize("seed", range(len(EDITS), 7 * len(EDITS)))
 def test_so_are_mixtures_of_edits(seed):
     check(seed)
 

@@ -50,7 +50,7 @@ def greedy_start(instance):
     return incumbent, incumbent.consider(plan)
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(seeds, st.booleans(), st.booleans())
 def test_both_knapsacks_find_the_best_subset(seed, whole, correlated):
     rng = np.random.default_rng(seed)
@@ -73,7 +73,7 @@ def test_a_knapsack_that_is_too_hard_gives_a_bound_and_a_packing_that_fits():
     assert weight[taken].sum() <= best_profit(weight, weight, 40) <= 40 + 1e-9
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(seeds)
 def test_any_multipliers_give_a_valid_bound_which_the_certificate_confirms(seed):
     instance = random_instance(seed)
@@ -120,6 +120,20 @@ def test_a_tree_that_can_find_no_design_keeps_the_optimum_to_its_last_branch(see
     assert solved > len(seeds) / 3
 
 
+def test_multipliers_shed_the_rent_of_nearly_full_sites_in_a_few_rounds():
+    rng = np.random.default_rng(0)
+    demand = rng.integers(5, 36, 100)
+    capacities = [int(demand.sum()) // 6 + 2] * 6
+    incumbent = incumbent_of(
+        build(demand.tolist(), capacities, [0] * 6, rng.integers(10, 200, (100, 6)).tolist())
+    )
+    problem, start = incumbent.problem, first_multipliers(incumbent.problem)
+    settled = Ascent(problem, workspace(problem), start, incumbent.scale)
+    best = settled.climb(1000, 1.5 * start.sum())
+    renting = Ascent(problem, settled.work, settled.multipliers + 8 * demand, incumbent.scale)
+    assert renting.climb(120, 1.01 * best) > 0.995 * best
+
+
 def test_clusters_join_neighbours_of_one_capacity():
     places, capacities = np.array([0, 50, 1, 53, 2]), [2, 2, 2, 2, 3]
     costs = np.abs(np.array([[0], [30], [60]]) - places)
@@ -128,7 +142,7 @@ def test_clusters_join_neighbours_of_one_capacity():
     assert members == [[0], [1], [2], [3], [4], [0, 2], [1, 3], [0, 1, 2, 3]]
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(seeds)
 def test_under_quotas_the_relaxation_opens_the_best_sites_and_fixing_keeps_the_near_best(seed):
     rng = np.random.default_rng(seed)

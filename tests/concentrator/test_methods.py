@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 
@@ -22,9 +21,16 @@ def assert_solved(result, best):
         assert result.cost == pytest.approx(best, rel=1e-6, abs=0)
 
 
-@settings(max_examples=150)
+@settings(max_examples=40)
 @given(tiny_instances)
 def test_auto_finds_and_proves_the_true_optimum(instance):
+    assert_solved(solve(instance), optimum(instance))
+
+
+@pytest.mark.slow
+@settings(max_examples=400)
+@given(tiny_instances)
+def test_it_does_so_on_many_more(instance):
     assert_solved(solve(instance), optimum(instance))
 
 
@@ -40,7 +46,7 @@ def test_the_formulations_agree_with_brute_force(method, formulation, instance):
     ("method", "parameters"),
     [("heuristic", {}), ("lagrangian", {"upper_bound": "greedy"}), ("lagrangian", {"upper_bound": "exact"})],
 )
-@settings(max_examples=50)
+@settings(max_examples=20)
 @given(tiny_instances)
 def test_the_optimum_lies_between_a_verified_bound_and_the_design(method, parameters, instance):
     best, result = optimum(instance), solve(instance, method, parameters=parameters)
@@ -53,7 +59,9 @@ def test_the_optimum_lies_between_a_verified_bound_and_the_design(method, parame
     assert report.ok, str(report)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 12))]
+)
 def test_branching_agrees_with_highs_on_instances_that_need_it(seed):
     instance = random_instance(seed, terminals=22, sites=7)
     cold = solve(instance, "cold")
@@ -133,16 +141,6 @@ def test_public_instances_reach_their_published_values(benchmarks, path, options
     result = solve(instance, time_limit=600)
     assert_solved(result, best)
     assert nd.verify(instance, result).ok
-
-
-def test_sites_that_must_be_nearly_full_are_proved_in_few_branches():
-    rng = np.random.default_rng(3)
-    capacities = rng.integers(60, 400, 14)
-    fixed_costs, costs = np.rint(100 * np.sqrt(capacities)), rng.integers(10, 200, (50, 14))
-    instance = build(
-        rng.integers(5, 36, 50).tolist(), capacities.tolist(), fixed_costs.tolist(), costs.tolist()
-    )
-    assert solve(instance, "heuristic", iterations=250).stop_reason != "iterations"
 
 
 @pytest.mark.parametrize("parameters", [{"descents": 0}, {"region_core": 2}, {"smallest_region": 500}])

@@ -198,12 +198,8 @@ class Run:
             elif can_redesign and not (tree.exhausted and regions.idle_sweeps > LAST_SWEEPS):
                 effort = sum(regions.step() for _ in range(1 + terminals // TERMINALS_A_REGION))
                 closing = self.bounding and tree.bound > (self.bound + incumbent.cost) / 2
-                lead = (
-                    MOST_LEAD
-                    if closing
-                    else min(MOST_LEAD, LEAST_LEAD + (regions.idle_sweeps / EVEN_SWEEPS) ** 2)
-                )
-                allowance += effort * lead
+                lead = min(MOST_LEAD, LEAST_LEAD + (regions.idle_sweeps / EVEN_SWEEPS) ** 2)
+                allowance += effort * (MOST_LEAD if closing else lead)
                 yield "region"
             else:
                 return

@@ -177,9 +177,8 @@ class Rows:
         used = np.zeros(arrays.cost.shape if self.has(LINK).any() else (0, 0))
         if used.size:
             used[terminal, site] = share
-        load, count = (
-            totals(site, share * size[terminal], sites) for size in (arrays.demand, arrays.members)
-        )
+        load = totals(site, share * arrays.demand[terminal], sites)
+        count = totals(site, share * arrays.members[terminal], sites)
         amount = np.zeros(len(entries.row))
         for kind, table in (STEP, step_share.T), (LOAD, load[None]), (COUNT, count[None]), (LINK, used):
             chosen = entries.kind == kind

@@ -115,12 +115,8 @@ class PseudoCosts:
         self.clusters = clusters
         self.gains, self.trials = np.zeros((2, 2, len(clusters.begin)))
         sizes = clusters.end - clusters.begin
-        upkeep = (
-            clusters.totals(
-                np.where(np.isfinite(arrays.step_cost), np.abs(arrays.step_cost), 0.0).max(axis=1)
-            )
-            / sizes
-        )
+        dearest = np.where(np.isfinite(arrays.step_cost), np.abs(arrays.step_cost), 0.0).max(axis=1)
+        upkeep = clusters.totals(dearest) / sizes
         self.importance = (LEAST_IMPORTANCE + upkeep / (upkeep.max() or 1.0)) * sizes**SIZE_POWER
         self.least_doubt = np.where(sizes == 1, DOUBTFUL_SITE, DOUBTFUL_CLUSTER)
         self.least_free = np.minimum(sizes, 2)

@@ -18,11 +18,8 @@ MOST_SITES_PROBED = 100
 def narrow(problem: Subproblem, work: Workspace, multipliers: Floats, cutoff: float) -> Subproblem | None:
     """The part of the branch that may hold a design costing `cutoff` or less; None if no part."""
     arrays, rows, branch = problem
-    state, slack, keep = (
-        branch.state.copy(),
-        np.empty(len(branch.state)),
-        np.empty(len(branch.links.site), bool),
-    )
+    state, slack = branch.state.copy(), np.empty(len(branch.state))
+    keep = np.empty(len(branch.links.site), np.bool_)
     multipliers = multipliers.copy()  # pricing the rows may move them
     if not probe_sites(arrays, rows.packed, branch, work, multipliers, cutoff, state, slack):
         return None

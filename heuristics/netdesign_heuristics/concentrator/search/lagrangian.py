@@ -50,10 +50,8 @@ def lagrangian(
 
     def assign(opened: Bools, procedure: str) -> float | None:
         """Solve the single-source transportation problem, and pay for the sites that it uses."""
-        candidates, site_of = (
-            shortlist(links, opened, np.full(terminals, len(opened))),
-            np.empty(terminals, np.int64),
-        )
+        candidates = shortlist(links, opened, np.full(terminals, len(opened)))
+        site_of = np.empty(terminals, np.int64)
         if procedure == "greedy":
             found = assign_by_regret(arrays, candidates, site_of)
         else:
@@ -89,15 +87,10 @@ def lagrangian(
             cost = assign(opened, upper_bound)
 
         # Step 4: terminals that no site serves bid more, and those served twice bid less.
-        factor, norm = (
-            step / 2 ** min(iteration // halve_every, MOST_HALVINGS),
-            float(subgradient @ subgradient),
-        )
-        ceiling = (
-            search.cost
-            if search.cost < np.inf
-            else GUESS * abs(best_bound) or arrays.step_cost.max() or links.cost.max()
-        )
+        factor = step / 2 ** min(iteration // halve_every, MOST_HALVINGS)
+        norm = float(subgradient @ subgradient)
+        guess = GUESS * abs(best_bound) or arrays.step_cost.max() or links.cost.max()
+        ceiling = search.cost if search.cost < np.inf else guess
         length = factor * (ceiling - bound) / norm if norm else 0.0
         if search.recording:
             search.record(

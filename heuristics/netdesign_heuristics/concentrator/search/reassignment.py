@@ -87,14 +87,13 @@ def reassign(
             plan = Plan(position.site_of, start.step_of, start.level).copy()
             if (cost := settle(problem, plan)) < best_cost:
                 best, best_cost = plan, cost
-            limit = limit if cost < np.inf else limit + np.inf
+            if cost == np.inf:  # the user's variables cannot make up for it
+                limit = np.full(len(rows), np.inf)
         if (fault := overload / (arrays.demand.mean() or 1.0) + broken.sum()) < least_fault:
             least_fault, last_progress = fault, descent
 
-        overloaded, broken = (
-            _overloaded(arrays, position.load, penalties.site),
-            broken & (penalties.row < limit),
-        )
+        overloaded = _overloaded(arrays, position.load, penalties.site)
+        broken &= penalties.row < limit
         if overloaded.any() or broken.any():
             rise = URGENT_RISE if urgent else RISE
             penalties.site[overloaded] *= rng.uniform(*rise, len(overloaded))[overloaded]
@@ -104,7 +103,6 @@ def reassign(
             penalties.site[:] *= rng.uniform(*FALL, len(overloaded))
             penalties.row[:] *= rng.uniform(*FALL, len(broken))
             position.touched[:] = clock
-    return best
     return best
 
 

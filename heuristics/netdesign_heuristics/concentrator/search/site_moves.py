@@ -39,9 +39,8 @@ def promising_moves(problem: Subproblem, opened: Bools, prices: Prices) -> Itera
     priced = link_cost + arrays.demand[:, None] * prices.capacity
     upkeep = (step_cost - arrays.step_capacity * prices.capacity[:, None]).min(axis=1)
     inside, outside = np.flatnonzero(opened), np.flatnonzero(~opened & np.isfinite(upkeep))
-    stranded = (
-        2 * np.abs(priced[np.isfinite(priced)]).max() + np.abs(upkeep[inside]).max()
-    )  # for having no site
+    # What a terminal pays if it is left with no site.
+    stranded = 2 * np.abs(priced[np.isfinite(priced)]).max() + np.abs(upkeep[inside]).max()
     offers = np.column_stack((np.minimum(priced[:, inside], stranded), np.full(len(priced), stranded)))
     home = offers.argmin(axis=1)
     first, second = np.partition(offers, 1, axis=1)[:, :2].T
