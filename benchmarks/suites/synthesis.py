@@ -4,15 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.suites.edits import ruled
 from benchmarks.targets import Bench, Figure, at_least, at_most, holds, measured
 
 BASELINE = {"method": "cold", "formulation": "flow", "label": "baseline"}
 TOLERANCE = 1e-6
-TIGHT_MESHES = {
-    (15, 300, 1000): 0.0838,
-    (20, 400, 2000): 0.0917,
-    (30, 400, 200): 0.0572,
-}  # the first release's gaps
+# By nodes, link capacity and fixed cost: the gap that the first release certified in 60 s.
+TIGHT_MESHES = {(15, 300, 1000): 0.0838, (20, 400, 2000): 0.0917, (30, 400, 200): 0.0572}
 
 
 def ocst_heuristic(bench: Bench) -> list[Figure]:
@@ -100,6 +98,19 @@ def three_hundred_nodes(bench: Bench) -> list[Figure]:
     ]
 
 
+def edited_trees(bench: Bench) -> list[Figure]:
+    """Trees with a most degree, auto: 35 nodes in 30 s, and 300 nodes in 60 s."""
+    small = [{"generate": "synthesis", "nodes": 35, "seed": [11, 12, 13]}]
+    runs = bench.compare(small, ["auto"], edits=[ruled(max_degree=3)], time_limit=30)
+    large = [{"generate": "synthesis", "nodes": 300}]
+    run = bench.compare(large, ["auto"], edits=[ruled(max_degree=3)], time_limit=60).iloc[0]
+    return [
+        at_most("35 nodes, worst gap", runs.gap.max(skipna=False), 0.0025, "%"),
+        measured("300 nodes, gap", run.gap, "%"),
+        at_most("300 nodes, peak memory", run.peak_memory_mb, 3000, "MB"),
+    ]
+
+
 def meshes(bench: Bench) -> list[Figure]:
     """Meshes of 20 nodes, heuristic against the baseline, 10 s each."""
     kinds: dict[str, dict[str, Any]] = {
@@ -180,6 +191,7 @@ TARGETS = [
     fifteen_nodes,
     certified_gaps,
     three_hundred_nodes,
+    edited_trees,
     meshes,
     canad_c,
     canad_r,
