@@ -13,6 +13,9 @@ from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.synthesis.instance import SynthesisInstance
 from netdesign_solvers.modelling.edit import Edit
 
+CHEAP_LINKS = 4  # for each node: about as many as a design chooses from
+LEAST_FIXED_SIZE = 0.01  # in typical costs
+
 
 class MeshArrays(NamedTuple):
     """Links and commodities by position. A built link costs its `fixed_cost`, and `rates` for its flow."""
@@ -68,12 +71,17 @@ class MeshCase:
     @cached_property
     def typical_cost(self) -> float:
         """The order of size of a built link's cost: the median price among the cheaper links."""
-        paid = np.sort(self.prices[self.terms.allowed & (self.prices > 0)])[: 4 * self.nodes]
+        paid = np.sort(self.prices[self.terms.allowed & (self.prices > 0)])[: CHEAP_LINKS * self.nodes]
         return (
             float(np.median(paid))
             if paid.size
             else float(np.abs(self.arrays.fixed_cost).max(initial=0)) or 1.0
         )
+
+    @cached_property
+    def fixed_sizes(self) -> Floats:
+        """How much hangs on building each link: the size of its fixed cost, but never nothing."""
+        return np.maximum(np.abs(self.arrays.fixed_cost), LEAST_FIXED_SIZE * self.typical_cost)
 
     @cached_property
     def limited_nodes(self) -> Ints:

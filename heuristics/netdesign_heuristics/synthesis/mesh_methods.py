@@ -22,9 +22,7 @@ SEARCH_SHARE = 0.5  # the search's work for each unit of the root bound's
 EARLY_ROUND = 2  # of the bound, after which the search gets a whole turn: a good design may be proved at once
 BRIEF_RUNS = 3  # of annealing, before HiGHS takes over
 TURN = 10_000_000  # work after which annealing lets branching have a turn: about a twentieth of a second
-BRANCHING_SHARE = (
-    0.3  # its work for each unit of the annealing's, and that much more for each run that failed
-)
+BRANCHING_SHARE = 0.3  # its work for each unit of the annealing's, and as much again for each failed run
 
 
 @dataclass(eq=False)

@@ -18,6 +18,8 @@ IN_USE = 0.01  # the least share of a link that counts in the search for cuts
 LEAST_DEPTH = 0.02  # the distance by which a cut must cut the relaxed design off
 LEAST_FRACTION = 1e-3  # rounding up less than this gives coefficients that rounding errors could spoil
 TAKEN_FROM = (np.inf, 0.9, 0.6)  # the shares from which links are taken as built, tried in turn
+LARGEST_SET = 0.75  # as a share of the nodes; a larger one is found as the rest of a small one
+BLUR = 1 / 3  # in typical flows: noise on the growth of a set, so that each search tries other sets
 MOST_ENTRIES = 400_000  # sets times links in use, in one search
 
 
@@ -85,7 +87,7 @@ def _narrow_sets(case: MeshCase, links: Ints, built: Floats, rng: np.random.Gene
     ways = [spare, spare.T] if arrays.directed else [spare]
     most_sets = MOST_ENTRIES // (len(ways) * max(nodes, len(links)))
     seeds = rng.permutation(nodes)[: max(1, most_sets // 2)]
-    sizes = min(nodes - 1, (3 * nodes) // 4 + 1, max(1, most_sets // len(seeds)))
+    sizes = min(nodes - 1, int(LARGEST_SET * nodes) + 1, max(1, most_sets // len(seeds)))
     found, rows = [], np.arange(len(seeds))
     for way, spare in enumerate(ways):
         inside, newest = np.zeros((len(seeds), nodes), bool), seeds
@@ -95,7 +97,7 @@ def _narrow_sets(case: MeshCase, links: Ints, built: Floats, rng: np.random.Gene
             found.append(~inside if way else inside.copy())
             rise -= spare[newest] + spare[:, newest].T
             near |= joined[newest]
-            blurred = rise + case.typical_flow * rng.standard_normal(rise.shape) / 3
+            blurred = rise + BLUR * case.typical_flow * rng.standard_normal(rise.shape)
             newest = np.argmin(np.where(inside, np.inf, np.where(near, blurred, np.finfo(float).max)), axis=1)
     sets = np.concatenate(found)
     if not arrays.directed:

@@ -25,20 +25,19 @@ from netdesign_models.core.packing import pack
 from netdesign_models.core.tolerances import allowed
 
 MOST_WORK = 150_000_000  # commodities times links, for one step
-MOST_POTENTIALS = 5_000_000
+MOST_POTENTIALS = 5_000_000  # the ascent holds seven arrays of this size
 WORK_PER_CALL = 50_000_000  # about a tenth of a second
 WORK_PER_ROUND = 1_000_000_000  # on a large mesh a round has fewer steps, so that the search gets its turn
+WORK_PER_LINK, BIDS_PER_WORK = 20, 3  # a step's work, in the router's unit: one arc of a shortest-path search
 STEPS_PER_ROUND, STEPS_PER_CALL = 250, 50
 FIRST_PACE = Pace(least_weight=0.03, most_weight=0.1, patience=10)  # gets near in one round
 PACE = Pace(least_weight=0.01, most_weight=0.1, patience=16)  # gets nearer in the end
-FIRST_STRIDE = 0.1
+FIRST_STRIDE = 0.1  # the first design may be far too dear a target
 RESTART_STRIDE = 0.02  # the least with which an ascent goes on after new cuts
 STALL_GAIN = 0.003  # the ascent ends once two rounds close less than this share of the gap
 ABSURD = 1000.0  # times the cost of all links, full
 CUTS_PER_NODE = 2  # in one round
-NEAR_MISS = (
-    0.2  # the promise of a link that just fails to pay; it falls as that share of its price is missing
-)
+NEAR_MISS = 0.2  # the promise of a link that nearly pays, and the share of its cost within which it does
 LONG_SHOT = 0.01  # the promise of a cheap link that the relaxation has no use for
 
 
@@ -92,14 +91,11 @@ class MeshAscent:
     def advice(self) -> Advice:
         case, side, shares = self.case, self.case.side, self.relaxed.shares.copy()
         missing = np.maximum(0, self.relaxed.with_link - max(self.volume.bound, -self._absurd))
-        near_miss = np.exp(
-            -missing / (NEAR_MISS * np.maximum(case.arrays.fixed_cost, case.typical_cost / 100))
-        )
+        near_miss = np.exp(-missing / (NEAR_MISS * case.fixed_sizes))
         promise = np.sqrt(shares) + NEAR_MISS * near_miss * case.terms.allowed + LONG_SHOT * case.cheapness
         multipliers = self.volume.best[self.potentials :][: len(side.need)]
-        return Advice(
-            shares, promise, -(multipliers * (np.diff(side.outside.matrix.indptr) > 0)) @ side.matrix
-        )
+        has_outside = np.diff(side.outside.matrix.indptr) > 0
+        return Advice(shares, promise, -(multipliers * has_outside) @ side.matrix)
 
     def potentials_for(self, lengths: Floats) -> Floats:
         """Each commodity's distances from its source, cut off at that of its target."""
@@ -154,7 +150,11 @@ class MeshAscent:
 
     def work_per_step(self, state: np.ndarray) -> int:
         live = int(np.count_nonzero(state != CLOSED))
-        return live * (len(self.arrays.demand) + 60) // 3 + 2 * self.potentials + len(self.rows.row)
+        return (
+            live * (WORK_PER_LINK + len(self.arrays.demand) // BIDS_PER_WORK)
+            + 2 * self.potentials
+            + len(self.rows.row)
+        )
 
     def _renew_cuts(self, rng: np.random.Generator) -> None:
         """Keep the cuts that have a price, and add new ones."""

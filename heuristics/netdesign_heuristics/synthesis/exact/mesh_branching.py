@@ -13,17 +13,18 @@ from netdesign_heuristics.synthesis.bounds.mesh_relaxation import CLOSED, FREE, 
 from netdesign_heuristics.synthesis.search.protection import has_routes
 from netdesign_heuristics.synthesis.search.router import Router
 from netdesign_models.core.arrays import Bools, Floats
-from netdesign_solvers.deadline import Deadline
 
-PACE = Pace(least_weight=0.02, most_weight=0.1, patience=8)
-STRIDE = 0.1
-STEPS = 40  # between two rounds of fixing
-MOST_BATCHES = 8
+PACE = Pace(least_weight=0.02, most_weight=0.1, patience=8)  # a branch starts near its best multipliers
+STRIDE = 0.1  # at the start of a branch; a longer one loses what the parent had found
+STEPS, MOST_BATCHES = 40, 8  # links are fixed after each batch of so many steps
 PERSISTENCE = 8.0  # a branch climbs on while so many batches like the last would close it
 OVERSHOOT = 0.3  # steps aim above the cutoff by this share of the root's gap, or they would never pass it
 MOST_STORED = 60_000_000  # multipliers in open branches
 WORK_PER_BRANCH = 40_000  # what the calls around the steps take
 LEAF_PENALTY = 1000.0  # times the search's first: a routing that overflows then closes its branch
+FIRST_GAIN = 0.1  # what branching is expected to gain before any is done, as a share of the fixed cost
+TRUST = 0.5  # that expectation weighs as much as one branch that changed a link's share by this
+NEARLY_WHOLE = 1e-6  # added to a share, so that links which look decided still have an order
 
 
 class Branch(NamedTuple):
@@ -49,7 +50,7 @@ class MeshBranching:
             ascent.bound, Branch(ascent.state, volume.best, volume.direction, ascent.relaxed.shares, -1, 0.0)
         )
         self._unsettled = np.zeros(self.case.links, bool)  # the links of branches that were given up
-        self._weight = np.maximum(np.abs(self.case.arrays.fixed_cost), self.case.typical_cost / 100)
+        self._weight = self.case.fixed_sizes
         self._gains, self._changes = np.zeros((2, 2, self.case.links))  # for closing, and for opening
 
     def done(self, search: Search) -> bool:
@@ -93,7 +94,7 @@ class MeshBranching:
             return
         bound, free = max(bound, volume.bound + self.offset), np.flatnonzero(state == FREE)
         if not free.size:
-            self._settle(search, state, bound)
+            self._settle(search, branch._replace(state=state, link=-1), bound)
             return
         link = int(free[np.argmax(self._scores(relaxed.shares)[free])])
         kept = [array.astype(np.float32) for array in (volume.best, volume.direction, relaxed.shares)]
@@ -126,28 +127,26 @@ class MeshBranching:
 
     def _scores(self, shares: Floats) -> Floats:
         """The product of the expected gains. A link with no history gains in proportion to its fixed cost."""
-        usual = (self._gains.sum() + self.case.typical_cost / 10) / (
-            (self._changes @ self._weight).sum() + self.case.typical_cost
-        )
-        closing, opening = (self._gains + usual * self._weight / 2) / (self._changes + 0.5)
-        return np.asarray(closing * (shares + 1e-6) * opening * (1 - shares + 1e-6))
+        prior = self.case.typical_cost
+        usual = (self._gains.sum() + FIRST_GAIN * prior) / ((self._changes @ self._weight).sum() + prior)
+        closing, opening = (self._gains + TRUST * usual * self._weight) / (self._changes + TRUST)
+        return np.asarray(closing * (shares + NEARLY_WHOLE) * opening * (1 - shares + NEARLY_WHOLE))
 
-    def _settle(self, search: Search, state: np.ndarray, bound: float) -> None:
+    def _settle(self, search: Search, leaf: Branch, bound: float) -> None:
         """Route over the open links. The routing's tolls give multipliers that prove its cost."""
-        router, ascent, case = self.router, self.ascent, self.case
+        router, ascent, case, state = self.router, self.ascent, self.case, leaf.state
         if not has_routes(case, state == OPEN):
             return
         router.reset(state == OPEN)
-        cost = router.route(Deadline())  # a leaf that is cut short could never be settled
+        cost = router.route(search.deadline)
+        if search.deadline.expired:  # the routing may have been cut short
+            self.frontier.push(bound, leaf)
+            return
         multipliers = np.zeros(len(ascent.volume.best))
-        multipliers[: ascent.potentials] = ascent.potentials_for(
-            np.where(router.is_open, router.lengths() / router.unit, np.inf)
-        )
-        np.subtract.at(
-            multipliers,
-            ascent.potentials + router.side_row,
-            router.sign * router.basis.toll[: len(router.sign)],
-        )
+        lengths = np.where(router.is_open, router.lengths() / router.unit, np.inf)
+        multipliers[: ascent.potentials] = ascent.potentials_for(lengths)
+        tolls = router.sign * router.basis.toll[: len(router.sign)]
+        np.subtract.at(multipliers, ascent.potentials + router.side_row, tolls)
         volume = start_volume(multipliers, ascent.volume.scale, STRIDE, least=ascent.volume.least)
         ascent.climb(volume, state, Relaxed(*np.zeros((3, case.links))), PACE, 0.0, math.inf, 1)
         cheap = cost + self.offset < search.cost or not case.side.complete

@@ -17,9 +17,7 @@ from netdesign_models.core.arrays import Floats, Ints
 from netdesign_models.core.tolerances import FLOW_TOLERANCE, TOLERANCE
 
 DRAWS = 20  # tries to draw a closed link from all links, before the closed ones are listed
-STEADY = (
-    0.1  # the odds of dropping a link that the relaxation is sure of, against 1 more for one that it lacks
-)
+STEADY = 0.1  # the odds of dropping a link that the relaxation is sure of; one that it lacks has 1 more
 NOISE = 0.5  # the most by which a closed link's price is changed in the choice of a detour
 OPTIMISM = 0.8  # an added link is followed by a drop if it earns all but this share of its fixed cost
 WHOLE_PATH = 0.7  # of the detours, those that replace a path from end to end rather than one link

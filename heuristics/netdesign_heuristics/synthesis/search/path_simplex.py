@@ -24,7 +24,8 @@ from netdesign_models.core.arrays import Ints
 SOLVED, TOO_DEAR, PAUSED, NEEDS_ROOM, STUCK = range(5)
 DRIFT = 1e-9  # how far rounding may take a row from its limit, in typical flows
 HOPE = 0.25  # a solve seldom goes further than this share of the way from its cost down to the tolls' bound
-DETERRENT_GROWTH = 1.25
+DETERRENT_GROWTH = 1.25  # in each round; a faster one takes more pivots
+WORK_PER_PIVOT, WORK_PER_TIGHT_ROW = 50, 10  # work is counted in arcs of a shortest-path search
 WORK_PER_CALL = 30_000_000  # about a tenth of a second
 
 
@@ -199,7 +200,7 @@ def _improve(program: PathProgram, basis: Basis, scratch: Scratch, candidates: i
             return STUCK
         _correct_tolls(program, basis, scratch)
         outcome, passed = PAUSED, 0
-        basis.counts[WORK] += 50 + 10 * basis.counts[SIZE]
+        basis.counts[WORK] += WORK_PER_PIVOT + WORK_PER_TIGHT_ROW * basis.counts[SIZE]
     return PAUSED
 
 
