@@ -38,9 +38,17 @@ FIRST_ARCS = 4  # for each user, beside one to a port
 RARE = 0.002
 #: A round has at first so many iterations, then so many times more, up to the last number.
 FIRST_ITERATIONS, LONGER, MOST_ITERATIONS = 15, 1.25, 300
-#: The ascent is coarse until its stride is short. Between rounds a shorter one grows again by this factor.
-FIRST_STRIDE, SHORT_STRIDE, RECOVERY = 0.1, 0.005, 5.0
-COARSE, FINE = Pace(0.08, 0.2, patience=6), Pace(0.005, 0.1, patience=50)
+#: The ascent's pace is coarse while its stride is long, and fine once there are cuts. Between rounds, a
+#: stride that has become short grows again by this factor.
+COARSE, MEDIUM, FINE = (
+    Pace(0.08, 0.2, patience=6),
+    Pace(0.03, 0.1, patience=20),
+    Pace(0.005, 0.1, patience=50),
+)
+FIRST_STRIDE, MEDIUM_STRIDE, SHORT_STRIDE, RECOVERY = 0.1, 0.04, 0.005, 5.0
+#: Cuts begin when the stride is short, and a round closes less than this share of the gap.
+SLOW = 0.03
+MOST_USERS_CUT = 100  # where costs have steps, cuts have not raised the bound of a larger instance
 #: The best multipliers sit on a ridge where the ascent stalls, so new cuts start it from this share of them.
 STEP_BACK = 0.997
 #: The rounds end when so many of them together close less than this share of the gap.
@@ -76,6 +84,8 @@ class Root:
         if (ascent := self._first_ascent()) is None:
             return
         pace, iterations, bounds = COARSE, float(FIRST_ITERATIONS), list[float]()
+        arrays = self.problem.arrays
+        last_pace = MEDIUM if arrays.users > MOST_USERS_CUT and len(arrays.levels) > 1 else FINE
         while True:
             while not ascent.climb(self._target, math.inf, pace, self._stop, int(iterations)):
                 yield False
@@ -87,16 +97,23 @@ class Root:
                 yield False
             self._prove(ascent, pricing.bound)
             bounds.append(self.bound)
-            gain = self.bound - bounds[-1 - PATIENCE] if len(bounds) > PATIENCE else math.inf
-            has_stalled = not gain > LEAST_PROGRESS * (self._target - self.bound)
-            if self.bound > self._search.cutoff or (self.cutting and has_stalled):
+            stride, has_stalled = ascent.volume.stride, self._gained(bounds, PATIENCE) < LEAST_PROGRESS
+            is_slow = has_stalled or (stride < SHORT_STRIDE and self._gained(bounds, 1) < SLOW)
+            if self.bound > self._search.cutoff or (pace is last_pace and has_stalled):
                 return
-            if pace is FINE and not self.cutting:
-                self.cutting, bounds = True, []
-            elif ascent.volume.stride < SHORT_STRIDE or iterations == MOST_ITERATIONS:
-                pace, iterations = FINE, MOST_ITERATIONS
+            if pace is COARSE and (stride < MEDIUM_STRIDE or iterations == MOST_ITERATIONS):
+                pace, bounds = MEDIUM, []
+            elif pace is MEDIUM and last_pace is FINE and is_slow:
+                pace, iterations, bounds, self.cutting = FINE, MOST_ITERATIONS, [], True
             yield False
             ascent, iterations = self._renewed(ascent, pricing), min(LONGER * iterations, MOST_ITERATIONS)
+
+    def _gained(self, bounds: list[float], rounds: int) -> float:
+        """What the last rounds added to the bound, as a share of the gap that is left."""
+        if len(bounds) <= rounds:
+            return math.inf
+        gain, gap = bounds[-1] - bounds[-1 - rounds], self._target - self.bound
+        return gain / gap if gain > 0 and gap > 0 else 0.0
 
     def _blocks(self) -> Iterator[range]:
         """All users, as many at a time as are priced without a look at the clock."""
