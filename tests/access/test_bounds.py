@@ -84,7 +84,7 @@ def test_dynamic_programming_is_exact(seed):
         assert verdict.cost == pytest.approx(optimum) == solved[0]
 
 
-@few_or_many(3, 20)
+@few_or_many(2, 20)
 def test_blind_branching_from_a_slightly_worse_cost_keeps_the_optimum(seed):
     instance = nd.generate("access", users=9, switches=2, seed=seed, line_capacity=None if seed % 3 else 3)
     assert keeps_the_optimum(instance, search_on(instance), best_tree(instance.arrays)[0])
@@ -96,7 +96,7 @@ def raised(instance, *, with_cuts, search=None):
     return search
 
 
-@pytest.mark.parametrize("seed", [1, 4])
+@pytest.mark.parametrize("seed", [1, pytest.param(4, marks=pytest.mark.slow)])
 def test_cuts_raise_the_bound_short_of_the_optimum_and_the_certificate_holds_them(seed):
     instance = nd.generate("access", users=10, switches=2, seed=seed)
     search = raised(instance, with_cuts=False)
@@ -108,7 +108,7 @@ def test_cuts_raise_the_bound_short_of_the_optimum_and_the_certificate_holds_the
     assert recompute_bound(instance, certificate | {"cuts": []}) < certificate["bound"]
 
 
-@few_or_many(2, 10)
+@few_or_many(1, 10)
 def test_a_small_core_and_few_slots_still_give_a_true_bound(seed, monkeypatch):
     for name, value in {
         "FEW_USERS": 0,

@@ -66,7 +66,11 @@ def test_the_command_line_passes_the_options(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("file", "name", "capacity", "optimum"),
-    [(1, "tc80-1", 20, 834), (1, "te80-3", 10, 1687), (2, "cm50r1", 800, 495)],
+    [
+        (1, "tc80-1", 20, 834),
+        pytest.param(1, "te80-3", 10, 1687, marks=pytest.mark.slow),
+        (2, "cm50r1", 800, 495),
+    ],
 )
 def test_the_heuristic_comes_close_to_a_published_optimum(benchmarks, file, name, capacity, optimum):
     instance = nd.read(benchmarks / f"capmst/capmst{file}.txt", instance=name, capacity=capacity)

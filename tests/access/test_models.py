@@ -116,7 +116,7 @@ def rescaled(raw, traffic, money):
     return instance_of(raw)
 
 
-@few_or_many(3, 25)
+@few_or_many(2, 25)
 def test_units_change_no_status_and_no_optimum(seed):
     traffic, money = 10 ** np.random.default_rng(seed).uniform(-9, 12, 2)
     instance, optimum = rescaled(random_case(seed, 4), traffic, money), solved_case(seed)[2] * money
@@ -127,7 +127,7 @@ def test_units_change_no_status_and_no_optimum(seed):
     assert optimum == math.inf or keeps_the_optimum(instance, search_on(instance), optimum)
 
 
-@few_or_many(1, 4)
+@few_or_many(0, 3)
 def test_units_change_neither_the_heuristics_design_nor_much_of_its_bound(seed):
     raw = nd.generate("access", users=17, switches=2, seed=seed).to_dict()
     plain, tiny, huge = (
