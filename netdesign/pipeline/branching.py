@@ -204,6 +204,18 @@ def _solve_until_consistent(run: Run, model: Model, milp: Milp, stop: Deadline, 
 def _solve(
     run: Run, model: Model, milp: Milp, stop: Deadline, between: Between, options: Options
 ) -> MipSolution:
+    """Solve again for as long as the optimum is a design that the checker refuses and a row can exclude."""
+    while True:
+        known, model.refusal = len(model.exclusions), None
+        solution = _solve_once(run, model, milp.with_cuts(model.exclusions), stop, between, options)
+        point = solution.point if solution.status == "optimal" else None
+        if point is None or not any(cut.violation(point) for cut in model.exclusions[known:]):
+            return solution
+
+
+def _solve_once(
+    run: Run, model: Model, milp: Milp, stop: Deadline, between: Between, options: Options
+) -> MipSolution:
     request = run.request
     name = request.solver or "HiGHS"
 

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import psutil
 
 from netdesign.pipeline.building import build
@@ -18,7 +19,7 @@ from netdesign_models.core.verdict import Design
 from netdesign_solvers.algorithms.completion import complete
 from netdesign_solvers.algorithms.lazy import LazyRows
 from netdesign_solvers.deadline import Deadline
-from netdesign_solvers.milp import Separator
+from netdesign_solvers.milp import Cut, Separator
 from netdesign_solvers.modelling.compiled import CompiledModel
 from netdesign_solvers.modelling.compiler import compile_model
 
@@ -75,6 +76,7 @@ class Model:
         self.compiled, self.milp = compiled, compiled.milp
         self.best: Floats | None = None  # the cheapest feasible point so far
         self.refusal: str | None = None  # why a point from the solver was last refused
+        self.exclusions: list[Cut] = []  # they cut off the refused designs
         self.lazy = LazyRows(self.separator(run.problem.lazy_cuts, run.deadline), run.deadline)
         self._followed: Design | None = None
 
@@ -109,7 +111,7 @@ class Model:
         design = self.formulation.decode(self.built_on, values)
         verdict = run.problem.check(run.instance, run.problem.tidy(design))
         if not verdict.feasible and (run.edit is None or run.edit.restricts):
-            self.refusal = verdict.violations[0]
+            self._refuse(design, verdict.violations[0])
             return
         self._keep(point)
         if judge is None:
@@ -120,6 +122,14 @@ class Model:
         # A solver's point may pay for what its design does not use. That is dropped where the edit allows.
         if not (verdict.feasible and judge.price(verdict, source, values) <= cost):
             judge.take(run.problem.check(run.instance, design), values, cost, source)
+
+    def _refuse(self, design: Design, reason: str) -> None:
+        self.refusal = reason
+        if ones := self.run.problem.refuted(self.built_on, design):
+            columns = np.concatenate(
+                [self.compiled.columns_of(name, indices) for name, indices in ones.items()]
+            )
+            self.exclusions.append(Cut(columns, np.ones(len(columns)), upper=len(columns) - 1))
 
     def _keep(self, point: Floats | None) -> None:
         if point is not None and (

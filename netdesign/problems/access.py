@@ -19,6 +19,7 @@ from netdesign_models.access.diagnosis import diagnose
 from netdesign_models.access.formulations import FLOW, LOAD, STRONG, default_formulation, stated, tidy
 from netdesign_models.access.generator import generate
 from netdesign_models.access.instance import AccessInstance
+from netdesign_models.core.formulation import Values
 from netdesign_models.core.verdict import Design
 
 #: With more links than this, HiGHS does not get past the Lagrangian bound within minutes.
@@ -43,12 +44,21 @@ def neighbourhood(instance: AccessInstance, search: Search, design: Design, size
     return Neighbourhood(near_design(instance, search, design, size))
 
 
+def refuted(instance: AccessInstance, design: Design) -> Values | None:
+    """The parents settle all loads."""
+    parent = design["parent"]
+    if len(parent) < len(instance.users) or check(instance, {"parent": parent}).feasible:
+        return None
+    return {"connect": dict.fromkeys(parent.items(), 1.0)}
+
+
 PROBLEM = Problem(
     summary="hang users from switch ports in trees, on the cheapest mix of channels",
     instance_type=AccessInstance,
     check=check,
     misstatements=misstatements,
     tidy=tidy,
+    refuted=refuted,
     stated=stated,
     diagnose=diagnose,
     describe=describe,

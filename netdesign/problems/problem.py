@@ -71,6 +71,11 @@ class Problem(Generic[InstanceT]):
     """A slower `diagnose`, for when HiGHS has found the unedited model infeasible, or nothing a design."""
     tidy: Callable[[Design], Design] = lambda design: design
     """A decoded design without what it pays for and does not use."""
+    refuted: Callable[[InstanceT, Design], Values | None] = lambda instance, design: None
+    """Binary variables that are all 1 in this refused design and in no feasible one, if there are such.
+
+    A solver meets rows of flows less closely than the checker does. By these, its point is cut off.
+    """
     polish: Callable[[InstanceT, Design, Search], Design] | None = None
     """The answer's design with what follows from it worked out with more care. It is called once, last."""
     stated: Callable[[InstanceT, Design], Mapping[str, Sequence[Any]] | None] = lambda instance, design: None

@@ -10,6 +10,8 @@ from netdesign_heuristics.synthesis.methods import (
     neighbourhood,
     reduce,
 )
+from netdesign_models.core.formulation import Values
+from netdesign_models.core.verdict import Design
 from netdesign_models.synthesis.certificate import recompute_bound
 from netdesign_models.synthesis.checker import check, misstatements
 from netdesign_models.synthesis.description import DRAWING, describe
@@ -33,6 +35,15 @@ def heuristic_share(instance: SynthesisInstance) -> float:
     return 0.9 if FLOW.size(instance) > SMALL_TREE_SIZE else 0.5
 
 
+def refuted(instance: SynthesisInstance, design: Design) -> Values | None:
+    """A tree's links settle all its flows. A mesh's do not."""
+    links = design["links"]
+    whole_tree = instance.is_tree and len(links) == len(instance.nodes) - 1 and "shares" not in design
+    if not whole_tree or check(instance, {"links": links}).feasible:
+        return None
+    return {"build": dict.fromkeys(map(tuple, links), 1.0)}
+
+
 PROBLEM = Problem(
     summary="choose the links of a tree or a mesh that carries all traffic at least cost",
     instance_type=SynthesisInstance,
@@ -41,6 +52,7 @@ PROBLEM = Problem(
     explain=explain,
     misstatements=misstatements,
     tidy=tidy,
+    refuted=refuted,
     describe=describe,
     drawing=DRAWING,
     generate=generate,

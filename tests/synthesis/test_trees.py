@@ -285,6 +285,12 @@ def test_all_methods_agree_on_a_load_near_the_tolerance(over, optimum):
     optimum_by_every_method(instance_of(case), optimum)
 
 
+def test_demands_a_billion_times_apart_give_no_false_bound():
+    links = {"ab": {"unit_cost": 1, "capacity": 10}, "bc": 1, "ac": 6, "cd": 2, "ad": 9, "bd": 7}
+    case = case_of("abcd", links, {"ab": 3e-8, "ac": 10, "bc": 10, "bd": 5e-9})
+    optimum_by_every_method(instance_of(case), 70)
+
+
 def test_a_tree_chooses_among_parallel_links():
     case = case_of("abcd", {"ab": 5, "bc": 2, "cd": 3, "ad": 9}, {"ab": 1, "ad": 8, "bd": 2})
     case["links"][0]["id"] = "old"

@@ -159,7 +159,7 @@ def arborescences(model: Model, instance: SynthesisInstance) -> None:
     Two such views differ on just the path between their roots, which makes their difference that pair's
     route. No conservation rows are needed, and the relaxation is often integral.
     """
-    model.away = pyo.Var(model.nodes, model.arcs, within=pyo.NonNegativeReals)
+    model.away = pyo.Var(model.nodes, model.arcs, bounds=(0, 1))
     _routes(model)
 
     @model.Constraint(model.nodes, model.links)
@@ -224,7 +224,7 @@ def disjoint_routes(model: Model, instance: SynthesisInstance) -> None:
 
 def _routes(model: Model) -> None:
     """The share of each pair's demand on each arc, and the flows that they add up to: (9)."""
-    model.route = pyo.Var(model.pairs, model.arcs, within=pyo.NonNegativeReals)
+    model.route = pyo.Var(model.pairs, model.arcs, bounds=(0, 1))
 
     @model.Constraint(model.links)
     def link_flow(model: Model, *link: str) -> Any:

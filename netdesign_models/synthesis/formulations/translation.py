@@ -132,7 +132,8 @@ def _decode(instance: SynthesisInstance, values: Values, commodities: Sequence[C
     """The links that are built or used, the paths over them, and what else an edit let the point do."""
     shares = {link: share for link, share in values.get("build", {}).items() if share > FLOW_TOLERANCE}
     for _, demands, flows in commodities:
-        leak = LEAK * sum(demands.values())
+        # In a tree, a tiny demand may circle on any link at no cost that a solver can see.
+        leak = LEAK * (instance.total_demand if instance.is_tree else sum(demands.values()))
         for arc, flow in list(flows.items()):
             link = instance.links[instance.link_index[arc]]
             if flow > leak:

@@ -32,7 +32,9 @@ def natural_units(
     """A typical nonzero value of each column. It is 1 for an integer, and follows a change of units."""
     lower, upper = bounds
     constant = ~integer & (lower == upper) & (lower != 0)
-    varying = ~integer & ~constant
+    # A share is its own measure, like a binary, however small the amount that it is a share of.
+    whole = integer | ((lower == 0) & (upper == 1))
+    varying = ~whole & ~constant
     links = entries.where(varying[entries.column])
     powers, groups = _relative_powers(links, len(cost))
 
@@ -64,7 +66,7 @@ def natural_units(
 
     units = np.exp2(powers + np.where(np.isfinite(level), level, 0.0)[groups])[: len(cost)]
     units = np.where(reach > 0, np.minimum(units, reach), units)
-    return np.where(integer, 1.0, np.where(constant, np.abs(lower), units))
+    return np.where(whole, 1.0, np.where(constant, np.abs(lower), units))
 
 
 def row_sizes(terms: Entries, row_lower: Floats, row_upper: Floats) -> Floats:
