@@ -42,6 +42,7 @@ class Appraisal:
             held=costs.held.copy(),
             price=np.zeros(costs.held.shape[1]),
             other=np.zeros(costs.held.shape[1], np.int64),
+            wanted=np.zeros(costs.held.shape[1], np.bool_),
         )
 
     def value(self, level: Ints) -> Value:

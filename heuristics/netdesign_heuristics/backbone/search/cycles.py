@@ -21,7 +21,7 @@ STEPS_A_DIVE = 16  # a cycle has a dive in a region for so many of its steps of 
 REGION = (0.2, 0.5)  # the least and the most share of the links in a region
 LEAST_REGION = 10  # links
 DESCENT = 1.0  # steps for each link, at most
-HOPE = 0.1  # a descent ends once it would need this share of the best cost in all its steps to match that
+HOPE, FADING = 0.1, 3  # a descent ends when it is this share over the best, times a power of the steps left
 REPAIR_ROUNDS = 300
 
 
@@ -54,7 +54,7 @@ def _descent(local: LocalSearch) -> Iterator[float]:
     for left in range(steps, 0, -1):
         yield 0.0
         behind = local.appraisal.value(local.walk.level).cost - local.cost
-        if local.stalled or behind > HOPE * abs(local.cost) * (left / steps) ** 3:
+        if local.stalled or behind > HOPE * abs(local.cost) * (left / steps) ** FADING:
             break
     while local.improving and not local.stalled:
         yield 0.0

@@ -67,9 +67,8 @@ class LocalSearch:
         for row in self.appraisal.counting_rows():
             self.require(row)
         self.stalled = False  # whether the last step found no move
-        self._candidate: tuple[float, Ints] | None = (
-            None  # a better design that has passed a few periods only
-        )
+        # The cost and levels of a better design that has passed a few periods only.
+        self._candidate: tuple[float, Ints] | None = None
         self._waited, self._since_record, self.batch = 0, 0, 1.0
         self._slowest = 0.0  # seconds to route all periods and offer the design
 
@@ -96,7 +95,8 @@ class LocalSearch:
             return "stuck"
         cost, meets_rows = self.appraisal.value(level)
         self.appraisal.adapt()
-        record = meets_rows and cheaper(cost, min(self.cost, (self._candidate or [np.inf])[0]))
+        to_beat = self.cost if self._candidate is None else min(self.cost, self._candidate[0])
+        record = meets_rows and cheaper(cost, to_beat)
         if not record and np.array_equal(level, began):
             return "no move"
         accepted = self.probe(level, *(THOROUGH if record else QUICK))

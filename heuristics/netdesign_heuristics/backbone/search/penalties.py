@@ -34,8 +34,9 @@ class Penalties(NamedTuple):
     shortfall: Floats
     value: Floats
     held: Ints  # [node, part]
-    price: Floats  # [part]: room to work in, as is the next
+    price: Floats  # [part]: room to work in, as are the rest
     other: Ints
+    wanted: Bools
 
 
 @lean_kernel
@@ -105,11 +106,9 @@ def _adjust(side: Penalties, own: int, position: int, sign: float) -> float:
             needed = max(needed, side.shortfall[row] / rate)
         if rate < 0 or rows.least[row] < 0:
             free = min(free, max(0.0, side.shortfall[row] / rate))
-    step = (
-        min(room, needed)
-        if needed > 0
-        else free * (sign * facts[COST] <= 0 and (sign < 0 or facts[COST] != 0))
-    )
+    step = min(room, needed)
+    if needed == 0 and (sign * facts[COST] < 0 or (sign < 0 and facts[COST] == 0)):
+        step = free  # one that costs nothing goes down too, which may leave room for another
     if side.whole[own]:
         step = np.ceil(step - TOLERANCE) if needed > 0 else np.floor(step + TOLERANCE)
     if not 0 < step < np.inf:
@@ -138,10 +137,10 @@ def _equip_again(
                 concerned = True
     if not concerned:
         return 0.0
-    wanted = 0  # the modules of which more would help, as bits
     for module in range(modules):
-        if side.price[module] < 0:
-            side.price[module], wanted = max(0.0, parts.price[node, module]), wanted | 1 << module % 63
+        side.wanted[module] = side.price[module] < 0
+        if side.wanted[module]:  # `equip` would take all that fit, so these are added one at a time below
+            side.price[module] = max(0.0, parts.price[node, module])
     change = 0.0
     if equip(parts, options, level, node, side.price, side.other) < np.inf:
         change = _exchange(side, parts, node, first)
@@ -154,7 +153,7 @@ def _equip_again(
         elif held[part]:
             design = part - modules
     for module in range(modules):
-        most = min(parts.limit[design, module], parts.most[node, module]) * (wanted >> module % 63 & 1)
+        most = min(parts.limit[design, module], parts.most[node, module]) * side.wanted[module]
         while held[module] < most and slots + parts.module_slots[module] <= parts.slots[design]:
             side.other[module] += 1
             gain = _exchange(side, parts, node, first)
