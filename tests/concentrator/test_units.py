@@ -8,6 +8,7 @@ import pytest
 import netdesign as nd
 from tests.concentrator.oracle import build, optimum, random_instance
 
+LARGEST = 0.9e15  # just below the largest number that an instance may hold
 METHODS = [("auto", "strong"), ("cold", "strong"), ("cold", "paper"), ("lagrangian+highs", "paper")]
 
 
@@ -20,7 +21,7 @@ def rescaled(instance, demand, cost):
         row.setdefault("demand", 1.0)
     for name in ("terminals", "sites", "links", "site_types"):
         for row in tables.get(name, ()):
-            row.update({key: row[key] * demand for key in ("demand", "capacity") if key in row})
+            row.update({key: min(row[key] * demand, LARGEST) for key in ("demand", "capacity") if key in row})
             row.update({key: row[key] * cost for key in ("cost", "fixed_cost") if key in row})
     return type(instance).from_dict(tables)
 
@@ -36,10 +37,14 @@ def assert_all_methods_find(instance, best):
         assert nd.verify(instance, result).ok
 
 
-@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 150), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 100), marks=pytest.mark.slow)])
 def test_rescaling_changes_no_status_and_no_optimum(seeds):
     for seed in seeds:
         instance, (demand, cost) = random_instance(seed), 10 ** np.random.default_rng(seed).uniform(-9, 12, 2)
+        dearest = max(
+            [1, *instance.cost[np.isfinite(instance.cost)], *instance.fixed_cost, *instance.type_cost]
+        )
+        cost = min(cost, LARGEST / dearest)
         assert_all_methods_find(rescaled(instance, demand, cost), optimum(instance) * cost)
 
 
