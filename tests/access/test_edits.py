@@ -205,6 +205,22 @@ def test_an_edit_of_the_channels_is_shown_as_installed():
     assert nd.verify(instance, result).ok
 
 
+def test_a_huge_m_closes_no_branch_that_a_modest_one_leaves_open():
+    def paying_for_hubs(big):
+        def edit(model, instance):
+            model.hub = pyo.Var(model.users, within=pyo.Binary)
+            model.hubs = pyo.Constraint(
+                model.users, rule=lambda model, user: into(model.flow, model, user) <= big * model.hub[user]
+            )
+            model.total_cost.expr += 100 * sum(model.hub.values())
+
+        return edit
+
+    instance = nd.generate("access", users=5, switches=1, seed=1, utilization=0.6)
+    cold = nd.solve(instance, edit=paying_for_hubs(instance.demand.sum()), method="cold", threads=1)
+    assert keeps_the_optimum(instance, search_under(instance, paying_for_hubs(1e12)), cold.cost)
+
+
 def test_channels_may_stand_by_on_a_link_that_no_tree_uses():
     def barred(model, instance):
         model.connect["u1", "u2"].fix(0)

@@ -95,6 +95,11 @@ def test_a_definition_that_cancels_leaves_no_limit_behind(pivot, constant):
     assert (terms.lower.tolist(), terms.upper.tolist()) == ([0] * 4, [1] * 4)
 
 
+def test_a_big_m_is_cut_down_to_size():
+    terms = terms_of(edit_of([0] * 6, [[-1e12, 0, 0, 0, 1, 0]], [2 - 1e12], [np.inf]))  # y >= 2 if x
+    assert (terms.matrix[0, 0], terms.outside.matrix[0, 0], terms.need[0]) == (-1, 0.5, 0)
+
+
 def test_multipliers_share_the_cost_of_an_unbounded_maximum():
     rows = [[1, 1, 0, 0, -1, 0], [0, 0, 1, 1, -1, 0]]
     terms, multipliers = (

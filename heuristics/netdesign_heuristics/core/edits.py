@@ -15,7 +15,7 @@ from scipy import sparse
 
 from netdesign_heuristics.core.side_rows import SideRows
 from netdesign_models.core.arrays import Bools, Floats, Ints
-from netdesign_solvers.algorithms.presolve import propagated, substituted
+from netdesign_solvers.algorithms.presolve import propagated, substituted, without_big_ms
 from netdesign_solvers.modelling.edit import Edit
 
 Numbering = Mapping[str, Callable[[Any], int]]
@@ -127,7 +127,7 @@ def read_terms(edit: Edit | None, numbering: Numbering, size: int) -> Terms:
         built = ~edit.added[at]
         position[at[built]] = np.fromiter(map(number, compress(columns, built.tobytes())), np.int64)
     declared = substituted(edit.milp, edit.added)
-    milp = propagated(declared)
+    milp = without_big_ms(propagated(declared))
     inside = np.flatnonzero(position >= 0)
     price, lower, upper = np.zeros(size), np.full(size, -np.inf), np.full(size, np.inf)
     at = position[inside]

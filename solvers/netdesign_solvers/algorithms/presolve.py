@@ -7,11 +7,13 @@ from scipy import sparse
 
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.tolerances import TOLERANCE
+from netdesign_solvers.backends.tightening import with_small_ms
 from netdesign_solvers.milp import Milp
 
 ROUNDS = 6  # of substitution, and of propagation; each reads the whole matrix
 MOST_FILL = 4  # times the entries that substitution may leave, against those that it found
 CANCELLATION = 1e-13  # a sum this small beside its terms is what rounding leaves of 0
+BIG_M = 1e4  # times a row's smallest term; beside more, rounding in the others nears the tolerance
 
 
 def substituted(milp: Milp, removable: Bools) -> Milp:
@@ -76,6 +78,23 @@ def propagated(milp: Milp) -> Milp:
     row_upper = np.where(rising @ upper + falling @ lower <= milp.row_upper, np.inf, milp.row_upper)
     narrow = replace(milp, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
     return narrow.with_only_rows(np.isfinite(row_lower) | np.isfinite(row_upper))
+
+
+def without_big_ms(milp: Milp) -> Milp:
+    """The same points, with each big M cut down to what the columns' bounds ask of it."""
+    width, entries = milp.upper - milp.lower, milp.entries
+    terms = entries.with_values(entries.value * np.where(np.isfinite(width), width, 1.0)[entries.column])
+    terms = terms.where(terms.value != 0)
+    wide = terms.largest() > BIG_M * terms.smallest()
+    if not wide.any():
+        return milp
+    usual, cut = milp.with_only_rows(~wide), with_small_ms(milp.with_only_rows(wide), milp.lower, milp.upper)
+    return replace(
+        milp,
+        matrix=sparse.vstack([usual.matrix, cut.matrix], format="csr"),
+        row_lower=np.append(usual.row_lower, cut.row_lower),
+        row_upper=np.append(usual.row_upper, cut.row_upper),
+    )
 
 
 def _narrowed(
