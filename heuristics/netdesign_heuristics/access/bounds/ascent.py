@@ -50,7 +50,7 @@ class Ascent:
 
 
 def _scales(relaxation: Relaxation) -> Floats:
-    """Multipliers whose subgradients swing widely move slowly. The result has no units."""
+    """Multipliers whose subgradients vary widely move slowly. The result has no units."""
     problem, choices, owners, users = (
         relaxation.problem,
         relaxation.choices,
@@ -79,12 +79,12 @@ def _scales(relaxation: Relaxation) -> Floats:
             relaxation.steps.most / 2
         )
         chance = 1 / np.bincount(relaxation.steps.user)[relaxation.steps.user]
-        swing = np.maximum(on_step.power(2) @ chance, on_step.max(axis=1).toarray().ravel() ** 2 / 4)
+        variance = np.maximum(on_step.power(2) @ chance, on_step.max(axis=1).toarray().ravel() ** 2 / 4)
         outside, facts = matrix[:, steps + arcs :], problem.terms.outside
         span = np.nan_to_num(facts.implied_upper - facts.implied_lower, posinf=0.0)
-        swing = np.where(swing > 0, swing, 1.0)
-        swing += np.minimum(outside.power(2) @ span**2, 4 * swing)
-        scale.rows[:edited] = ROW_SCALE / swing
+        variance = np.where(variance > 0, variance, 1.0)
+        variance += np.minimum(outside.power(2) @ span**2, 4 * variance)
+        scale.rows[:edited] = ROW_SCALE / variance
     return vector
 
 
