@@ -100,6 +100,18 @@ def test_a_big_m_is_cut_down_to_size():
     assert (terms.matrix[0, 0], terms.outside.matrix[0, 0], terms.need[0]) == (-1, 0.5, 0)
 
 
+@pytest.mark.parametrize("big", [1, 1e5])
+def test_a_row_that_is_passed_only_by_rounding_rules_nothing_out(big):
+    terms = terms_of(edit_of([0] * 6, [[0.1, 0.2, -big, 0, 0, 0]], [-np.inf], [0.3]))
+    assert (terms.matrix @ [1, 1, 0, 0] >= terms.need - 1e-12).all()
+
+
+@pytest.mark.parametrize("upper", [0.8, np.inf])
+def test_fixed_terms_that_meet_a_row_leave_no_need_behind(upper):
+    rows = [[0.1, 0.7, 1, -1, 0, 0], [1, 1, 0, 0, 0, 0]]
+    assert terms_of(edit_of([0] * 6, rows, [0.8, 2], [upper, 2])).need.tolist() == [0]
+
+
 def test_multipliers_share_the_cost_of_an_unbounded_maximum():
     rows = [[1, 1, 0, 0, -1, 0], [0, 0, 1, 1, -1, 0]]
     terms, multipliers = (

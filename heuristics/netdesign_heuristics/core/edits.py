@@ -15,7 +15,7 @@ from scipy import sparse
 
 from netdesign_heuristics.core.side_rows import SideRows
 from netdesign_models.core.arrays import Bools, Floats, Ints
-from netdesign_solvers.algorithms.presolve import propagated, substituted, without_big_ms
+from netdesign_solvers.algorithms.presolve import CANCELLATION, propagated, substituted, without_big_ms
 from netdesign_solvers.modelling.edit import Edit
 
 Numbering = Mapping[str, Callable[[Any], int]]
@@ -135,7 +135,8 @@ def read_terms(edit: Edit | None, numbering: Numbering, size: int) -> Terms:
 
     # A fixed column moves to the right-hand side, and every row is turned to read "at least".
     fixed = milp.lower == milp.upper
-    constant = milp.matrix @ np.where(fixed, milp.lower, 0.0)
+    held = np.where(fixed, milp.lower, 0.0)
+    constant, noise = milp.matrix @ held, CANCELLATION * (abs(milp.matrix) @ np.abs(held))
     free = sparse.csr_array(milp.matrix @ sparse.diags_array((~fixed).astype(float)))
     free.eliminate_zeros()
     equation, filled = milp.row_lower == milp.row_upper, np.diff(free.indptr) > 0
@@ -143,6 +144,7 @@ def read_terms(edit: Edit | None, numbering: Numbering, size: int) -> Terms:
     ceilings = np.flatnonzero(np.isfinite(milp.row_upper) & filled & ~equation)
     rows = sparse.vstack([free[floors], -free[ceilings]], format="csr")
     need = np.concatenate([(milp.row_lower - constant)[floors], (constant - milp.row_upper)[ceilings]])
+    need[np.abs(need) <= noise[np.append(floors, ceilings)]] = 0.0
     largest = np.maximum.reduceat(np.abs(rows.data), rows.indptr[:-1]) if len(need) else need
     rows = sparse.csr_array(sparse.diags_array(1 / largest) @ rows)
     terms = rows[:, inside]

@@ -74,8 +74,13 @@ def propagated(milp: Milp) -> Milp:
         if (lower > upper).any() or all(map(np.array_equal, before, (lower, upper))):
             break
     rising, falling = milp.matrix.maximum(0), milp.matrix.minimum(0)
-    row_lower = np.where(rising @ lower + falling @ upper >= milp.row_lower, -np.inf, milp.row_lower)
-    row_upper = np.where(rising @ upper + falling @ lower <= milp.row_upper, np.inf, milp.row_upper)
+    least, most = rising @ lower + falling @ upper, rising @ upper + falling @ lower
+    # A row that rounding alone can break would become a real limit once its big M is cut down.
+    low, high = (np.abs(np.where(np.isfinite(bound), bound, 0.0)) for bound in (lower, upper))
+    least += CANCELLATION * (rising @ low - falling @ high)
+    most -= CANCELLATION * (rising @ high - falling @ low)
+    row_lower = np.where(least >= milp.row_lower, -np.inf, milp.row_lower)
+    row_upper = np.where(most <= milp.row_upper, np.inf, milp.row_upper)
     narrow = replace(milp, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
     return narrow.with_only_rows(np.isfinite(row_lower) | np.isfinite(row_upper))
 
