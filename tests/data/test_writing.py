@@ -108,6 +108,7 @@ AWKWARD = [
     number=st.floats(0, 1e15),
     file=st.sampled_from(FORMATS),
 )
+@pytest.mark.filterwarnings("ignore:.*all is free")
 def test_any_ids_and_numbers_come_back_exactly(ids, number, file, tmp_path_factory):
     instance = nd.from_tables(
         "backbone",

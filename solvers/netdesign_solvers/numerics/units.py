@@ -41,7 +41,8 @@ def natural_units(
     reach = np.abs(implied_once(entries, sides, bounds, safely=False)).max(axis=0)
     needs, limits = _amounts(entries.where(~varying[entries.column]), sides, bounds)
     # A need that fills its columns, such as a narrow piece of a curve, says nothing about the others.
-    needs[2 * needs > links.sums(np.abs(links.value) * reach[links.column])] = 0.0
+    filling = np.where(2 * needs > links.sums(np.abs(links.value) * reach[links.column]), needs, 0.0)
+    needs[filling > 0] = 0.0
 
     # Rows and columns are numbered together from here on, the columns first.
     needs = np.concatenate([np.maximum(lower, -upper), needs])
@@ -58,6 +59,8 @@ def natural_units(
     real = np.exp2(sizes - largest[owners]) > FINEST  # the others are rounding errors
     level = np.minimum(medians(*needed), least(sizes[real], owners[real], count) + MOST_HALVINGS)
     level = np.maximum(level, largest - MOST_DOUBLINGS)
+    # Where all needs fill their columns, the largest still says more than the smallest limit does.
+    level = np.where(np.isinf(level), greatest(*in_group_units(np.pad(filling, (len(cost), 0)))), level)
     limit = least(*in_group_units(limits))
     # A column that earns money grows until something limits it.
     earning = np.flatnonzero(varying & (((cost < 0) & (upper > 0)) | ((cost > 0) & (lower < 0))))
