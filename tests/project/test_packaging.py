@@ -48,7 +48,8 @@ def solve_every_problem(programs, folder, prefix=(), **environment):
     for problem in problem_names():
         answer = run(*prefix, programs / "netdesign", "solve", f"{problem}-small", "--json", **settings)
         assert json.loads(answer)["status"] == "optimal"
-    run(*prefix, programs / "netdesign", "solve", "concentrator-small", "--report", "page.html", **settings)
+    with_kernels = ("concentrator-small", "--method", "lagrangian", "--report", "page.html")
+    run(*prefix, programs / "netdesign", "solve", *with_kernels, **settings)
 
 
 def python_3_13():
