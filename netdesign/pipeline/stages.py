@@ -30,7 +30,8 @@ BEFORE_OTHER_SOLVER = 0.15  # another solver cannot take turns, and was asked fo
 UNAIDED_SECONDS = 1.5
 LEAST_WEIGHT = 0.02
 NEIGHBOURHOOD_WEIGHT = 0.2  # beside the problem's own activities and HiGHS, which weigh 1 together
-BLIND_WEIGHT = 1.0  # of neighbourhoods, and of the model's own bound, where the heuristic cannot see the edit
+BLIND_WEIGHT = 1.0  # of neighbourhoods, where the heuristic cannot see all of the edit
+BOUNDING_WEIGHT = 4.0  # nothing else bounds such an edit, and the first steps show no gain
 SETTLING_SECONDS = 0.5  # of the grace after the deadline
 MOST_POLISHING_SECONDS, POLISHING_SHARE = 2.0, 0.04
 
@@ -108,7 +109,7 @@ class Stages:
         if neighbourhoods is not None and request.iterations is None and not request.solver:
             activities.append(neighbourhoods)
         if run.edit is not None and not (run.sees_edit or run.edit.keeps_bounds or request.solver):
-            activities.append(Bounding(run, BLIND_WEIGHT))
+            activities.append(Bounding(run, BOUNDING_WEIGHT))
         if self.method.branches:
             rivals = list(activities) if searching >= 1 else []
             activities.append(Branching(run, max(LEAST_WEIGHT, 1 - searching - reducing), after=rivals))
