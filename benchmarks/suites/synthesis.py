@@ -10,7 +10,7 @@ from benchmarks.targets import Bench, Figure, at_least, at_most, holds, measured
 BASELINE = {"method": "cold", "formulation": "flow", "label": "baseline"}
 TOLERANCE = 1e-6
 # By nodes, link capacity and fixed cost: the gap that the first release certified in 60 s.
-TIGHT_MESHES = {(15, 300, 1000): 0.0838, (20, 400, 2000): 0.0917, (30, 400, 200): 0.0572}
+TIGHT_MESHES = {(15, 300, 1000): 0.0838, (20, 400, 2000): 0.0887, (30, 400, 200): 0.0482}
 
 
 def ocst_heuristic(bench: Bench) -> list[Figure]:
