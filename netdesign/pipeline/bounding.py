@@ -2,7 +2,7 @@
 
 import math
 
-from netdesign.pipeline.model import SECONDS_EACH, model_on, why_too_large
+from netdesign.pipeline.model import SECONDS_EACH, whole_model, why_no_whole_model
 from netdesign.pipeline.run import Run
 from netdesign.pipeline.turns import Activity
 from netdesign_heuristics.core.first_order import FirstOrder
@@ -37,8 +37,7 @@ class Bounding(Activity):
         if self._ascent is not None:
             return not self._ascent.converged
         left_to_highs = run.request.method.branches and run.size <= SMALL
-        fits = run.built is not None or not why_too_large(run, run.size, run.formulation)
-        return run.answer.design is not None and fits and not left_to_highs
+        return run.answer.design is not None and not (left_to_highs or why_no_whole_model(run))
 
     @property
     def entry_fee(self) -> float:
@@ -49,8 +48,7 @@ class Bounding(Activity):
         run = self.run
         if self._ascent is None:
             with run.phase("build"):
-                model = model_on(run, run.instance, run.formulation, self.state)
-            assert model is not None
+                model = whole_model(run, self.state)
             self._ascent = FirstOrder(model.milp, run.answer.cost)
         with run.phase("bound"):
             while not (stop.expired or self._ascent.converged or run.finished):

@@ -61,6 +61,17 @@ def model_on(run: Run, instance: Instance, formulation: Formulation[Any], state:
     return None if compiled is None else Model(run, instance, formulation, compiled, state)
 
 
+def why_no_whole_model(run: Run) -> str | None:
+    """Why the whole model is out of reach. One that is built already never is."""
+    return None if run.built is not None else why_too_large(run, run.size, run.formulation)
+
+
+def whole_model(run: Run, state: State) -> "Model":
+    model = model_on(run, run.instance, run.formulation, state)
+    assert model is not None, "the whole model lacks no variable"
+    return model
+
+
 class Model:
     """`built_on` is the instance that the model describes: the run's own, or one with fewer links."""
 

@@ -7,7 +7,7 @@ from netdesign.pipeline.bounding import Bounding, first_bound
 from netdesign.pipeline.branching import Branching
 from netdesign.pipeline.building import edit_of
 from netdesign.pipeline.conflicts import contradiction_within
-from netdesign.pipeline.model import ALWAYS_FITS, Model, model_on, why_too_large
+from netdesign.pipeline.model import ALWAYS_FITS, Model, whole_model, why_no_whole_model, why_too_large
 from netdesign.pipeline.neighbourhoods import Neighbourhoods
 from netdesign.pipeline.plugins import EditFunction
 from netdesign.pipeline.relaxing import pivot, relax
@@ -170,7 +170,7 @@ class Stages:
         run, method = self.run, self.method
         if not run.edited or not run.problem.diagnose(run.instance):
             first_bound(run, run.reserve, State())
-        if run.built is None and (reason := why_too_large(run, run.size, run.formulation)):
+        if reason := why_no_whole_model(run):
             run.too_large(reason)
         elif method.name == "lp":
             relax(run, self._whole_model())
@@ -189,8 +189,7 @@ class Stages:
     def _whole_model(self) -> Model:
         run = self.run
         with run.phase("build"):
-            model = model_on(run, run.instance, run.formulation, run.state)
-        assert model is not None
+            model = whole_model(run, run.state)
         run.note_size(model.milp)
         return model
 
@@ -201,11 +200,8 @@ class Stages:
             return
         solution = run.answer.solution
         run.values = run.formulation.encode(run.instance, design) if solution is None else solution.values
-        if not run.formulation.encodes_all and (
-            run.built or not why_too_large(run, run.size, run.formulation)
-        ):
-            model = model_on(run, run.instance, run.formulation, State())
-            assert model is not None
+        if not run.formulation.encodes_all and not why_no_whole_model(run):
+            model = whole_model(run, State())
             stop = Deadline(max(SETTLING_SECONDS, run.deadline.left))
             if (point := complete(model.milp, model.compiled.point(run.values), stop)) is not None:
                 run.values = model.compiled.values(point)

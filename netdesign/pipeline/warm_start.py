@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from netdesign.pipeline.judge import MOST_NAMES, Judge
-from netdesign.pipeline.model import model_on, why_too_large
+from netdesign.pipeline.model import whole_model, why_no_whole_model
 from netdesign.pipeline.run import Run
 from netdesign.results.record import WarmStart
 from netdesign_heuristics.core.ledger import Ledger
@@ -56,11 +56,10 @@ def offer_users_start(run: Run) -> None:
 
 def _take_variables(run: Run, variables: Mapping[str, float]) -> None:
     """A result of the edited model may be more than its design, or break the instance. Its point tells."""
-    if run.built is None and why_too_large(run, run.size, run.formulation):
+    if why_no_whole_model(run):
         return
     with run.phase("start"):
-        model = model_on(run, run.instance, run.formulation, State())
-        assert model is not None
+        model = whole_model(run, State())
         point = model.compiled.point_by_name(variables)
         if point is not None and model.milp.admits(point) and model.lazy.admit(point):
             model.take(point, SOURCE)
