@@ -210,6 +210,17 @@ def price_hanging(penalties: Penalties, tree: Tree, piece: int, top: int, parent
 
 
 @inner_kernel
+def price_replacing(penalties: Penalties, tree: Tree, piece: int, top: int, child: int) -> float:
+    """As `price_hanging`, if the piece took the place of the link above `child`."""
+    before, parent = penalties.totals[FINE] + penalties.totals[FOLLOWING], tree.parent[child]
+    shift(penalties, child, parent, -1.0, -tree.load[child])
+    change = penalties.totals[FINE] + penalties.totals[FOLLOWING] - before
+    change += price_hanging(penalties, tree, piece, top, parent)
+    shift(penalties, child, parent, 1.0, tree.load[child])
+    return float(change)
+
+
+@inner_kernel
 def breaks_row(penalties: Penalties, user: int, node: int) -> bool:
     """Whether a link counts against a row that is broken."""
     rows, column = penalties.rows, user * len(penalties.parent) + node

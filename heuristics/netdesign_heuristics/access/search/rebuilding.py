@@ -29,6 +29,7 @@ from netdesign_heuristics.access.search.penalties import (
     book,
     breaks_row,
     price_hanging,
+    price_replacing,
     read_rules,
     violations,
 )
@@ -116,14 +117,15 @@ def _too_far(reach: Reach, tree: Tree, slack: Floats, top: int, parent: int) -> 
 @inner_kernel
 def _best_place(
     moves: Moves, piece: int, penalty: float, budget: float, relief: float, barred: int
-) -> tuple[int, int]:
-    """The top and the parent that hang a piece most cheaply, or NOBODY if all exceed the budget.
+) -> tuple[int, int, int]:
+    """The top and the parent that hang a piece most cheaply, and any child that must make room there.
 
+    All are NOBODY if every place exceeds the budget.
     A place may earn up to `relief` by mending what is broken. The piece may not go back under `barred`.
     """
     arrays, neighbours, reach, penalties, draft, ruin, slack = moves
     whole, limited = draft.tree.load[piece], len(reach.limit) > 0
-    best_top, best_parent = NOBODY, NOBODY
+    best_top, best_parent, best_child = NOBODY, NOBODY, NOBODY
     size = list_tops(arrays, draft, piece, arrays.users if limited else MOST_TOPS)
     if limited:
         _measure_slack(reach, draft, size, slack)
@@ -140,11 +142,35 @@ def _best_place(
             price += cost + penalty * (overload + link_excess(arrays, top, parent, whole))
             if price >= budget + relief or (limited and _too_far(reach, draft.tree, slack, top, parent)):
                 continue
-            if len(penalties.penalty):
-                price += price_hanging(penalties, draft.tree, piece, top, parent)
-            if price < budget and uniform(ruin.stream) > BLINK:
-                budget, best_top, best_parent = price, top, parent
-    return best_top, best_parent
+            fine = price_hanging(penalties, draft.tree, piece, top, parent) if len(penalties.penalty) else 0.0
+            child = NOBODY
+            if fine > 0 and price < budget and not limited:
+                end = draft.tops[size - 1] if top == piece else piece
+                fine, child = _make_room(moves, piece, top, parent, end, fine, budget - price)
+            if price + fine < budget and uniform(ruin.stream) > BLINK:
+                budget, best_top, best_parent, best_child = price + fine, top, parent, child
+    return best_top, best_parent, best_child
+
+
+@inner_kernel
+def _make_room(
+    moves: Moves, piece: int, top: int, parent: int, end: int, fine: float, budget: float
+) -> tuple[float, int]:
+    """What is left of the fine if a child of the parent moves below the piece's `end`, and that child."""
+    arrays, penalties, tree = moves.arrays, moves.penalties, moves.draft.tree
+    best, child = NOBODY, tree.first_child[parent]
+    while child != NOBODY:
+        if tree.parent[child] == parent:
+            load = tree.load[child]
+            detour = link_cost(arrays, child, end, load) - tree.cost[child]
+            detour += link_cost(arrays, top, parent, tree.load[piece] + load)
+            detour -= link_cost(arrays, top, parent, tree.load[piece])
+            if detour < min(fine, budget):
+                detour += price_replacing(penalties, tree, piece, top, child)
+                if detour < fine:
+                    fine, best = detour, child
+        child = tree.next_sibling[child]
+    return fine, best
 
 
 @inner_kernel
@@ -175,13 +201,20 @@ def _try_move(
         budget = allowed_rise - cost - penalty * overload - fine - still_to_pay + reserved
         budget += relief if hung < pieces - 1 else 0.0
         barred = tree.parent[piece] if hung == 0 else NOBODY
-        top, parent = _best_place(moves, piece, penalty, budget, relief, barred)
+        top, parent, child = _best_place(moves, piece, penalty, budget, relief, barred)
         if top == NOBODY:  # it may belong under a piece that is not yet hung
             for place in range(hung, pieces - 1):
                 ruin.pieces[place] = ruin.pieces[place + 1]
             ruin.pieces[pieces - 1] = piece
             postponed += 1
             continue
+        if child != NOBODY and pieces < MOST_PIECES:  # it is the next to be hung
+            cost_change, overload_change = cut(arrays, draft, child)
+            cost += cost_change
+            overload += overload_change
+            still_to_pay += _reserve(neighbours, child)
+            ruin.pieces[pieces] = ruin.pieces[hung + 1]
+            ruin.pieces[hung + 1], pieces = child, pieces + 1
         cost_change, overload_change = hang(arrays, draft, piece, top, parent)
         cost += cost_change
         overload += overload_change
