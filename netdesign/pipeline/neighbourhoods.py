@@ -28,6 +28,7 @@ FIRST_SIZE, LEAST_SIZE = 150, 10  # links beyond the design's own
 GROWTH, SHRINKAGE = 1.3, 0.7  # of the size, after a part that was solved without a gain, or was not solved
 LEAST_SECONDS, SOLVING_TO_BUILDING = 1.0, 3.0  # what HiGHS gets for one part
 PATIENCE = 25  # parts in a row without a gain, after which a heuristic alone is done
+BACKING_OFF, LEAST_WEIGHT = 0.6, 0.15  # the factor on its weight for each such part, and in all
 COST_SHARE = 0.2  # in a repair, the whole cost counts for this much of one unit of violation
 PART_GAP = 1e-5
 
@@ -37,6 +38,7 @@ class Neighbourhoods(Activity):
         super().__init__(run, weight, State())
         self.judge, self._size, self._failures = judge, float(FIRST_SIZE), 0
         self._search = run.search(SOURCE, run.deadline, run.state if run.request.threads == 1 else self.state)
+        self._full_weight = weight
         self._fee = 0.0  # the seconds that a part is expected to take
         self._mending: Refused | None = None
         self._exhausted = False  # the last part was the whole model
@@ -192,6 +194,8 @@ class Neighbourhoods(Activity):
     def _adapt(self, part: Neighbourhood | None, solution: MipSolution, *, gained: bool) -> None:
         solved = solution.status in ("optimal", "infeasible")
         self._failures = 0 if gained else self._failures + 1
+        if self.run.sees_edit and self.run.answer.design is not None:
+            self.weight = self._full_weight * max(LEAST_WEIGHT, BACKING_OFF**self._failures)
         whole = (
             part is not None and not part.held and self.run.formulation.size(part.instance) >= self.run.size
         )

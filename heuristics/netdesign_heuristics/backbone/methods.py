@@ -14,6 +14,7 @@ from netdesign_models.backbone.instance import BackboneInstance
 FEW_LINKS, SOME_LINKS = 10, 16  # HiGHS raises the bound faster than the tree below, and slower above
 PATIENCE = 2  # iterations without a gain, in squares of the number of links, before HiGHS takes over
 LONG_PATIENCE = 25  # and before giving up, where nothing comes next
+HURRY = 3  # while there is no design, the first dive comes after so many times fewer rounds of the root
 LEAST_BRANCHES, MOST_BRANCHES = 0.1, 2.0  # for each step of annealing
 STALE_FOR_A_BRANCH = 2  # steps without a gain, in squares of the number of links, until each earns a branch
 
@@ -29,7 +30,8 @@ def heuristic(instance: BackboneInstance, search: Search, parameters: BackbonePa
     local, root = progress.local, state.root
     local.search = search
 
-    while root.rounds < max(1, parameters.root_rounds) and root.bound <= root.hopeless:
+    rounds = parameters.root_rounds if search.design is not None else parameters.root_rounds // HURRY
+    while root.rounds < max(1, rounds) and root.bound <= root.hopeless:
         root.take_round(search)
         if search.stopped:
             return

@@ -43,7 +43,7 @@ class BackboneState:
 
     @cached_property
     def root(self) -> Root:
-        return Root(FlowRelaxation(self.costs, self.router), self.cut_sets)
+        return Root(FlowRelaxation(self.costs, self.router), self.cut_sets, self.router.known)
 
     @property
     def searchable(self) -> bool:

@@ -32,6 +32,11 @@ def lean_kernel(function: Function) -> Function:
     return _compiled(function, _nrt=False, forceinline=True, error_model="numpy")
 
 
+def summing_kernel(function: Function) -> Function:
+    """As `lean_kernel`, but free to add up in any order, so that long sums take several terms at a time."""
+    return _compiled(function, _nrt=False, forceinline=True, error_model="numpy", fastmath={"reassoc"})
+
+
 def inner_kernel(function: Function) -> Function:
     """As `lean_kernel`, but compiled once rather than into each caller, and NEVER to be called from Python.
 

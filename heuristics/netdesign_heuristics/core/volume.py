@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdesign_heuristics.core.kernel import lean_kernel
+from netdesign_heuristics.core.kernel import summing_kernel
 from netdesign_models.core.arrays import Floats
 
 GROWTH, SHRINKAGE, LONGEST_STRIDE = 1.1, 0.66, 2.0  # the paper's factors and limit for the stride
@@ -67,7 +67,7 @@ def start_volume(
     )
 
 
-@lean_kernel
+@summing_kernel
 def propose(volume: Volume, target: float) -> bool:
     """Set `trial` to the next multipliers; False if no step can lead towards the `target` bound.
 
@@ -78,8 +78,7 @@ def propose(volume: Volume, target: float) -> bool:
     if state[BOUND] > -np.inf:
         norm = 0.0
         for i in range(len(best)):
-            if best[i] > least[i] or direction[i] > 0:
-                norm += scale[i] * direction[i] ** 2
+            norm += ((best[i] > least[i]) | (direction[i] > 0)) * scale[i] * direction[i] * direction[i]
         length = state[STRIDE] * (target - state[BOUND]) / norm
         if not 0 < length < np.inf:
             return False
@@ -88,16 +87,16 @@ def propose(volume: Volume, target: float) -> bool:
     return True
 
 
-@lean_kernel
+@summing_kernel
 def observe(volume: Volume, value: float, subgradient: Floats, pace: Pace) -> float:
     """Learn the relaxation's `value` at `trial`, and return the share of its solution in the averages."""
     best, trial, direction, scale, least, state = volume
     old, new, agreement = 0.0, 0.0, 0.0
     for i in range(len(best)):
-        if best[i] > least[i] or direction[i] > 0:
-            old += scale[i] * direction[i] ** 2
-            new += scale[i] * subgradient[i] ** 2
-            agreement += scale[i] * subgradient[i] * direction[i]
+        weight = ((best[i] > least[i]) | (direction[i] > 0)) * scale[i]
+        old += weight * direction[i] * direction[i]
+        new += weight * subgradient[i] * subgradient[i]
+        agreement += weight * subgradient[i] * direction[i]
     apart = old + new - 2 * agreement
     shortest = (old - agreement) / apart if apart > 0 else pace.most_weight
     share = min(pace.most_weight, max(pace.least_weight, shortest)) if state[AVERAGED] else 1.0

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from netdesign_heuristics.backbone.bounds.cut_sets import CutSets
+from netdesign_heuristics.backbone.bounds.cuts import covering
 from netdesign_heuristics.backbone.bounds.relaxation import SOURCE, FlowRelaxation
+from netdesign_heuristics.backbone.search.router import KnownMetrics
 from netdesign_heuristics.core.search import Search
 from netdesign_heuristics.core.volume import Pace, observe, propose, start_volume
 from netdesign_models.core.arrays import Bools, Floats, Ints
@@ -81,10 +83,10 @@ class Ascent:
 class Root(Ascent):
     """The ascent over all designs. It relaxes cut-sets only, since a certificate can vouch for those."""
 
-    def __init__(self, relaxation: FlowRelaxation, cut_sets: CutSets) -> None:
+    def __init__(self, relaxation: FlowRelaxation, cut_sets: CutSets, known: KnownMetrics) -> None:
         costs, no_rows = relaxation.costs, np.empty(0, np.int64)
         super().__init__(relaxation, costs.allowed, relaxation.first_multipliers, no_rows, ROOT_STRIDE)
-        self.cut_sets, self.history = cut_sets, [self.bound]
+        self.cut_sets, self._known, self.history = cut_sets, known, [self.bound]
         dearest = np.abs(costs.least_cost).max(axis=1, where=costs.allowed, initial=0.0).sum()
         # While there is no design, this is where an ascent stops: beyond it there is likely to be none.
         self.hopeless = 2 * float(abs(costs.fixed_cost) + dearest) + costs.typical
@@ -99,6 +101,12 @@ class Root(Ascent):
     def rising(self) -> bool:
         gain = self.bound - self.history[max(0, self.rounds - RISING_ROUNDS)]
         return self.bound <= self.hopeless and gain > RISING * abs(self.bound)
+
+    def separate(self, shares: Floats) -> None:
+        """For a branch or a dive: make known the cut-sets and the router's metrics that these shares violate."""
+        metrics = self._known.most_violated(shares, ROWS_AT_ONCE)
+        self.relaxation.add(self.cut_sets.violated(shares, ROWS_AT_ONCE))
+        self.relaxation.add([row for metric in metrics if (row := covering(metric))])
 
     def take_round(self, search: Search) -> None:
         """Separate, ascend, and report the bound."""

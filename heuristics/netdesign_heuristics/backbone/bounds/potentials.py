@@ -31,6 +31,7 @@ class Knapsacks(NamedTuple):
     exit: int
     capacity: Floats  # [link, level]
     rise: Floats  # [demand]: room to work in, as are the rest
+    rise_bits: Ints  # the same memory. Rises are in the order of their bits, whose maximum is found faster
     size: Floats
     bucket: NDArray[np.uint32]
     amount: Floats  # [bucket]
@@ -49,6 +50,7 @@ class Scenario(NamedTuple):
 
 def knapsacks_of(arrays: BackboneArrays) -> Knapsacks:
     instance, demands = arrays.instance, len(arrays.instance.demands)
+    rise = np.zeros(demands)
     return Knapsacks(
         ends=np.ascontiguousarray(instance.channel_ends),
         link=instance.channel_link,
@@ -56,7 +58,8 @@ def knapsacks_of(arrays: BackboneArrays) -> Knapsacks:
         demand_ends=np.ascontiguousarray(instance.demand_ends),
         exit=len(instance.nodes) if instance.nodes_fail else 0,
         capacity=arrays.useful,
-        rise=np.zeros(demands),
+        rise=rise,
+        rise_bits=rise.view(np.int64),
         size=np.zeros(demands),
         bucket=np.zeros(demands, np.uint32),
         amount=np.zeros(BUCKETS),
@@ -102,15 +105,15 @@ def _appraise_channel(
         size, bulk = sacks.size, scenario.bulk[channel]
         for demand in range(len(rise)):
             rise[demand], size[demand] = rise[demand] / bulk[demand], scenario.most[demand] * bulk[demand]
-    steepest = FLAT
-    for demand in range(len(rise)):
-        steepest = rise[demand] if rise[demand] > steepest else steepest
-    width = steepest * (1 + 1e-12) / BUCKETS
+    bits, steepest = sacks.rise_bits, 0
+    for demand in range(len(bits)):
+        steepest = max(steepest, bits[demand])
+    width = max(FLAT, np.int64(steepest).view(np.float64)) * (1 + 1e-12) / BUCKETS
     per_rise = 1 / width
     for each in range(BUCKETS):
         amount[each] = value[each] = 0.0
     for demand in range(len(rise)):
-        bucket[demand] = int(rise[demand] * per_rise)
+        bucket[demand] = np.int32(rise[demand] * per_rise)
     for demand in range(len(rise)):
         amount[bucket[demand]] += size[demand]
         value[bucket[demand]] += size[demand] * rise[demand]

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netdesign_heuristics.backbone.bounds.ascent import ROWS_AT_ONCE, Ascent, Root
-from netdesign_heuristics.backbone.bounds.cuts import covering
+from netdesign_heuristics.backbone.bounds.ascent import Ascent, Root
 from netdesign_heuristics.backbone.costs import largest
 from netdesign_heuristics.backbone.search.local_search import LocalSearch
 from netdesign_heuristics.core.frontier import Frontier
@@ -84,9 +83,7 @@ class Tree:
         )
         ascent.ascend(steps, MEMORY / steps, cutoff)
         if self._explored % SEPARATE_EVERY == 0:
-            metrics = self.local.router.known.most_violated(ascent.shares, ROWS_AT_ONCE)
-            self.relaxation.add(self.root.cut_sets.violated(ascent.shares, ROWS_AT_ONCE))
-            self.relaxation.add([row for metric in metrics if (row := covering(metric))])
+            self.root.separate(ascent.shares)
         self._explored += 1
         ascent.relax_violated_rows()
         ascent.ascend(steps, MEMORY / steps, cutoff)

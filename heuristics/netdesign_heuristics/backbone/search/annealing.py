@@ -24,7 +24,7 @@ STEPS_DOWN, STEPS_UP = 1.5, 1.0  # the mean number of further levels in a step
 NEARBY = 0.7  # the share of shrinking steps that look beside the chain's last link
 LOOKS = 8  # for a built link
 NOISE = 0.15  # a remedy's score is multiplied by this plus a random number up to 1
-REMEDIES = 4  # levels of one link that are compared
+REMEDIES = 4  # levels of one link that are compared, beside those that break an edit's row
 NEARLY_ALL = 0.999  # of the relief that a link can give
 
 
@@ -223,14 +223,15 @@ def _remedy(
                 or options.cost[link, level] == np.inf
             ):
                 continue
-            price = abs(walk.price[link, level] - walk.price[link, now])
-            if len(side.shortfall):
-                first = link * options.cost.shape[1]
-                price += max(0.0, exchange_penalty(side, first + now, first + level))
+            first = link * options.cost.shape[1]
+            fine = (
+                max(0.0, exchange_penalty(side, first + now, first + level)) if len(side.shortfall) else 0.0
+            )
+            price = abs(walk.price[link, level] - walk.price[link, now]) + fine
             score = noise * (price + walk.least_price) / relief
             if score < best:
                 best, best_link, best_level = score, link, level
-            tried += 1
+            tried += fine == 0
             if tried == REMEDIES:
                 break
     return best_link, best_level

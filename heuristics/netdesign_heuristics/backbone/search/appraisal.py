@@ -7,6 +7,7 @@ import numpy as np
 from netdesign_heuristics.backbone.bounds.cuts import Inequality
 from netdesign_heuristics.backbone.costs import Costs
 from netdesign_heuristics.backbone.search.penalties import Penalties, side_cost_of
+from netdesign_heuristics.core.edits import Outside
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.tolerances import TOLERANCE
 from netdesign_models.core.verdict import Design
@@ -14,6 +15,7 @@ from netdesign_models.core.verdict import Design
 FIRST_PENALTY = 0.3  # of a typical cost, for a violation of a typical coefficient
 OVER_MULTIPLIER = 1.5  # a penalty below a row's multiplier would never get it met
 RAISE, LOWER = 1.05, 0.98  # a violated row's penalty after a step, and every one's while none is violated
+STRICT = 1e3  # the factor on penalties in a repair, and on those of rows over the user's variables alone
 LEAST_PENALTY, MOST_PENALTY = 1e-3, 1e6  # of the first
 
 
@@ -32,6 +34,11 @@ class Appraisal:
             1, np.diff(matrix.indptr)
         )
         self._first_penalty = FIRST_PENALTY * costs.typical / coefficient
+        self._least_penalty = np.maximum(
+            self._first_penalty * np.where(np.diff(matrix.indptr) > 0, LEAST_PENALTY, STRICT),
+            OVER_MULTIPLIER * _price_of_mending(outside, costs.folded.whole_outside, coefficient),
+        )
+        self._first_penalty = np.maximum(self._first_penalty, self._least_penalty)
         self.side = Penalties(
             rows=terms.rows,
             penalty=self._first_penalty.copy(),
@@ -62,7 +69,12 @@ class Appraisal:
         """Change the penalties by the design that was valued last."""
         violated, penalty = self._violated(), self.side.penalty
         penalty *= np.where(violated, RAISE, 1.0 if violated.any() else LOWER)
-        penalty.clip(LEAST_PENALTY * self._first_penalty, MOST_PENALTY * self._first_penalty, out=penalty)
+        penalty.clip(self._least_penalty, MOST_PENALTY * self._first_penalty, out=penalty)
+
+    @property
+    def strict_side(self) -> Penalties:
+        """Penalties at which a row is broken only as a last resort. A repair has no budget to stop it."""
+        return self.side._replace(penalty=STRICT * self.side.penalty)
 
     def heed(self, multipliers: Floats) -> None:
         """Raise the penalties to what the relaxation says that the rows are worth."""
@@ -93,3 +105,16 @@ class Appraisal:
         terms, shortfall = self.costs.terms, self.side.shortfall
         missing = np.where(terms.equation, np.abs(shortfall), shortfall)
         return np.asarray(missing > TOLERANCE * (1 + np.abs(terms.need)))
+
+
+def _price_of_mending(outside: Outside, whole: Bools, violation: Floats) -> Floats:
+    """By row: what a unit of such a violation costs if the user's cheapest variable makes up for it.
+
+    At a lower penalty the search would pay the fine, and wander among designs that the edit refuses.
+    """
+    entries = outside.matrix.tocoo()
+    cost, size = np.sign(entries.data) * outside.cost[entries.col], np.abs(entries.data)
+    price = cost / np.where(whole[entries.col], np.minimum(size, violation[entries.row]), size)
+    least = np.full(len(violation), np.inf)
+    np.minimum.at(least, entries.row[price > 0], price[price > 0])
+    return np.nan_to_num(least, posinf=0.0)

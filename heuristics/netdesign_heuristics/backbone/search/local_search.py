@@ -172,7 +172,8 @@ class LocalSearch:
         add_row(self.pool, inequality, self.costs.allowed, self.search.rng)
 
     def _anneal(self, temperature: float, moves: int) -> int:
-        costs, side, repairs = self.costs, self.appraisal.side, REPAIR_MOVES * len(self.arrays.links)
+        costs, repairs = self.costs, REPAIR_MOVES * len(self.arrays.links)
+        side = self.appraisal.side if moves else self.appraisal.strict_side
         return anneal(
             costs.options,
             costs.parts,
