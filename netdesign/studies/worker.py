@@ -3,6 +3,7 @@
 import contextlib
 import faulthandler
 import functools
+import gc
 import os
 import pickle
 import queue
@@ -95,10 +96,9 @@ def prepare(problem: str, method: str, formulation: str | None, code: UserCode, 
     registry.user_formulations.update(code.formulations)
 
 
-def perform(job: Job | Task, channel: Channel) -> str | None:
+def perform(job: Job | Task, channel: Channel) -> object:
     if not isinstance(job, Job):
-        job()
-        return None
+        return job()
     code: UserCode = pickle.loads(job.user_code)
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # given when it was first read
         instance = from_json(job.instance)
@@ -118,6 +118,7 @@ def perform(job: Job | Task, channel: Channel) -> str | None:
 def main() -> None:
     faulthandler.enable()  # a crash in compiled code leaves its Python stack in the run's log
     sys.path.append("")  # a notebook imports from its folder; here that comes last, so it shadows nothing
+    gc.set_threshold(50_000, 20, 100)  # imports and compiling make many objects, and little garbage
     channel = Channel()
     while True:
         try:

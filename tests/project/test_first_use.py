@@ -37,6 +37,13 @@ def test_the_small_examples_are_proved_with_no_kernel(tmp_path):
 
 @pytest.mark.slow
 def test_nothing_is_compiled_after_the_command(tmp_path):
-    assert "concentrator: " in run(tmp_path, "-m", "netdesign", "compile", "concentrator")
+    lines = run(
+        tmp_path, "-m", "netdesign", "compile", "concentrator", "synthesis", "--jobs", "2"
+    ).splitlines()
+    assert sorted(line.split(":")[0] for line in lines if "kernels compiled" in line) == [
+        "concentrator",
+        "synthesis",
+    ]
     solved = json.loads(run(tmp_path, "-c", SOLVE_ALL, "heuristic", "2", "city", "concentrator-types"))
     assert solved["compiled"] == 0
+    assert run(tmp_path, "-m", "netdesign", "compile", "concentrator") == "concentrator: compiled already\n"

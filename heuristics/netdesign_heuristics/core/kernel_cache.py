@@ -9,6 +9,7 @@ import enum
 import hashlib
 import os
 import pickle
+import secrets
 import sys
 import time
 import typing
@@ -44,7 +45,7 @@ class KernelCache:
             return None
         kept._cache_path = os.environ.get(FOLDER_VARIABLE) or kept.cache_path
         name = f"{self.stem}-{digest(self._dispatcher)}.py{sys.version_info[0]}{sys.version_info[1]}"
-        kept._cache_file = IndexDataCacheFile(kept.cache_path, name, source_stamp=0)
+        kept._cache_file = _Index(kept.cache_path, name, source_stamp=0)
         return kept
 
     @property
@@ -87,6 +88,13 @@ class KernelCache:
                     and file.stat().st_mtime < time.time() - KEPT_SECONDS
                 ):
                     file.unlink()
+
+
+class _Index(IndexDataCacheFile):  # type: ignore[misc]
+    """Numba numbers a kernel's files, so two processes could store different signatures under one name."""
+
+    def _data_name(self, number: int) -> str:
+        return str(super()._data_name(secrets.randbits(32)))
 
 
 @cache
