@@ -90,6 +90,10 @@ class Turns:
                 free = [other for other in self.activities if other.state not in taken and other.ready]
                 if not any(activity.essential for activity in (*free, *self._busy)):
                     break
+                if (
+                    self._busy
+                ):  # building a model would slow the other lanes, so it is not done out of idleness
+                    free = [other for other in free if other.entry_fee <= self.run.deadline.elapsed]
                 if free:
                     self._busy.append(
                         min(free, key=lambda other: other.charged + other.entry_fee / other.weight)

@@ -65,6 +65,19 @@ def test_whichever_gains_gets_more_time_and_the_other_is_not_starved(town, now):
     assert 2.5 * idle.worked < gaining.worked < 6 * idle.worked
 
 
+def test_an_idle_thread_does_not_begin_what_is_dear_to_set_up(town, now):
+    class Dear(Worker):
+        entry_fee = 5.0
+
+    run = new_run(town, 100, threads=2)
+    cheap, dear = Worker(run, now), Dear(run, now)
+    turns = Turns(run, [cheap, dear])
+    assert turns._next() is cheap
+    clock = threading.Timer(0.1, now.__setitem__, (0, 6.0))
+    clock.start()
+    assert turns._next() is dear and now == [6.0]
+
+
 def test_two_threads_work_at_once_and_an_error_in_either_is_raised(town):
     both = threading.Barrier(2, timeout=60)
 
