@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -23,6 +24,7 @@ from netdesign_heuristics.concentrator.search.costing import plan_of, settle
 from netdesign_heuristics.concentrator.search.greedy import assign_by_regret
 from netdesign_heuristics.concentrator.search.incumbent import Incumbent, Prices
 from netdesign_heuristics.concentrator.search.regions import Regions, cut_out
+from netdesign_heuristics.concentrator.search.restarts import restarts
 from netdesign_heuristics.concentrator.search.site_moves import move_a_site
 from netdesign_heuristics.concentrator.search.transportation import transport
 from netdesign_heuristics.core.knapsack import empty_knapsack, pack
@@ -212,7 +214,18 @@ def test_regions_improve_a_design_and_price_their_changes_as_the_whole_does(shap
     assert before - settle(problem, changed) == saving
 
     multipliers = first_multipliers(problem)
-    regions = Regions(Tree(incumbent, multipliers, 0.0), Prices(multipliers, np.zeros(51)))
+    regions = Regions(incumbent, Tree(incumbent, multipliers, 0.0), Prices(multipliers, np.zeros(51)))
     for _ in range(10):
         regions.step()
     assert incumbent.cost < 0.95 * before
+
+
+def test_a_new_start_hands_its_better_design_to_the_incumbent():
+    incumbent, before = greedy_start(nd.generate("concentrator", terminals=150, sites=50, capacity=7))
+    problem = incumbent.problem
+    root = Ascent(problem, workspace(problem), first_multipliers(problem), incumbent.scale)
+    bound = root.climb(200, before)
+    tree = Tree(incumbent, root.multipliers, bound)
+    list(islice(restarts(tree, root, Prices(root.multipliers, np.zeros(51))), 15))
+    assert bound <= incumbent.cost < 0.95 * before
+    assert settle(problem, incumbent.plan.copy()) == incumbent.cost

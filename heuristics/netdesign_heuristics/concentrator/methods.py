@@ -21,6 +21,7 @@ from netdesign_heuristics.concentrator.search.incumbent import (
     prices_of,
 )
 from netdesign_heuristics.concentrator.search.regions import Regions
+from netdesign_heuristics.concentrator.search.restarts import restarts
 from netdesign_heuristics.concentrator.search.rounding import choose_sites, preferences
 from netdesign_heuristics.concentrator.search.site_moves import move_a_site
 from netdesign_heuristics.core.parameters import configured
@@ -43,6 +44,7 @@ SITE_MOVE_EFFORT = 10_000_000  # each move reads every link, so large networks l
 HEAD_START = 10_000_000  # the tree's effort before regions begin; it settles most small instances
 LEAST_LEAD, MOST_LEAD = 0.1, 10.0  # the tree's effort over the regions'
 EVEN_SWEEPS, LAST_SWEEPS = 3, 10  # without a gain, after which the two are even, and regions are of no use
+RESTART_SWEEPS, RESTART_STEPS = 1.0, 8  # after so many without a gain, a new start gets so many steps for one
 TERMINALS_A_REGION = 500  # a large design takes too long to check after each region, so it gets several
 STALL = 50  # iterations without a better design, after which a warm start may hand over
 LARGE = 50_000  # links; HiGHS makes little headway on more, so a warm start is in no hurry
@@ -120,7 +122,7 @@ class Run:
         if self.unreadable:
             return
         yield from islice(self._move_sites(), SITE_MOVE_EFFORT // self.problem.arrays.cost.size)
-        yield from self._branch_and_redesign(tree)
+        yield from self._branch_and_redesign(tree, ascent)
 
     def _first_design(self) -> None:
         plan = self.incumbent.plan.copy()
@@ -186,18 +188,23 @@ class Run:
                 if improved:
                     break
 
-    def _branch_and_redesign(self, tree: Tree) -> Iterator[str]:
+    def _branch_and_redesign(self, tree: Tree, root: Ascent) -> Iterator[str]:
         """Search the tree and regions by turns; the tree gets more as it closes in, or as regions fail."""
         incumbent, terminals = self.incumbent, len(self.problem.arrays.demand)
-        regions, allowance = Regions(tree, self.prices), float(tree.effort + HEAD_START)
+        regions, allowance = Regions(incumbent, tree, self.prices), float(tree.effort + HEAD_START)
+        anew = restarts(tree, root, self.prices)
         while not tree.closed:
             can_redesign = incumbent.cost < np.inf and terminals >= 2 * self.parameters.smallest_region
             if not (tree.full or tree.exhausted) and (tree.effort < allowance or not can_redesign):
                 tree.step()
                 yield "branching"
             elif can_redesign and not (tree.exhausted and regions.idle_sweeps > LAST_SWEEPS):
-                effort = sum(regions.step() for _ in range(1 + terminals // TERMINALS_A_REGION))
+                steps, cost = 1 + terminals // TERMINALS_A_REGION, incumbent.cost
+                effort = sum(regions.step() for _ in range(steps))
                 closing = self.bounding and tree.bound > (self.bound + incumbent.cost) / 2
+                if regions.idle_sweeps > RESTART_SWEEPS and is_large(self.instance) and not closing:
+                    effort += sum(islice(anew, RESTART_STEPS * steps))
+                    regions.idle_sweeps *= incumbent.cost == cost
                 lead = min(MOST_LEAD, LEAST_LEAD + (regions.idle_sweeps / EVEN_SWEEPS) ** 2)
                 allowance += effort * (MOST_LEAD if closing else lead)
                 yield "region"

@@ -18,8 +18,8 @@ STEPS, AIM = 50, 0.02  # of the volume algorithm after each batch; it aims this 
 REACH, FEWEST_LINKS = 2.0, 30  # beyond its first links, a terminal keeps those within twice its multiplier
 
 
-def dive(incumbent: Incumbent, ascent: Ascent) -> Iterator[None]:
-    """Go from a tuned ascent to a design, yielding after each batch."""
+def dive(incumbent: Incumbent, ascent: Ascent, noise: float = 0.0) -> Iterator[None]:
+    """Go from a tuned ascent to a design, yielding after each batch. With `noise`, dives differ."""
     while True:
         problem, share = ascent.problem, ascent.site_share
         links, state = problem.branch[:2]
@@ -29,7 +29,8 @@ def dive(incumbent: Incumbent, ascent: Ascent) -> Iterator[None]:
             break
         state = np.where(free & (share >= SURE), OPEN, np.where(free & (share < UNUSED), CLOSED, state))
         batch = 1 + int(incumbent.parameters.dive_batch * share[doubtful].sum())
-        state[doubtful[np.argsort(-share[doubtful], kind="stable")[:batch]]] = OPEN
+        promise = share[doubtful] + (incumbent.rng.normal(0, noise, len(doubtful)) if noise else 0.0)
+        state[doubtful[np.argsort(-promise, kind="stable")[:batch]]] = OPEN
         terminal = link_terminals(links)
         near = (links.cost <= REACH * ascent.multipliers[terminal]) | (ascent.shares.link > 0)
         near |= np.arange(len(terminal)) < links.start[terminal] + FEWEST_LINKS

@@ -41,8 +41,8 @@ class Region(NamedTuple):
 class Regions:
     """Redesigns the region around each open site in turn, in random order and at random sizes."""
 
-    def __init__(self, tree: Tree, prices: Prices) -> None:
-        self.tree, self.incumbent, self.multipliers = tree, tree.incumbent, prices.multipliers
+    def __init__(self, incumbent: Incumbent, tree: Tree, prices: Prices) -> None:
+        self.tree, self.incumbent, self.multipliers = tree, incumbent, prices.multipliers
         arrays, rows, _ = self.incumbent.problem
         self.of_terminals, self.of_rows = np.split(prices.multipliers, [len(arrays.demand)])
         bids = self.of_terminals + REACH * np.abs(self.of_terminals)
