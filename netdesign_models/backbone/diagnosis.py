@@ -1,6 +1,7 @@
 """Reasons why a backbone instance has no design, or a design no routing, in a planner's words."""
 
 import math
+from operator import attrgetter
 from typing import Any
 
 import networkx as nx
@@ -48,18 +49,15 @@ def explain_refusal(instance: BackboneInstance, capacity: Floats, refusal: Short
 def possible_capacity(instance: BackboneInstance) -> Floats:
     """The most that each link can have, given what the nodes at its ends can switch and connect."""
     reach = [_reach(instance, node) for node in range(len(instance.nodes))]
-    built = [
-        max(
-            (
-                design.capacity
-                for design in designs
-                if all(not exceeds(design.capacity, reach[end][0]) for end in ends)
-                and all(design.interfaces.keys() <= reach[end][1] for end in ends)
-            ),
-            default=0.0,
+    built = []
+    for designs, (one, other) in zip(instance.designs_on_link, instance.link_ends.tolist(), strict=True):
+        most, interfaces = min(reach[one][0], reach[other][0]), reach[one][1] & reach[other][1]
+        fitting = (
+            design.capacity
+            for design in sorted(designs, key=attrgetter("capacity"), reverse=True)
+            if not exceeds(design.capacity, most) and design.interfaces.keys() <= interfaces
         )
-        for designs, ends in zip(instance.designs_on_link, instance.link_ends.tolist(), strict=True)
-    ]
+        built.append(next(fitting, 0.0))
     return np.add(instance.installed, built)
 
 

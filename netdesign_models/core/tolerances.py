@@ -18,7 +18,7 @@ Amount = TypeVar("Amount", float, Floats)
 
 
 def allowed(capacity: Amount) -> Amount:
-    """The greatest load that a capacity takes. Checkers, models and bounds all go by it."""
+    """The greatest load that a capacity takes, as the checkers and the bounds count it."""
     return capacity * (1 + TOLERANCE)
 
 

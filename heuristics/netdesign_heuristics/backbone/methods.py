@@ -99,5 +99,5 @@ class Progress:
 
 
 def time_share(instance: BackboneInstance) -> float:
-    """The heuristic's share of the time, beside HiGHS."""
-    return 0.5 if len(instance.links) <= SOME_LINKS else 0.85
+    """The heuristic's share of the time. HiGHS keeps up while the links are few, or there is one period."""
+    return 0.5 if len(instance.links) <= SOME_LINKS or len(instance.periods) == 1 else 0.9

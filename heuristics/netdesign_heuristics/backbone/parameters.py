@@ -13,7 +13,7 @@ class BackboneParameters(Parameters):
     hot: float = setting(0.08, "the temperature at which a cycle of annealing begins", 0)
     cold: float = setting(0.015, "the temperature at which it ends", 0)
     longest_cycle: int = setting(40, "the most steps of a cycle, for each link", 1)
-    diving: float = setting(1.0, "how often it dives in a region between cycles, beside the usual", 0, 100)
+    diving: float = setting(1.0, "a factor on the number of dives in regions between cycles", 0, 100)
     root_rounds: int = setting(12, "rounds of the volume algorithm before the search begins", 0)
 
     def __post_init__(self) -> None:
