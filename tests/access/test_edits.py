@@ -104,6 +104,30 @@ def few_hubs(model, instance):
     model.total_cost.expr += 100 * sum(model.hub.values())
 
 
+def port_fees(model, instance):
+    model.used = pyo.Var(model.ports, within=pyo.Binary)
+    model.in_use = pyo.Constraint(
+        model.ports, rule=lambda m, port: into(m.connect, m, port) <= 99 * m.used[port]
+    )
+    model.total_cost.expr += 3000 * sum(model.used.values())
+
+
+def port_fees_by_flow(model, instance):
+    model.used = pyo.Var(model.ports, within=pyo.Binary)
+    model.in_use = pyo.Constraint(
+        model.ports, rule=lambda m, port: into(m.flow, m, port) <= 1e5 * m.used[port]
+    )
+    model.total_cost.expr += 3000 * sum(model.used.values())
+
+
+def hub_fees(model, instance):
+    model.hub = pyo.Var(model.users, within=pyo.Binary)
+    model.is_hub = pyo.Constraint(
+        model.users, rule=lambda m, user: into(m.connect, m, user) <= 99 * m.hub[user]
+    )
+    model.total_cost.expr += 500 * sum(model.hub.values())
+
+
 def busiest_port(model, instance):
     model.busiest = pyo.Var(within=pyo.NonNegativeReals)
     model.tracks = pyo.Constraint(model.ports, rule=lambda m, port: into(m.flow, m, port) <= m.busiest)
@@ -111,7 +135,17 @@ def busiest_port(model, instance):
 
 
 FOLDED = [one_way, prices, shortest, light_links, smaller_port, little_transit, depth, height, distance]
-PRICED = [one_child, two_children, five_gates, full_gates, few_hubs, busiest_port]
+PRICED = [
+    one_child,
+    two_children,
+    five_gates,
+    full_gates,
+    few_hubs,
+    port_fees,
+    port_fees_by_flow,
+    hub_fees,
+    busiest_port,
+]
 
 
 def small(seed=0, users=6):
@@ -150,11 +184,16 @@ def test_annealing_finds_the_edited_optimum_and_blind_branching_keeps_it(edit, s
     assert keeps_the_optimum(instance, search, cold.cost)
 
 
-@pytest.mark.parametrize("edit", [one_child, depth, few_hubs])
+@pytest.mark.parametrize("edit", [one_child, depth, few_hubs, port_fees, port_fees_by_flow, hub_fees])
 def test_the_heuristic_alone_gives_a_design_and_a_close_bound(edit):
     result = nd.solve(small(users=18), edit=edit, method="heuristic", iterations=60, threads=1)
     assert result.design_source == "heuristic"
     assert result.gap < 0.1
+
+
+def test_a_row_for_each_arc_into_a_hub_becomes_one_row_for_the_hub():
+    instance = small(users=12)
+    assert len(folded(instance, search_under(instance, few_hubs)).terms.need) == 12 + 1
 
 
 def test_a_dropped_port_capacity_leaves_a_bound_that_holds():

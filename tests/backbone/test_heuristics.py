@@ -1,6 +1,7 @@
 """The kernels against plain oracles, the validity of every inequality, and the two heuristics."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
@@ -155,3 +156,24 @@ def test_a_backbone_of_the_papers_size_gets_a_verified_design_near_its_bound(ben
     result = nd.solve(path, method="heuristic", iterations=100, threads=1, time_limit=600)
     assert result.gap < 0.1
     assert nd.verify(path, result)
+
+
+def test_the_heuristic_alone_keeps_a_most_degree():
+    instance = nd.generate("backbone", nodes=12, links=28, periods=2, seed=3)
+    result = nd.solve(instance, rules={"max_degree": 3}, method="heuristic", iterations=30, threads=1)
+    ends = [instance.link_ends[instance.link_index[link]] for link in result.design["link_designs"]]
+    assert np.bincount(np.ravel(ends)).max() <= 3
+    assert result.design_source == "heuristic" and result.gap < 0.2
+
+
+def test_a_fee_behind_a_big_m_counts_in_the_bound():
+    instance = nd.generate("backbone", nodes=8, links=14, periods=1, seed=3)
+    options = {"method": "heuristic", "iterations": 1, "threads": 1}
+    fee = (plain := nd.solve(instance, **options).bound) / 2
+
+    def pay_to_begin(model, instance):
+        model.begun = pyo.Var(within=pyo.Binary)
+        model.begins = pyo.Constraint(expr=sum(model.built.values()) <= 1000 * model.begun)
+        model.total_cost.expr += fee * model.begun
+
+    assert nd.solve(instance, edit=pay_to_begin, **options).bound > plain + 0.6 * fee

@@ -20,6 +20,8 @@ SHAPES = {
     "backbone": ("backbone", "compact", {"nodes": 4, "links": 5, "periods": 1, "diversification": 1}),
 }
 
+OWN_ROWS = ("peaks", "switched")
+
 
 def some(rng, items, most):
     items = list(items)
@@ -56,6 +58,18 @@ def pay_for_a_maximum(rng, model, unit):
     model.total_cost.expr += unit * model.peak
 
 
+def pay_for_switches(rng, model, unit):
+    model.switch = pyo.Var(range(3), within=pyo.Binary)
+
+    @model.Constraint(range(3))
+    def switched(model, number):
+        on = some(rng, [model.switch[number], 1 - model.switch[number]], 1)[0]
+        total = sum(int(rng.choice([1, 1, 2])) * variable for variable in binaries(rng, model, 12))
+        return total <= int(rng.choice([0, 0, 1, 2])) + int(rng.choice([2, 30])) * on
+
+    model.total_cost.expr += sum(float(rng.normal(0, unit)) * each for each in model.switch.values())
+
+
 def limit_any_variables(rng, model, unit):
     chosen = some(rng, [each for each in model.component_data_objects(pyo.Var) if each.lb == 0], 10)
     model.limit = pyo.Constraint(expr=sum(chosen) <= float(rng.choice([0.5, 1, 30])))
@@ -64,7 +78,7 @@ def limit_any_variables(rng, model, unit):
 def drop_rows(rng, model, unit):
     family = some(rng, [rows for rows in model.component_objects(pyo.Constraint) if len(rows)], 1)[0]
     for row in some(
-        rng, [row for row in family.values() if row.parent_component().name != "peaks"] or [model], 3
+        rng, [row for row in family.values() if row.parent_component().name not in OWN_ROWS] or [model], 3
     ):
         if row is not model:
             row.deactivate()
@@ -85,6 +99,7 @@ KINDS = [
     reprice,
     add_row,
     pay_for_a_maximum,
+    pay_for_switches,
     limit_any_variables,
     drop_rows,
     relax_domains,
@@ -127,7 +142,7 @@ def test_a_few_random_edits(shape, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8, 32))
+@pytest.mark.parametrize("seed", range(7, 34))
 @pytest.mark.parametrize("shape", SHAPES)
 def test_many_random_edits(shape, seed):
     check(shape, seed)

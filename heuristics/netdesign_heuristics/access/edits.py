@@ -12,6 +12,7 @@ import numpy as np
 from netdesign_heuristics.access.reach import UNLIMITED, Reach, narrow_by_reach, read_reach
 from netdesign_heuristics.core.edits import Outside, Terms, read_terms
 from netdesign_heuristics.core.search import Search
+from netdesign_heuristics.core.switches import merged
 from netdesign_models.access.arrays import (
     LEAST,
     MOST,
@@ -108,7 +109,8 @@ def fold(instance: AccessInstance, edit: Edit | None) -> Folded:
     reach, explained = read_reach(usable_arcs(links.arrays), terms)
     narrow_by_reach(links.arrays, reach)
     arrays, offset = _priced(links.finished(instance.unit), terms)
-    return Folded(instance, edit, arrays, offset, terms.without(explained), reach)
+    terms = merged(terms.without(explained), binary=np.arange(2 * arcs) < arcs)
+    return Folded(instance, edit, arrays, offset, terms, reach)
 
 
 def relaxed(instance: AccessInstance, edit: Edit, formulation: str) -> AccessInstance | None:

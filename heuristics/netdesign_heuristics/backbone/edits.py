@@ -10,7 +10,8 @@ import numpy as np
 
 from netdesign_heuristics.backbone.arrays import BackboneArrays
 from netdesign_heuristics.core.edits import Terms, read_terms
-from netdesign_models.core.arrays import Bools, Floats
+from netdesign_heuristics.core.switches import LEFT_OUT
+from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.tolerances import TOLERANCE
 from netdesign_solvers.modelling.edit import Edit
 
@@ -32,14 +33,14 @@ class Folded:
         # The positions of each choice of exactly one: a link's levels, and a node's designs.
         links, parts = self.split(np.arange(len(price)), arrays)
         choices = [*links, *parts[:, self.modules :]]
-        self.terms = _fold_choices(terms, choices, price)
+        self.choice_of = np.full(len(price), LEFT_OUT)
+        for choice, positions in enumerate(choices):
+            self.choice_of[positions] = choice
+        self.terms = _fold_choices(terms, choices, self.choice_of, price)
         self.link_price, self.part_price = self.split(price, arrays)
         least, most = (self.split(np.array(side), arrays)[1] for side in (terms.lower, terms.upper))
         self.least_modules = np.ceil(np.maximum(0.0, least[:, : self.modules]) - TOLERANCE)
         self.most_modules = np.floor(most[:, : self.modules] + TOLERANCE)
-        self.whole_outside = (
-            np.zeros(0, np.bool_) if edit is None else edit.milp.integer[terms.outside.columns]
-        )
         self.nodes_in_rows = bool((self.terms.matrix.indices >= self.first_part).any())
 
     def split(self, by_position: Any, arrays: BackboneArrays) -> tuple[Any, Any]:
@@ -74,18 +75,16 @@ def _numbering(arrays: BackboneArrays, parts: int) -> dict[str, Any]:
     return {"link_design": of_link, "node_design": of_node(design), "module_count": of_node(module)}
 
 
-def _fold_choices(terms: Terms, choices: list[Any], price: Floats) -> Terms:
+def _fold_choices(terms: Terms, choices: list[Any], choice_of: Ints, price: Floats) -> Terms:
     """Ban what the bounds rule out, and what a row within one choice does. Gives the rows that are left."""
-    choice_of = np.full(len(price), -1)
-    for choice, positions in enumerate(choices):
-        choice_of[positions] = choice
+    for positions in choices:
         price[positions[terms.upper[positions] < 1 - TOLERANCE]] = np.inf
         for forced in positions[terms.lower[positions] > TOLERANCE]:
             price[positions[positions != forced]] = np.inf
     matrix, folded = terms.matrix, np.zeros(len(terms.need), np.bool_)
     for row in np.flatnonzero(np.diff(terms.outside.matrix.indptr) == 0).tolist():
         within = np.unique(choice_of[matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]])
-        if len(within) == 1 and within[0] >= 0:
+        if len(within) == 1 and within[0] != LEFT_OUT:
             positions, folded[row] = choices[within[0]], True
             price[positions[_breaks(terms, row, matrix[[row]].toarray()[0, positions])]] = np.inf
     return terms.without(folded) if folded.any() else terms

@@ -17,6 +17,7 @@ from netdesign_heuristics.concentrator.patterns import (
 from netdesign_heuristics.concentrator.rows import LINK, OWN, STEP, Rows, new_entries, no_rows, shape_of
 from netdesign_heuristics.core.edits import Terms, read_terms
 from netdesign_heuristics.core.search import Search
+from netdesign_heuristics.core.switches import LEFT_OUT, disaggregated
 from netdesign_models.concentrator.instance import ConcentratorInstance
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_solvers.modelling.edit import Edit
@@ -81,7 +82,7 @@ def read(instance: ConcentratorInstance, edit: Edit | None) -> Reading:
         return Reading(arrays, no_rows(arrays), np.arange(len(arrays.demand)), np.zeros(0, np.int64))
     terms = _terms(instance, arrays, edit)
     arrays = _with_prices_and_bounds(arrays, terms)
-    rows = _rows(arrays, terms, edit)
+    rows = _rows(arrays, terms)
     if isinstance(instance, Loosened) and instance.cover is not None:
         rows = _with_cover(rows, instance.cover, float(instance.demand.sum()))
     fixed = _parts(arrays, terms.lower > 0)[2]
@@ -106,7 +107,10 @@ def _terms(instance: ConcentratorInstance, arrays: ConcentratorArrays, edit: Edi
         "equip": lambda index: sites + site[index[0]] * steps + instance.site_types.index(index[1]),
         "assign": lambda index: first_link + terminal[index[0]] * sites + site[index[1]],
     }
-    return read_terms(edit, numbering, first_link + terminals * sites)
+    terms = read_terms(edit, numbering, first_link + terminals * sites)
+    choice = np.full(len(terms.price), LEFT_OUT)
+    choice[:first_link] = np.append(np.arange(sites), sites + np.arange(sites).repeat(steps))
+    return disaggregated(terms, choice, with_columns=False)  # the search reads the same rows
 
 
 def _parts(arrays: ConcentratorArrays, by_position: Any) -> tuple[Any, Any, Any]:
@@ -130,7 +134,7 @@ def _with_prices_and_bounds(arrays: ConcentratorArrays, terms: Terms) -> Concent
     )
 
 
-def _rows(arrays: ConcentratorArrays, terms: Terms, edit: Edit) -> Rows:
+def _rows(arrays: ConcentratorArrays, terms: Terms) -> Rows:
     """An equation becomes two rows, and the coefficient of `open` goes to each of the site's steps."""
     _, sites, steps = shape_of(arrays)
     source = np.concatenate((np.arange(len(terms.need)), np.flatnonzero(terms.equation)))
@@ -150,8 +154,7 @@ def _rows(arrays: ConcentratorArrays, terms: Terms, edit: Edit) -> Rows:
     )
     outside = terms.outside
     facts = [outside.cost, outside.lower, outside.upper, outside.implied_lower, outside.implied_upper]
-    whole = edit.milp.integer[outside.columns]
-    return Rows(entries, terms.need[source] * sign, np.column_stack(facts), whole, shape_of(arrays))
+    return Rows(entries, terms.need[source] * sign, np.column_stack(facts), outside.whole, shape_of(arrays))
 
 
 def _with_cover(rows: Rows, sizes: Floats, demand: float) -> Rows:

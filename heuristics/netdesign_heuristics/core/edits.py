@@ -66,6 +66,21 @@ class Terms:
             outside=outside,
         )
 
+    def with_rows(self, matrix: Any, need: Floats, on_outside: Any = None) -> "Terms":
+        """These terms, and after their rows `matrix @ x + on_outside @ y >= need`."""
+        if not len(need):
+            return self
+        if on_outside is None:
+            on_outside = sparse.csr_array((len(need), len(self.outside.cost)))
+        on_outside = sparse.vstack([self.outside.matrix, on_outside], format="csr")
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
+            need=np.append(self.need, need),
+            equation=np.append(self.equation, np.zeros(len(need), np.bool_)),
+            outside=replace(self.outside, matrix=on_outside),
+        )
+
     def need_given(self, point: Floats | None) -> Floats:
         """What a search must meet with `x` alone, with the outside columns as in `Search.edit_point`.
 
@@ -109,13 +124,14 @@ class Outside:
     upper: Floats
     implied_lower: Floats  # as the rows imply
     implied_upper: Floats
+    whole: Bools
 
 
 def read_terms(edit: Edit | None, numbering: Numbering, size: int) -> Terms:
     """The edit over `size` numbered decisions. With no edit, the terms change nothing."""
     if edit is None:
         none, nowhere = np.zeros(0), np.zeros(0, np.int64)
-        outside = Outside(nowhere, sparse.csr_array((0, 0)), none, none, none, none, none)
+        outside = Outside(nowhere, sparse.csr_array((0, 0)), none, none, none, none, none, none > 0)
         price, endless = np.broadcast_to(0.0, size), np.broadcast_to(np.inf, size)
         rows = sparse.csr_array((0, size))
         return Terms(1.0, 0.0, price, np.broadcast_to(-np.inf, size), endless, rows, none, none > 0, outside)
@@ -171,5 +187,6 @@ def read_terms(edit: Edit | None, numbering: Numbering, size: int) -> Terms:
             declared.upper[others],
             milp.lower[others],
             milp.upper[others],
+            milp.integer[others],
         ),
     )

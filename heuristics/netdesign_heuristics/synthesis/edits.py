@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from netdesign_heuristics.core.edits import Terms, read_terms
-from netdesign_models.core.arrays import Bools, Floats
+from netdesign_heuristics.core.switches import LEFT_OUT
+from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.tables import Table
 from netdesign_models.core.verdict import Design
 from netdesign_models.synthesis.instance import SynthesisInstance
@@ -31,7 +32,11 @@ class LinkTerms:
     capacity: Floats  # the lesser of the instance's and the edit's
     node_capacity: Floats  # likewise
     side: Terms  # the rows that are left, each scaled so that its typical term is 1
-    whole: Bools  # which of `side.outside` take whole values
+
+    @property
+    def choices(self) -> Ints:
+        """By position, for `disaggregated`: each link is built or not, whatever the others are."""
+        return np.append(np.arange(len(self.kept)), np.full(len(self.kept), LEFT_OUT))
 
     @property
     def rows_want_flow(self) -> bool:
@@ -62,15 +67,14 @@ def link_terms(instance: SynthesisInstance, edit: Edit | None) -> LinkTerms:
         np.minimum(instance.capacity, terms.upper[links:]),
         instance.node_capacity.copy(),
     )
-    side, whole = terms, np.zeros(0, bool)
+    side = terms
     if edit is not None:
         side = terms.without(_fold_capacities(instance, terms, capacity, node_capacity))
         loaded = links + np.flatnonzero(terms.lower[links:] > 0)
         floors = sparse.csr_array(
             (np.ones(len(loaded)), (range(len(loaded)), loaded)), (len(loaded), 2 * links)
         )
-        side = _scaled(with_rows(side, floors, terms.lower[loaded]), float(instance.traffic.mean()) or 1.0)
-        whole = edit.milp.integer[side.outside.columns]
+        side = _scaled(side.with_rows(floors, terms.lower[loaded]), float(instance.traffic.mean()) or 1.0)
     build_price, flow_price = terms.price[:links], terms.price[links:]
     return LinkTerms(
         terms.weight,
@@ -82,23 +86,6 @@ def link_terms(instance: SynthesisInstance, edit: Edit | None) -> LinkTerms:
         capacity,
         node_capacity,
         side,
-        whole,
-    )
-
-
-def with_rows(terms: Terms, matrix: Any, need: Floats) -> Terms:
-    """These terms, and after their rows `matrix @ x >= need`."""
-    if not len(need):
-        return terms
-    none_outside = sparse.csr_array((len(need), len(terms.outside.cost)))
-    return replace(
-        terms,
-        matrix=sparse.vstack([terms.matrix, matrix], format="csr"),
-        need=np.append(terms.need, need),
-        equation=np.append(terms.equation, np.zeros(len(need), bool)),
-        outside=replace(
-            terms.outside, matrix=sparse.vstack([terms.outside.matrix, none_outside], format="csr")
-        ),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from netdesign_heuristics.core.edits import Terms
-from netdesign_heuristics.synthesis.edits import LinkTerms, link_terms, with_rows
+from netdesign_heuristics.synthesis.edits import LinkTerms, link_terms
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.synthesis.instance import SynthesisInstance
 from netdesign_solvers.modelling.edit import Edit
@@ -93,8 +93,8 @@ class MeshCase:
         limited = self.limited_nodes
         room = np.maximum(0, 2 * self.terms.node_capacity - self.instance.traffic)[limited]
         rows = sparse.hstack([sparse.csr_array((len(limited), self.links)), -self.touches[limited]])
-        return with_rows(
-            self.terms.side, sparse.csr_array(rows) / self.typical_flow, -room / self.typical_flow
+        return self.terms.side.with_rows(
+            sparse.csr_array(rows) / self.typical_flow, -room / self.typical_flow
         )
 
     @cached_property

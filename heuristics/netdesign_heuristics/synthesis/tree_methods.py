@@ -6,13 +6,14 @@ anywhere, and the next goes on from there.
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from netdesign_heuristics.core.search import Search
+from netdesign_heuristics.core.switches import disaggregated
 from netdesign_heuristics.synthesis.arrays import SynthesisArrays, arrays_of, flow_pays
-from netdesign_heuristics.synthesis.bounds.big_m import disaggregated
 from netdesign_heuristics.synthesis.bounds.first_bound import shortest_path_bound
 from netdesign_heuristics.synthesis.bounds.tree_ascent import TreeAscent
 from netdesign_heuristics.synthesis.bounds.tree_relaxation import TreeRelaxation, affordable
@@ -175,7 +176,8 @@ class _Work:
 
     def _branching(self) -> Branching | None:
         if affordable(self.arrays):
-            terms, searcher = disaggregated(self.terms), self.searcher
+            searcher = self.searcher
+            terms = replace(self.terms, side=disaggregated(self.terms.side, self.terms.choices))
             relaxation = TreeRelaxation(self.instance, self.arrays, terms)
             ascent = TreeAscent(relaxation, searcher.best, searcher.link_scale)
             self.branching = Branching(ascent, terms, self.search, searcher.judge)

@@ -15,6 +15,7 @@ from netdesign_heuristics.access.bounds.children import with_finer_levels
 from netdesign_heuristics.access.bounds.pricing import Pricing
 from netdesign_heuristics.access.bounds.relaxation import FREE, Relaxation
 from netdesign_heuristics.access.bounds.rounding import Cut, Rounding
+from netdesign_heuristics.access.bounds.switches import with_strong_switches
 from netdesign_heuristics.access.edits import Folded
 from netdesign_heuristics.access.search.ruin import least_in_rows
 from netdesign_heuristics.core.search import Search
@@ -63,7 +64,7 @@ class Root:
     """Goes on with `advance` until it is `done`. `best` is the ascent that gave the highest `bound`."""
 
     def __init__(self, problem: Folded, search: Search) -> None:
-        self.given, self.problem = problem, with_finer_levels(problem)  # which need twice the core
+        self.given, self.problem = problem, with_strong_switches(with_finer_levels(problem))
         self._search, self._stop = search, search.deadline
         self.best: Ascent | None = None
         self.bound, self.seconds = -math.inf, 0.0
@@ -175,12 +176,8 @@ class Root:
         excess = old.excess_by_step(volume.best, margin)[1]
         order = np.lexsort((excess, old.steps.user))
         rank = np.arange(len(order)) - np.searchsorted(old.steps.user, old.steps.user)
-        staying = old.steps.only(
-            np.append(
-                order[rank < CORE_STEPS * (1 if problem is self.given else 2)],
-                np.flatnonzero(ascent.shares > RARE),
-            )
-        )
+        width = CORE_STEPS * (1 if arrays is self.given.arrays else 2)  # finer levels need a wider core
+        staying = old.steps.only(np.append(order[rank < width], np.flatnonzero(ascent.shares > RARE)))
         (user, node, level), (best_arcs, best_levels) = pricing.listed(), self._best_arcs()
         arcs = np.concatenate([staying.user * nodes + staying.node, user * nodes + node, best_arcs])
         sloped = np.concatenate([arcs[:0], *(cut.sloped for cut in cuts + found)])

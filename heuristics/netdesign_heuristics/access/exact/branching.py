@@ -67,7 +67,7 @@ class Branching:
         self._unsettled = np.zeros(
             len(self._steps.cost), np.bool_
         )  # the steps of branches that were given up
-        self._rebuilder = Rebuilder(problem, np.random.default_rng(0))  # it only costs trees
+        self._rebuilder = Rebuilder(root.given, np.random.default_rng(0))  # it only costs trees
         self.frontier = Frontier[Branch]()
         barred = np.zeros((len(problem.instance.ports), problem.arrays.users), np.bool_)
         self.frontier.push(

@@ -71,9 +71,8 @@ def read_rules(problem: Folded, point: Floats | None = None) -> Rules:
     )
     matrix, need, equation = by_row.tocsc(), need[kept] / size, equation[kept]
 
-    whole = np.zeros(0) if problem.edit is None else problem.edit.milp.integer[outside.columns]
     facts = np.column_stack(
-        [outside.cost, outside.implied_lower, outside.implied_upper, whole, outside.implied_lower]
+        [outside.cost, outside.implied_lower, outside.implied_upper, outside.whole, outside.implied_lower]
     )
     rows = SideRows(
         start=matrix.indptr.astype(np.int64) if len(need) else np.zeros(1, np.int64),

@@ -45,7 +45,7 @@ class Ascent:
         self._start(multipliers, rows, stride, None)
 
     def _start(self, multipliers: Floats, rows: Ints, stride: float, direction: Floats | None) -> None:
-        self.rows, self._gains, self.bound = rows, self.relaxation.gains[rows], -math.inf
+        self.rows, self._gains, self.bound = rows, self.relaxation.gains_in(rows), -math.inf
         scale, least = self.relaxation.scale_and_least(len(rows))
         self.volume = start_volume(multipliers, scale, stride, least=least, direction=direction)
         self.ascend(1, LAST_WEIGHT)
@@ -64,7 +64,7 @@ class Ascent:
             entering = max(weight, 1 / self._averaged)
             share = observe(self.volume, value, subgradient, Pace(entering, entering, PATIENCE, LEAST_STRIDE))
             self.shares *= 1 - share
-            self.shares[self.relaxation.arrays.links, reduced.argmin(axis=1)] += share
+            self.shares[self.relaxation.arrays.links, self.relaxation.level] += share
 
     def relax_violated_rows(self, most: int = ROWS_AT_ONCE, usable: Bools | bool = True) -> None:
         """Take in the known rows that the average design violates most, and let idle ones go."""
@@ -103,7 +103,7 @@ class Root(Ascent):
         return self.bound <= self.hopeless and gain > RISING * abs(self.bound)
 
     def separate(self, shares: Floats) -> None:
-        """For a branch or a dive: make known the cut-sets and the router's metrics that these shares violate."""
+        """Make known the cut-sets and the router's metrics that a branch's or a dive's shares violate."""
         metrics = self._known.most_violated(shares, ROWS_AT_ONCE)
         self.relaxation.add(self.cut_sets.violated(shares, ROWS_AT_ONCE))
         self.relaxation.add([row for metric in metrics if (row := covering(metric))])

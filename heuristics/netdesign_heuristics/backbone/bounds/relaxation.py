@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from netdesign_heuristics.backbone.bounds.cuts import IN_USE, Inequality, Metric, covering
+from netdesign_heuristics.backbone.bounds.levels import Gains, choose_levels, gains_of
 from netdesign_heuristics.backbone.bounds.potentials import appraise, imbalance, knapsacks_of, scenario_of
 from netdesign_heuristics.backbone.costs import Costs
 from netdesign_heuristics.backbone.search.router import Router
 from netdesign_heuristics.core.side_rows import price_rows
+from netdesign_heuristics.core.switches import disaggregated
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.packing import MOST_PLAIN, pack
 
@@ -40,6 +42,7 @@ class FlowRelaxation:
 
     def __init__(self, costs: Costs, router: Router) -> None:
         self.costs, self.arrays, instance = costs, costs.arrays, costs.arrays.instance
+        self._terms = disaggregated(costs.terms, costs.folded.choice_of)
         arrays, self._sacks = self.arrays, knapsacks_of(self.arrays)
         shortest = router.normal.shortest(costs.positive_rates[None, instance.channel_link], [0])
         paid, peaks = arrays.traffic @ shortest.least, router.normal.loads().argmax(axis=0)
@@ -50,19 +53,20 @@ class FlowRelaxation:
         self._scenario = scenario_of(self._sacks, instance.normal, mean, bulky=self._mixing)
         self._relative = np.divide(traffic, mean, out=np.ones(traffic.shape), where=mean > 0)
         self._flow, self._worth = np.zeros_like(self._scenario.bulk), np.empty_like(arrays.useful)
-        self._surcharge = np.zeros(len(costs.terms.price))
+        self.level = np.zeros(len(arrays.links), np.int64)  # as last chosen
+        self._surcharge = np.zeros(len(self._terms.price))
 
         self.gains = np.zeros((min(MOST_ROWS, MOST_NUMBERS // arrays.useful.size), arrays.useful.size))
         self.origins: list[dict[str, Any] | None] = []
         self.lasting: set[int] = set()  # the inequalities that no new one may replace
         self._added = 0
 
-        potentials, side = FIRST_SHARE * shortest.potentials.ravel(), np.zeros(len(costs.terms.need))
+        potentials, side = FIRST_SHARE * shortest.potentials.ravel(), np.zeros(len(self._terms.need))
         weights = np.full(len(self._flow) * len(traffic), 1 / len(traffic))
         self._weights = slice(potentials.size, potentials.size + weights.size)
         self.side = slice(self._weights.stop, self._weights.stop + side.size)
         self.first_multipliers = np.concatenate([potentials, weights, side])
-        least = np.full(potentials.size, -np.inf), np.full(weights.size, LEAST_WEIGHT), costs.terms.least
+        least = np.full(potentials.size, -np.inf), np.full(weights.size, LEAST_WEIGHT), self._terms.least
         self._least = np.concatenate(least)
 
         # The step of a potential goes by the share of its demand that is out of balance.
@@ -75,7 +79,7 @@ class FlowRelaxation:
 
     def _row_sizes(self) -> Floats:
         """The squared size of each side row's subgradient: a link takes just one of its levels."""
-        terms, chance = self.costs.terms, np.ones(len(self.costs.terms.price))
+        terms, chance = self._terms, np.ones(len(self._terms.price))
         self.costs.folded.split(chance, self.arrays)[0][:] = 1 / self.arrays.levels[:, None]
         outside = terms.outside
         reach = np.nan_to_num(outside.implied_upper - outside.implied_lower, posinf=1.0).clip(max=1.0)
@@ -86,40 +90,38 @@ class FlowRelaxation:
         scale = np.append(self._scale, np.full(rows, ROW_SCALE * self._per_link))
         return scale, np.append(self._least, np.zeros(rows))
 
-    def solve(
-        self, multipliers: Floats, allowed: Bools, gains: Floats, slope: Floats
-    ) -> tuple[float, Floats]:
+    def solve(self, multipliers: Floats, allowed: Bools, gains: Gains, slope: Floats) -> tuple[float, Floats]:
         """The bound of some multipliers, and each level's reduced cost. The subgradient goes into `slope`."""
         costs, links, prices = self.costs, self.arrays.links, multipliers[self.side.stop :]
         cost, constant, estimate = costs.least_cost, costs.fixed_cost, costs.estimate
-        if not (costs.terms.plain and costs.terms.complete):
-            constant = price_rows(costs.terms.rows, multipliers[self.side], self._surcharge, slope[self.side])
+        if not (self._terms.plain and self._terms.complete):
+            constant = price_rows(self._terms.rows, multipliers[self.side], self._surcharge, slope[self.side])
             on_links, on_parts = costs.folded.split(self._surcharge, self.arrays)
             if costs.folded.nodes_in_rows:
                 estimate = costs.estimated(costs.folded.part_price + on_parts)
                 cost = costs.options.cost + estimate.at_end.sum(axis=2)
             cost, constant = cost + on_links, constant + costs.folded.offset + estimate.fixed.sum()
         need = self._appraise(multipliers, allowed)
-        priced = np.where(allowed, cost - self._worth - (prices @ gains).reshape(cost.shape), np.inf)
-        level = priced.argmin(axis=1)
-        least = priced[links, level]
+        reduced, level = cost - self._worth, self.level
+        total = (
+            constant + need + choose_levels(gains, prices, allowed, reduced, level, slope[self.side.stop :])
+        )
 
         potentials, left = self._potentials(multipliers), self._potentials(slope)
         imbalance(self._sacks, self._scenario, potentials, level, left, self._flow)
         if self._mixing:  # more weight goes to the periods in which a channel's load is above its mix
             weights, loads = self._mixes(multipliers), self._flow @ self._relative.T
-            total, marginal = weights.sum(axis=1, keepdims=True), self._scenario.marginal
-            above = loads - (weights * loads).sum(axis=1, keepdims=True) / total
+            whole, marginal = weights.sum(axis=1, keepdims=True), self._scenario.marginal
+            above = loads - (weights * loads).sum(axis=1, keepdims=True) / whole
             price = marginal[np.arange(len(marginal)), level[self._sacks.link], None]
-            slope[self._weights] = (price * above / total).ravel()
-        if not costs.terms.plain:
+            slope[self._weights] = (price * above / whole).ravel()
+        if not self._terms.plain:
             taken = np.zeros(len(self._surcharge))
             levels, parts = costs.folded.split(taken, self.arrays)
             levels[links, level] = 1.0
             parts[:] = costs.estimated_parts(estimate, level) if costs.folded.nodes_in_rows else 0.0
-            slope[self.side] -= costs.terms.matrix @ taken
-        slope[self.side.stop :] = 1 - gains[:, links * cost.shape[1] + level].sum(axis=1)
-        return float(constant + need + prices.sum() + least.sum()), priced - least[:, None]
+            slope[self.side] -= self._terms.matrix @ taken
+        return float(total), reduced
 
     def _appraise(self, multipliers: Floats, allowed: Bools) -> float:
         """The flows' need. What each level is worth goes into `_worth`, for links that can have capacity."""
@@ -144,6 +146,9 @@ class FlowRelaxation:
                 self.gains[row] = 0.0
                 self.gains[row].reshape(self._worth.shape)[inequality.links] = inequality.gain
                 self.origins[row : row + 1] = [inequality.origin]
+
+    def gains_in(self, rows: Ints) -> Gains:
+        return gains_of(self.gains[rows].reshape(-1, *self._worth.shape))
 
     def violations(self, shares: Floats) -> Floats:
         """Of every known inequality."""
@@ -176,5 +181,7 @@ class FlowRelaxation:
             for row, price in zip(rows, prices, strict=True)
             if price
         ]
-        bound, _ = self.solve(multipliers, self.costs.allowed, self.gains[rows], np.empty_like(multipliers))
+        bound, _ = self.solve(
+            multipliers, self.costs.allowed, self.gains_in(rows), np.empty_like(multipliers)
+        )
         return bound, {"flows": [flows], "cuts": cuts}

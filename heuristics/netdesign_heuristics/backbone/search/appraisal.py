@@ -36,14 +36,14 @@ class Appraisal:
         self._first_penalty = FIRST_PENALTY * costs.typical / coefficient
         self._least_penalty = np.maximum(
             self._first_penalty * np.where(np.diff(matrix.indptr) > 0, LEAST_PENALTY, STRICT),
-            OVER_MULTIPLIER * _price_of_mending(outside, costs.folded.whole_outside, coefficient),
+            OVER_MULTIPLIER * _price_of_mending(outside, coefficient),
         )
         self._first_penalty = np.maximum(self._first_penalty, self._least_penalty)
         self.side = Penalties(
             rows=terms.rows,
             penalty=self._first_penalty.copy(),
             start=np.clip(0.0, outside.implied_lower, outside.implied_upper),
-            whole=costs.folded.whole_outside,
+            whole=outside.whole,
             shortfall=np.zeros(len(terms.need)),
             value=np.zeros(len(outside.cost)),
             held=costs.held.copy(),
@@ -77,8 +77,9 @@ class Appraisal:
         return self.side._replace(penalty=STRICT * self.side.penalty)
 
     def heed(self, multipliers: Floats) -> None:
-        """Raise the penalties to what the relaxation says that the rows are worth."""
-        np.maximum(self.side.penalty, OVER_MULTIPLIER * np.abs(multipliers), out=self.side.penalty)
+        """Raise the penalties to what the relaxation says that the rows are worth. Its own rows come last."""
+        penalty = self.side.penalty
+        np.maximum(penalty, OVER_MULTIPLIER * np.abs(multipliers[: len(penalty)]), out=penalty)
 
     def start_at(self, point: Floats | None) -> None:
         """Let the user's variables set out from their values in a point of the edit."""
@@ -107,14 +108,14 @@ class Appraisal:
         return np.asarray(missing > TOLERANCE * (1 + np.abs(terms.need)))
 
 
-def _price_of_mending(outside: Outside, whole: Bools, violation: Floats) -> Floats:
+def _price_of_mending(outside: Outside, violation: Floats) -> Floats:
     """By row: what a unit of such a violation costs if the user's cheapest variable makes up for it.
 
     At a lower penalty the search would pay the fine, and wander among designs that the edit refuses.
     """
     entries = outside.matrix.tocoo()
     cost, size = np.sign(entries.data) * outside.cost[entries.col], np.abs(entries.data)
-    price = cost / np.where(whole[entries.col], np.minimum(size, violation[entries.row]), size)
+    price = cost / np.where(outside.whole[entries.col], np.minimum(size, violation[entries.row]), size)
     least = np.full(len(violation), np.inf)
     np.minimum.at(least, entries.row[price > 0], price[price > 0])
-    return np.nan_to_num(least, posinf=0.0)
+    return np.where(np.isinf(least), 0.0, least)

@@ -19,9 +19,7 @@ SURE = 0.93  # a level with this share is fixed along with them
 UNBUILT = 0.8  # a discount on the share of level 0, since a missing link is the hardest to make up for
 NOISE = 0.04  # on the shares, so that dives differ
 SEPARATE_EVERY = 6  # fixings
-LAST_LINKS = (
-    0.08  # the share of the links that are just rounded: by then the relaxation has too little choice
-)
+LAST_LINKS = 0.08  # the share that is just rounded: by then the relaxation has too little choice
 
 
 def dive(root: Root, allowed: Bools, rng: np.random.Generator, stopped: Callable[[], bool]) -> Ints:
@@ -98,7 +96,7 @@ class _Implications:
             row_upper=np.where(terms.equation, need, np.inf),
             lower=np.append(lower, outside.implied_lower),
             upper=np.append(upper, outside.implied_upper),
-            integer=np.append(whole, costs.folded.whole_outside),
+            integer=np.append(whole, outside.whole),
         )
 
     def __call__(self, allowed: Bools) -> Bools | None:

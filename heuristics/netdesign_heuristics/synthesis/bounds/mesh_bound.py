@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from netdesign_heuristics.core.search import Search
+from netdesign_heuristics.core.switches import disaggregated
 from netdesign_heuristics.core.volume import Pace, Volume, start_volume
 from netdesign_heuristics.synthesis.bounds.cut_sets import IN_USE, CutSet, row_of, separate
 from netdesign_heuristics.synthesis.bounds.mesh_relaxation import (
@@ -17,7 +18,6 @@ from netdesign_heuristics.synthesis.bounds.mesh_relaxation import (
     ascend,
     new_room,
 )
-from netdesign_heuristics.synthesis.edits import with_rows
 from netdesign_heuristics.synthesis.mesh_arrays import MeshCase
 from netdesign_heuristics.synthesis.search.shortest_paths import distances_from, graph_of
 from netdesign_models.core.arrays import Floats
@@ -73,7 +73,8 @@ class MeshAscent:
         spread = np.maximum(arrays.fixed_cost, 0) / np.maximum(case.capacity, arrays.demand.min())
         start = self.potentials_for(np.where(terms.allowed, arrays.rates.min(axis=1) + spread, np.inf))
         self.cuts: dict[CutSet, tuple[Any, Floats, float]] = {}
-        self._restart(np.append(start, np.zeros(len(case.side.need) + 1)), None, FIRST_STRIDE)
+        self._side = disaggregated(case.side, terms.choices)
+        self._restart(np.append(start, np.zeros(len(self._side.need) + 1)), None, FIRST_STRIDE)
 
     @property
     def bound(self) -> float:
@@ -89,7 +90,7 @@ class MeshAscent:
         return latest - earlier <= STALL_GAIN * (self.target(cost, latest) - earlier)
 
     def advice(self) -> Advice:
-        case, side, shares = self.case, self.case.side, self.relaxed.shares.copy()
+        case, side, shares = self.case, self._side, self.relaxed.shares.copy()
         missing = np.maximum(0, self.relaxed.with_link - max(self.volume.bound, -self._absurd))
         near_miss = np.exp(-missing / (NEAR_MISS * case.fixed_sizes))
         promise = np.sqrt(shares) + NEAR_MISS * near_miss * case.terms.allowed + LONG_SHOT * case.cheapness
@@ -180,9 +181,8 @@ class MeshAscent:
         fewest = np.arange(case.links), np.ones(case.links), len(case.instance.spanning_pairs)
         links, values, need = zip(fewest, *self.cuts.values(), strict=True)
         entries = np.concatenate(values), np.concatenate(links), np.cumsum([0, *map(len, links)])
-        side = with_rows(
-            case.side, sparse.csr_array(entries, (len(need), 2 * case.links)), np.array(need, float)
-        )
+        matrix = sparse.csr_array(entries, (len(need), 2 * case.links))
+        side = self._side.with_rows(matrix, np.array(need, float))
         self.rows, self._room = side.rows, new_room(self.arrays, len(multipliers))
 
         # A row's multiplier moves the less readily, the more links in use it has terms for.

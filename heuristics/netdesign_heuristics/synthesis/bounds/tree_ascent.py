@@ -16,7 +16,6 @@ from netdesign_heuristics.synthesis.arrays import SynthesisArrays, typical_costs
 from netdesign_heuristics.synthesis.bounds.limits import Charges, Limits, Singles, limits_of
 from netdesign_heuristics.synthesis.bounds.primal_dual import Point, Program, iterate, new_room
 from netdesign_heuristics.synthesis.bounds.tree_relaxation import Branch, Multipliers, TreeRelaxation
-from netdesign_heuristics.synthesis.edits import with_rows
 from netdesign_heuristics.synthesis.search.spanning import distances
 from netdesign_models.core.arrays import Bools, Floats, Ints
 
@@ -227,7 +226,7 @@ class TreeAscent:
         """Where a link has several lines, a row of its own makes their shares add up to 1 once it is kept."""
         side, links = self.relaxation.side, len(self.arrays.tail)
         if self._lines_per_link.max() > 1:
-            side = with_rows(side, sparse.eye_array(links, 2 * links), np.zeros(links))
+            side = side.with_rows(sparse.eye_array(links, 2 * links), np.zeros(links))
         return side.rows._replace(outside=self.branch.outside)
 
     def _program(self) -> tuple[Program, Limits]:

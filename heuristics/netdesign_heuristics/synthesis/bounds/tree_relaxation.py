@@ -16,7 +16,7 @@ from netdesign_heuristics.core.side_rows import COST, IMPLIED_LOWER, IMPLIED_UPP
 from netdesign_heuristics.synthesis.arrays import ROUNDING, SynthesisArrays, typical_flow
 from netdesign_heuristics.synthesis.bounds.lines import lines_of
 from netdesign_heuristics.synthesis.bounds.min_cuts import new_cut_room, price_lines
-from netdesign_heuristics.synthesis.edits import LinkTerms, with_rows
+from netdesign_heuristics.synthesis.edits import LinkTerms
 from netdesign_heuristics.synthesis.search.spanning import cheapest_tree
 from netdesign_models.core.arrays import Bools, Floats, Ints
 from netdesign_models.core.packing import pack
@@ -52,9 +52,12 @@ class TreeRelaxation:
         self.arrays, self.total_demand = arrays, instance.total_demand
         self.lines = self._root_lines = lines = lines_of(instance, arrays)
         self.tight_nodes = np.flatnonzero(arrays.node_capacity < instance.total_demand)
-        self.side = with_rows(terms.side, *self._node_rows())
+        self.side = terms.side.with_rows(*self._node_rows())
         self.root = Branch(
-            arrays.kept, arrays.allowed, arrays.capacity, _as_bounded(self.side.rows.outside, terms.whole)
+            arrays.kept,
+            arrays.allowed,
+            arrays.capacity,
+            _as_bounded(self.side.rows.outside, terms.side.outside.whole),
         )
         self.room = new_cut_room(len(instance.nodes))
         # Every tree has as many links, so a fixed cost that they have in common need not be priced.

@@ -53,7 +53,7 @@ def _peaks_of(terms: LinkTerms) -> _Peaks:
     single = [np.diff(matrix.indptr) == 1 for matrix in (side.matrix, on_flows, outside.matrix)]
     rows = np.flatnonzero(np.all(single, axis=0))
     flow, own = on_flows[rows], outside.matrix[rows]
-    fits = (flow.data < 0) & (own.data > 0) & ((outside.cost > 0) & ~terms.whole)[own.indices]
+    fits = (flow.data < 0) & (own.data > 0) & ((outside.cost > 0) & ~terms.side.outside.whole)[own.indices]
     factor, least = -flow.data / own.data, side.need[rows] / own.data
     return _Peaks(flow.indices[fits], own.indices[fits], factor[fits], least[fits])
 
@@ -65,7 +65,7 @@ class Chooser:
     """
 
     def __init__(self, ascent: TreeAscent, terms: LinkTerms) -> None:
-        self.ascent, self.whole = ascent, np.append(np.ones(len(terms.kept), bool), terms.whole)
+        self.ascent, self.whole = ascent, np.append(np.ones(len(terms.kept), bool), terms.side.outside.whole)
         self._gains, self._moves = np.zeros((2, len(self.whole))), np.zeros((2, len(self.whole)))
         self._weighted_moves = np.zeros(2)
         self._peaks = _peaks_of(terms)

@@ -24,7 +24,11 @@ def narrowed(arrays: SynthesisArrays, terms: LinkTerms, branch: Branch) -> Branc
     if usable.sum() >= len(part):
         return narrow._replace(allowed=usable)
     single = narrow._replace(kept=usable, allowed=usable)
-    return _by_rows(arrays, terms, single, tree_flows(arrays, usable)) if len(terms.whole) else single
+    return (
+        _by_rows(arrays, terms, single, tree_flows(arrays, usable))
+        if len(terms.side.outside.whole)
+        else single
+    )
 
 
 def holds_tree(arrays: SynthesisArrays, kept: Bools, usable: Bools) -> bool:
@@ -54,7 +58,7 @@ def _by_rows(arrays: SynthesisArrays, terms: LinkTerms, branch: Branch, least_fl
         [branch.kept, np.minimum(least_flow, most_flow), outside[:, IMPLIED_LOWER]]
     )
     upper: Floats = np.concatenate([branch.allowed, most_flow, outside[:, IMPLIED_UPPER]])
-    whole = np.concatenate([np.ones(links, bool), np.zeros(links, bool), terms.whole])
+    whole = np.concatenate([np.ones(links, bool), np.zeros(links, bool), terms.side.outside.whole])
 
     # An equation is read a second time, turned round.
     column, both = np.repeat(np.arange(len(whole)), np.diff(rows.start)), terms.side.equation[rows.row]
@@ -79,7 +83,7 @@ def _by_rows(arrays: SynthesisArrays, terms: LinkTerms, branch: Branch, least_fl
         if (lower > upper).any():
             return None
     settled = (
-        terms.whole | least_flow.any()
+        terms.side.outside.whole | least_flow.any()
     )  # until the flows are known, a continuous column's bounds are loose
     outside[settled, LOWER] = outside[settled, IMPLIED_LOWER] = lower[2 * links :][settled]
     outside[settled, UPPER] = outside[settled, IMPLIED_UPPER] = upper[2 * links :][settled]

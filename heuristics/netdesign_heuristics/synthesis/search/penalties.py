@@ -35,7 +35,7 @@ def settle(terms: LinkTerms, tree: Tree, weights: Floats | None = None) -> None:
     """Give each of the edit's own columns its best value in turn. With no weights, rows come before cost."""
     if len(tree.level):
         weights = np.full(len(tree.shortfall), OVERWHELMING) if weights is None else weights
-        _settle(terms.side.rows, terms.whole, weights, tree.shortfall, tree.level)
+        _settle(terms.side.rows, terms.side.outside.whole, weights, tree.shortfall, tree.level)
 
 
 class Penalties:
