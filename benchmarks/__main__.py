@@ -11,7 +11,8 @@ from pathlib import Path
 from pkgutil import iter_modules
 
 from benchmarks import suites
-from benchmarks.targets import SHARED, Bench, Figure, Target, Unavailable, holds
+from benchmarks.earlier import Earlier
+from benchmarks.targets import Bench, Figure, Target, Unavailable, holds
 from netdesign.io.files import write_atomically
 from netdesign.studies.machine import this_machine
 from netdesign_models.core.errors import InputError, NetdesignError, unknown
@@ -55,23 +56,36 @@ def measure(target: Target, bench: Bench) -> list[Figure]:
     return figures
 
 
-def run(targets: dict[str, Target], output: Path, shared: Path, resume: bool) -> bool:
+def show(figures: list[Figure]) -> None:
+    for figure in figures:
+        verdict = {True: "met", False: "NOT MET", None: ""}[figure.met]
+        print(f"  {figure.name:<56} {figure.value:>12}  {figure.target:<18} {verdict}".rstrip(), flush=True)
+
+
+def run(
+    targets: dict[str, Target],
+    output: Path,
+    shared: Path | None,
+    resume: bool,
+    earlier: Earlier | None = None,
+) -> bool:
     """Whether every target that could be measured is met."""
     print(", ".join(f"{key} {value}" for key, value in this_machine().items() if key != "host"), flush=True)
     missed, skipped = [], []
     for name, target in targets.items():
         print(f"\n{name}: {work_of(target)}", flush=True)
+        folder = output.joinpath(*name.split(":"))
         try:
-            figures = measure(target, Bench(output.joinpath(*name.split(":")), shared, resume))
+            figures = measure(target, Bench(folder, shared, resume))
         except Unavailable as reason:
             print(f"  skipped: {reason}")
             skipped.append(name)
             continue
-        for figure in figures:
-            verdict = {True: "met", False: "NOT MET", None: ""}[figure.met]
-            print(
-                f"  {figure.name:<56} {figure.value:>12}  {figure.target:<18} {verdict}".rstrip(), flush=True
-            )
+        show(figures)
+        if earlier is not None:
+            print(f"  at {earlier.commit}:")
+            before = measure(target, Bench(folder / "earlier", shared, resume, earlier))
+            show([Figure(f"  {figure.name}", figure.value) for figure in before])
         if any(figure.met is False for figure in figures):
             missed.append(name)
     met = len(targets) - len(missed) - len(skipped)
@@ -85,9 +99,8 @@ def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("targets", nargs="*", metavar="SUITE[:TARGET]", help="by default, all")
     parser.add_argument("--output", type=Path, default=Path("bench-results"), metavar="DIR")
-    parser.add_argument(
-        "--shared", type=Path, default=SHARED, metavar="DIR", help="the public benchmark files"
-    )
+    parser.add_argument("--shared", type=Path, metavar="DIR", help="the public benchmark files")
+    parser.add_argument("--beside", metavar="COMMIT", help="measure each target at an earlier commit too")
     parser.add_argument("--resume", action="store_true", help="keep the runs that DIR already holds")
     parser.add_argument("--list", action="store_true", help="name the targets and measure nothing")
     options = parser.parse_args(arguments)
@@ -96,7 +109,8 @@ def main(arguments: list[str] | None = None) -> int:
         if options.list:
             print("\n".join(f"{name:<40} {work_of(target)}" for name, target in targets.items()))
             return 0
-        return 0 if run(targets, options.output, options.shared, options.resume) else 1
+        earlier = options.beside and Earlier.unpack(options.beside, options.output / f"code-{options.beside}")
+        return 0 if run(targets, options.output, options.shared, options.resume, earlier or None) else 1
     except InputError as error:
         parser.error(str(error))
     except KeyboardInterrupt:

@@ -9,10 +9,18 @@ from typing import Any
 
 import pandas as pd
 
+import netdesign as nd
+from benchmarks.earlier import Earlier
 from netdesign.studies.comparing import compare
 from netdesign.studies.reference import read_references
 
-SHARED = Path(__file__).resolve().parents[2] / "shared" / "benchmarks"
+#: What the numbers in a name such as access-46-4 stand for.
+SHAPES = {
+    "concentrator": ("terminals", "sites", "capacity"),
+    "access": ("users", "switches"),
+    "synthesis": ("nodes",),
+    "backbone": ("nodes", "links", "periods"),
+}
 
 
 class Unavailable(Exception):
@@ -58,17 +66,33 @@ class Bench:
     """One target's access to the public benchmark files, and to studies in its own `folder`."""
 
     folder: Path
-    shared: Path = SHARED
+    shared: Path | None = None
     resume: bool = False
+    earlier: Earlier | None = None  # if given, it runs the studies in the place of this code
     failures: list[str] = field(default_factory=list)
     _studies: int = 0
 
     def file(self, name: str) -> Path:
         """A public benchmark file. Where it is absent, the target is skipped."""
+        if self.shared is None:
+            raise Unavailable("it needs public files: give their folder with --shared")
         if not (path := self.shared / name).exists():
             raise Unavailable(
                 f"{path} is absent; most public benchmark files state no licence, so netdesign ships none"
             )
+        return path
+
+    def generated(self, name: str) -> Path:
+        """An instance such as access-46-4: the public folder's own if it has one, or else a new one."""
+        if self.shared is not None and (path := self.shared / "generated" / f"{name}.json").exists():
+            return path
+        problem, *sizes = name.split("-")
+        instance = nd.generate(problem, **dict(zip(SHAPES[problem], map(int, sizes), strict=True)))
+        self.folder.mkdir(parents=True, exist_ok=True)
+        nd.write(
+            type(instance).from_dict({**instance.to_dict(), "name": name}),
+            path := self.folder / f"{name}.json",
+        )
         return path
 
     def cases(
@@ -90,14 +114,15 @@ class Bench:
     def compare(self, instances: Any, methods: Any, **settings: Any) -> pd.DataFrame:
         """`nd.compare`, against the reference values, in a folder of its own."""
         self._studies += 1
-        reference = self.shared / "reference.csv"
+        reference = self.shared and self.shared / "reference.csv"
         defaults: dict[str, Any] = {
             "output": self.folder / f"study-{self._studies}",
-            "reference": reference if reference.exists() else None,
+            "reference": reference if reference and reference.exists() else None,
             "fresh": not self.resume,
             "report": False,
         }
-        runs = compare(instances, methods, **(defaults | settings))
+        study = compare if self.earlier is None else self.earlier.compare
+        runs = study(instances, methods, **(defaults | settings))
         if runs.attrs["missing"]:
             raise KeyboardInterrupt
         failed = runs[runs["status"] == "failed"]

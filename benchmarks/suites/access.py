@@ -1,6 +1,5 @@
 """Targets of access trees."""
 
-from pathlib import Path
 from typing import Any
 
 from benchmarks.targets import Bench, Figure, at_least, at_most, holds, measured
@@ -11,7 +10,7 @@ LIKE_THE_CARRIER = {"generate": "access", "users": 46, "switches": 4, "seed": [1
 
 def carrier_heuristic(bench: Bench) -> list[Figure]:
     """access-46-4 and three others of its shape, heuristic, 5 s, 5 seeds."""
-    cases = [_generated(bench, "46-4"), LIKE_THE_CARRIER]
+    cases = [bench.generated("access-46-4"), LIKE_THE_CARRIER]
     runs = bench.compare(cases, ["heuristic"], time_limit=5, seeds=5)
     longer = bench.compare(cases, ["heuristic"], time_limit=15, seeds=[5]).set_index("instance").cost
     known = runs.groupby("instance")[["cost", "best_known"]].min().min(axis=1).clip(upper=longer)
@@ -21,26 +20,29 @@ def carrier_heuristic(bench: Bench) -> list[Figure]:
             at_most(f"{name}, worst seed over the best known", over, 0.002, "%")
             for name, over in worst.items()
         ),
-        measured("best cost on access-46-4 (the reference is 30,756)", known["access-46-4"]),
+        measured("best cost on access-46-4", known["access-46-4"]),
     ]
 
 
 def large_sonet(bench: Bench) -> list[Figure]:
     """access-200-8, heuristic in 30 s and auto in 60 s."""
     methods = [{"method": "heuristic", "time_limit": 30}, {"method": "auto", "time_limit": 60}]
-    runs = bench.compare([_generated(bench, "200-8")], methods).set_index("method")
-    return [
-        at_most("heuristic, over the reference", runs.distance["heuristic"], 0, "%"),
-        at_most("auto, certified gap", runs.gap["auto"], 0.07, "%"),
-        measured("auto, over the reference", runs.distance["auto"], "%"),
-    ]
+    runs = bench.compare([bench.generated("access-200-8")], methods).set_index("method")
+    figures = [at_most("auto, certified gap", runs.gap["auto"], 0.07, "%")]
+    if bench.shared is not None:
+        figures.append(at_most("heuristic, over the reference", runs.distance["heuristic"], 0, "%"))
+    return figures
 
 
 def sonet_proofs(bench: Bench) -> list[Figure]:
     """access-10-2 against the baseline, and access-20-2 with four others of its shape, auto."""
-    small = bench.compare([_generated(bench, "10-2")], ["auto", BASELINE], time_limit=60).set_index("label")
+    small = bench.compare([bench.generated("access-10-2")], ["auto", BASELINE], time_limit=60).set_index(
+        "label"
+    )
     others = {"generate": "access", "users": 20, "switches": 2, "seed": [1, 2, 3, 4]}
-    runs = bench.compare([_generated(bench, "20-2"), others], ["auto"], time_limit=30).set_index("instance")
+    runs = bench.compare([bench.generated("access-20-2"), others], ["auto"], time_limit=30).set_index(
+        "instance"
+    )
     proofs = runs.time_to_proof
     return [
         at_least(
@@ -58,7 +60,7 @@ def sonet_proofs(bench: Bench) -> list[Figure]:
 
 def carrier_gap(bench: Bench) -> list[Figure]:
     """access-46-4, auto, 60 s."""
-    run = bench.compare([_generated(bench, "46-4")], ["auto"], time_limit=60).iloc[0]
+    run = bench.compare([bench.generated("access-46-4")], ["auto"], time_limit=60).iloc[0]
     return [at_most("certified gap", run.gap, 0.02, "%"), measured("cost", run.cost)]
 
 
@@ -142,10 +144,6 @@ def paper_comparison(bench: Bench) -> list[Figure]:
                 measured(f"{users} users, {label}, time", means.seconds[label], "s"),
             ]
     return figures
-
-
-def _generated(bench: Bench, shape: str) -> Path:
-    return bench.file(f"generated/access-{shape}.json")
 
 
 def _classic(bench: Bench, names: str, *, seconds: float, limit: float) -> list[Figure]:

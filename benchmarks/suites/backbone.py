@@ -20,7 +20,7 @@ MEMORY = 3000
 
 def hundred_periods(bench: Bench) -> list[Figure]:
     """backbone-32-64-100, auto, 300 s."""
-    path = bench.file("generated/backbone-32-64-100.json")
+    path = bench.generated("backbone-32-64-100")
     runs = bench.compare([path], ["auto"], time_limit=300)
     return [
         *_design_and_gap(runs, first=10, gap=0.10),
@@ -38,7 +38,7 @@ def others_of_its_shape(bench: Bench) -> list[Figure]:
 
 def eight_hundred_periods(bench: Bench) -> list[Figure]:
     """backbone-32-64-800, auto, 600 s, ending at a gap of 4%."""
-    path = bench.file("generated/backbone-32-64-800.json")
+    path = bench.generated("backbone-32-64-800")
     runs = bench.compare([path], ["auto"], time_limit=600, gap=0.04)
     return [
         *_design_and_gap(runs, first=30, gap=0.15),
@@ -50,7 +50,7 @@ def eight_hundred_periods(bench: Bench) -> list[Figure]:
 
 def growth_with_periods(bench: Bench) -> list[Figure]:
     """The same network with 100 and 800 periods, heuristic, until the gap is 10%."""
-    paths = [bench.file(f"generated/backbone-32-64-{periods}.json") for periods in (100, 800)]
+    paths = [bench.generated(f"backbone-32-64-{periods}") for periods in (100, 800)]
     runs = bench.compare(paths, ["heuristic"], time_limit=300, gap=0.10)
     few, many = runs.sort_values("instance").itertuples()
     return [
@@ -63,7 +63,7 @@ def growth_with_periods(bench: Bench) -> list[Figure]:
 
 def twelve_nodes(bench: Bench) -> list[Figure]:
     """backbone-12-20-4, auto against the baseline, 60 s."""
-    runs = bench.compare([bench.file("generated/backbone-12-20-4.json")], ["auto", BASELINE], time_limit=60)
+    runs = bench.compare([bench.generated("backbone-12-20-4")], ["auto", BASELINE], time_limit=60)
     auto, baseline = (runs[runs.label == label].iloc[0] for label in ("auto", "baseline"))
     return [
         at_most("certified gap", auto.gap, 0.08, "%"),
@@ -109,6 +109,7 @@ def five_seeds(bench: Bench) -> list[Figure]:
     runs = bench.compare([TEN_PERIODS], ["auto"], seeds=[1, 2, 3, 4, 5], time_limit=30)
     return [
         at_most("certified gap", runs.gap.max(skipna=False), 0.045, "%"),
+        measured("least certified gap", runs.gap.min(), "%"),
         at_most("dearest over cheapest", runs.cost.max() / runs.cost.min() - 1, 0.01, "%"),
     ]
 
@@ -133,7 +134,7 @@ def geant_with_sdh(bench: Bench) -> list[Figure]:
 
 def papers_method(bench: Bench) -> list[Figure]:
     """backbone-32-64-100, lagrangian, 60 s."""
-    runs = bench.compare([bench.file("generated/backbone-32-64-100.json")], ["lagrangian"], time_limit=60)
+    runs = bench.compare([bench.generated("backbone-32-64-100")], ["lagrangian"], time_limit=60)
     return [
         measured("first design", runs.time_to_first.max(), "s"),
         measured("gap over the bound, as in the paper", runs.gap_over_bound.max(), "%"),

@@ -47,6 +47,7 @@ def tbed(bench: Bench) -> list[Figure]:
         at_most("mean over the best known", runs.distance.mean(skipna=False), 0.001, "%"),
         at_most("worst over the best known", runs.distance.max(skipna=False), 0.002, "%"),
         at_most("worst certified gap", runs.gap.max(skipna=False), 0.03, "%"),
+        *(measured(f"{run.instance} over the best known", run.distance, "%") for run in runs.itertuples()),
     ]
 
 
@@ -58,6 +59,7 @@ def diaz_and_yang(bench: Bench) -> list[Figure]:
         figures += [
             holds(f"{name}: each at the published optimum", (runs.distance.abs() <= 1e-6).all()),
             at_least(f"{name}: proved", (runs.status == "optimal").sum(), share * len(runs)),
+            measured(f"{name}: longest proof", runs.time_to_proof.max(), "s"),
         ]
     return figures
 
@@ -74,7 +76,7 @@ def dear_sites(bench: Bench) -> list[Figure]:
 def sooner_than_the_baseline(bench: Bench) -> list[Figure]:
     """concentrator-200-60-7 and three others of its shape, auto against the baseline, 60 s each."""
     others = {"generate": "concentrator", "terminals": 200, "sites": 60, "capacity": 7, "seed": [11, 12, 13]}
-    instances = [bench.file("generated/concentrator-200-60-7.json"), others]
+    instances = [bench.generated("concentrator-200-60-7"), others]
     runs = bench.compare(instances, ["auto", BASELINE], time_limit=60)
     ours, baseline = (runs[runs.method == method].set_index("instance") for method in ("auto", "cold"))
     # A baseline that ran out of time would have taken longer still, so its ratio is understated.

@@ -72,6 +72,14 @@ def concentrator_cases(instance: Any) -> list[Case]:
         )
         model.total_cost.expr += 200 * model.busiest
 
+    def district_fees(model: Any, instance: Any) -> None:
+        districts = [instance.sites[first : first + 5] for first in range(0, len(instance.sites), 5)]
+        model.district = pyo.Var(range(len(districts)), within=pyo.Binary)
+        model.entered = pyo.Constraint(
+            range(len(districts)), rule=lambda m, d: sum(m.open[s] for s in districts[d]) <= 5 * m.district[d]
+        )
+        model.total_cost.expr += 500 * sum(model.district.values())
+
     def split_demand(model: Any, instance: Any) -> None:
         model.assign.domain = pyo.UnitInterval
 
@@ -85,6 +93,7 @@ def concentrator_cases(instance: Any) -> list[Case]:
         Case("a fifth fewer sites", ruled(max_sites=max(least + 1, round(0.8 * len(used))))),
         Case("each open site 90% full", ruled(min_load="90%")),
         Case("pay for the busiest site", pay_for_the_busiest),
+        Case("a fee for each five sites of which any is open", district_fees),
         Case("split demand", split_demand, relaxes=True),
     ]
 
@@ -110,10 +119,19 @@ def access_cases(instance: Any) -> list[Case]:
         into_ports = (model.connect[user, port] for port in model.ports for user in model.children_of[port])
         model.total_cost.expr += 100 * sum(into_ports)
 
+    def ports_in_use(model: Any, instance: Any) -> None:
+        model.used = pyo.Var(model.ports, within=pyo.Binary)
+        model.only_if_used = pyo.ConstraintList()
+        for port in model.ports:
+            links = sum(model.connect[user, port] for user in model.children_of[port])
+            model.only_if_used.add(links <= len(instance.users) * model.used[port])
+        model.total_cost.expr += 3000 * sum(model.used.values())
+
     return [
         Case("forbid a link", ruled(forbid=[link]), twin),
         Case("one child a user", ruled(max_children=1)),
         Case("a fee for each link into a port", port_fee),
+        Case("a fee for each port in use", ports_in_use),
         Case("depth at most 3", ruled(max_depth=3)),
     ]
 
@@ -174,13 +192,13 @@ def concentrator_1000(bench: Bench) -> list[Figure]:
 def access_46(bench: Bench) -> list[Figure]:
     """46 users, auto, 30 s."""
     instance = nd.generate("access", seed=SEED, users=46, switches=4)
-    return measure(bench, instance, access_cases(instance)[1::2])
+    return measure(bench, instance, access_cases(instance)[1::3])
 
 
 def access_200(bench: Bench) -> list[Figure]:
     """200 users, auto, 30 s."""
     instance = nd.generate("access", seed=SEED, users=200, switches=8)
-    return measure(bench, instance, access_cases(instance)[:3])
+    return measure(bench, instance, access_cases(instance)[:4])
 
 
 def tree_35(bench: Bench) -> list[Figure]:

@@ -13,9 +13,9 @@ from benchmarks.targets import Bench, Figure, Unavailable, at_least, at_most, ho
 from netdesign.io.discovery import problem_names
 from netdesign.studies.folder import load_study
 
-NETDESIGN = (sys.executable, "-m", "netdesign")
+NETDESIGN = (sys.executable, "-P", "-m", "netdesign")
 REPEATS = 5
-KERNEL_CACHE = "NETDESIGN_KERNEL_CACHE"
+CACHES = ("NETDESIGN_KERNEL_CACHE", "NUMBA_CACHE_DIR")
 
 
 def overhead(bench: Bench) -> list[Figure]:
@@ -61,7 +61,7 @@ def help_screen(bench: Bench) -> list[Figure]:
 
 def small_solve(bench: Bench) -> list[Figure]:
     """A 50 x 20 concentrator solve, whole process, kernels already compiled."""
-    files = [bench.file(f"generated/concentrator-50-20-{capacity}.json") for capacity in (3, 5, 7)]
+    files = [bench.generated(f"concentrator-50-20-{capacity}") for capacity in (3, 5, 7)]
     return [
         at_most(
             f"{file.stem}, median of {REPEATS}", _median_seconds("solve", str(file), "--threads", "1"), 4, "s"
@@ -72,13 +72,13 @@ def small_solve(bench: Bench) -> list[Figure]:
 
 def first_use(bench: Bench) -> list[Figure]:
     """The first solve of each small example, whole process, with an empty kernel cache."""
-    figures = []
+    figures, code = [], {} if bench.earlier is None else bench.earlier.environment
     for problem in problem_names():
         command = ("solve", f"{problem}-small", "--threads", "1")
         with tempfile.TemporaryDirectory() as cache:
-            first = _timed(*command, environment={KERNEL_CACHE: cache})
-        _timed("compile", problem)
-        later = _median_seconds(*command)
+            first = _timed(*command, environment=code | dict.fromkeys(CACHES, cache))
+        _timed(*command, "--method", "heuristic", "--time-limit", "1", environment=code)  # compiles
+        later = _median_seconds(*command, environment=code)
         figures += [
             measured(f"{problem}, first", first, "s"),
             at_most(f"{problem}, over a later solve", first / later, 2, "x"),
@@ -88,10 +88,11 @@ def first_use(bench: Bench) -> list[Figure]:
 
 def compiling(bench: Bench) -> list[Figure]:
     """`netdesign compile`, whole process, with an empty kernel cache."""
-    with tempfile.TemporaryDirectory() as cache:
-        first = _timed("compile", environment={KERNEL_CACHE: cache})
-        second = _timed("compile", environment={KERNEL_CACHE: cache})
-    return [at_most("everything", first, 45, "s"), measured("again, with nothing to compile", second, "s")]
+    seconds = {}
+    for jobs in ("1", "2"):
+        with tempfile.TemporaryDirectory() as cache:
+            seconds[jobs] = _timed("compile", "--jobs", jobs, environment=dict.fromkeys(CACHES, cache))
+    return [at_most("everything, on two cores", seconds["2"], 45, "s"), measured("on one", seconds["1"], "s")]
 
 
 def _timed(*arguments: str, environment: Mapping[str, str] | None = None) -> float:
@@ -107,9 +108,9 @@ def _timed(*arguments: str, environment: Mapping[str, str] | None = None) -> flo
     return time.monotonic() - began
 
 
-def _median_seconds(*arguments: str) -> float:
-    _timed(*arguments)  # fills the caches of kernels, bytecode and files
-    return statistics.median(_timed(*arguments) for _ in range(REPEATS))
+def _median_seconds(*arguments: str, environment: Mapping[str, str] | None = None) -> float:
+    _timed(*arguments, environment=environment)  # fills the caches of kernels, bytecode and files
+    return statistics.median(_timed(*arguments, environment=environment) for _ in range(REPEATS))
 
 
 TARGETS = [overhead, two_jobs, help_screen, small_solve, first_use, compiling]

@@ -55,7 +55,7 @@ def proofs(bench: Bench) -> list[Figure]:
 def fifteen_nodes(bench: Bench) -> list[Figure]:
     """synthesis-15 and five others of its shape, auto, 60 s."""
     others = {"generate": "synthesis", "nodes": 15, "seed": [2, 3, 4, 5, 6]}
-    runs = bench.compare([bench.file("generated/synthesis-15.json"), others], ["auto"], time_limit=60)
+    runs = bench.compare([bench.generated("synthesis-15"), others], ["auto"], time_limit=60)
     given = runs[runs.instance == "synthesis-15"].iloc[0]
     return [
         at_least("proved", (runs.status == "optimal").sum(), len(runs)),
@@ -67,7 +67,7 @@ def fifteen_nodes(bench: Bench) -> list[Figure]:
 def certified_gaps(bench: Bench) -> list[Figure]:
     """Raidl_50, Raidl_60a and synthesis-35, auto, 60 s."""
     limits = {"Raidl_50": 0.10, "Raidl_60a": 0.10, "synthesis-35": 0.17}
-    cases = [_ocst(bench, "Raidl_50"), _ocst(bench, "Raidl_60a"), bench.file("generated/synthesis-35.json")]
+    cases = [_ocst(bench, "Raidl_50"), _ocst(bench, "Raidl_60a"), bench.generated("synthesis-35")]
     runs = bench.compare(cases, ["auto"], time_limit=60)
     others = bench.compare(
         [

@@ -62,6 +62,17 @@ def test_cases_come_from_the_reference_file_with_their_options(tmp_path):
     ]
 
 
+def test_a_generated_case_needs_no_public_folder(tmp_path):
+    instance = nd.read(Bench(tmp_path / "new").generated("access-10-2"))
+    assert (instance.name, len(instance.users)) == ("access-10-2", 10)
+
+
+def test_an_unknown_commit_is_a_usage_error(tmp_path, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["studies:overhead", "--beside", "no-such-commit", "--output", str(tmp_path)])
+    assert "git cannot give the commit 'no-such-commit'" in capsys.readouterr().err
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("solver", ["HiGHS", "SCIP", "CP-SAT"])
 def test_a_stock_solver_finds_our_optimum_in_the_exported_model(solver, tmp_path):
