@@ -237,6 +237,19 @@ def test_a_limit_beside_a_big_m_is_not_rounded_away(big, amount, limit):
     assert nd.solve(instance, edit=edit, method="heuristic", iterations=50, threads=1).cost == 5
 
 
+@pytest.mark.parametrize("method", ["auto", "cold"])
+@pytest.mark.parametrize(("big", "size"), [(1e10, 0.3), (1e12, 0.1), (1e9, 0.002), (1e10, 1 / 3)])
+def test_a_limit_that_a_big_m_has_rounded_down_is_still_met_by_what_equals_it(method, big, size):
+    def edit(model, instance):
+        model.strict = pyo.Var(within=pyo.Binary)
+        add(model, size * sum(model.open.values()) <= size + big * (1 - model.strict))
+        model.total_cost.expr += 1000 * (1 - model.strict)
+
+    instance = build([2, 3, 4], [20, 20], [1, 1], [[1, 50], [1, 50], [50, 1]])
+    result = nd.solve(instance, edit=edit, method=method, iterations=50, threads=1)
+    assert result.cost == 53 and result.bound <= 53
+
+
 def test_a_plan_between_two_whole_costs_does_not_rule_out_the_lower():
     problem = whole_problem(read(build([1], [1], [1], [[1]]), None).arrays)
     incumbent = Incumbent(problem, ConcentratorParameters(), np.random.default_rng(0), whole_costs=True)

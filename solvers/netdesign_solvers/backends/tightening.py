@@ -10,6 +10,7 @@ from netdesign_solvers.numerics.propagation import implied_once
 
 PASSES = 30  # each carries a bound one row further
 WORTHWHILE = 0.5  # passes go on while some column's range shrinks to this share
+ROUNDED_BESIDE = 1e4  # beside a big M of so many times its size, a limit loses digits that count
 
 
 def implied_bounds(milp: Milp) -> tuple[Floats, Floats]:
@@ -43,7 +44,10 @@ def with_small_ms(milp: Milp, lower: Floats, upper: Floats) -> Milp:
         idle = one_sided & (entries.sums(entries.greatest_terms(milp.lower, milp.upper)) <= side)
         big = (one_sided & ~idle)[row] & milp.integer[entries.column] & (np.abs(entries.value) > surplus[row])
         # Set the big terms against the side first, so that they cancel before they swallow the others.
-        left = side - entries.sums(np.where(big, terms, 0.0))
+        cancelled = entries.sums(np.where(big, terms, 0.0))
+        # A side such as 0.3 + M was rounded when the row was built, perhaps downwards.
+        rounded = (np.abs(cancelled) > ROUNDED_BESIDE * np.abs(side - cancelled)) & (side % 1 > 0)
+        left = side - cancelled + np.where(rounded & (side != cancelled), np.spacing(np.abs(side)), 0.0)
         surplus = np.maximum(0.0, entries.sums(np.where(big, 0.0, terms)) - left)
     values = np.where(big, np.copysign(surplus[row], entries.value), entries.value)
     switches = entries.with_values(values).where(big & (values != 0))
