@@ -68,4 +68,5 @@ class Earlier:
         if done.returncode:
             cause = done.stderr.decode(errors="replace").strip().splitlines()[-1:]
             raise NetdesignError(f"{self.commit} cannot run this study: {''.join(cause)}")
-        return pd.DataFrame(pd.read_pickle(table))
+        runs: pd.DataFrame = pd.read_pickle(table)
+        return runs
