@@ -17,6 +17,7 @@ from netdesign_heuristics.synthesis import mesh_arrays, mesh_methods
 from netdesign_heuristics.synthesis.bounds.cut_sets import row_of, separate
 from netdesign_heuristics.synthesis.bounds.mesh_bound import MeshAscent
 from netdesign_heuristics.synthesis.exact.mesh_branching import MeshBranching
+from netdesign_heuristics.synthesis.search.mesh_diving import dive
 from netdesign_heuristics.synthesis.search.router import Router
 from netdesign_models.synthesis.checker import check
 from netdesign_models.synthesis.formulations import COMPACT
@@ -163,6 +164,19 @@ def test_branching_keeps_the_optimum_when_it_knows_only_a_slightly_dearer_cost(s
     elif search.cost > optimum + 1e-4:
         possible = branching.possible_links(search.cutoff)
         assert all(possible[instance.link_index[tuple(link)]] for link in cold.design["links"])
+
+
+def test_a_paused_dive_goes_on_after_the_bound_has_changed_its_cuts():
+    instance = nd.generate("synthesis", topology="mesh", nodes=12, link_capacity=300, fixed_cost=2000)
+    search = Search("dive", None, Ledger(Deadline()), Deadline())
+    ascent = MeshAscent(mesh_arrays.case_of(instance, None))
+    ascent.round(search)
+    rounds, multipliers = dive(ascent, search), len(ascent.volume.best)
+    next(rounds)
+    ascent.round(search)
+    work = ascent.work
+    assert len(ascent.volume.best) != multipliers
+    assert list(rounds) and ascent.work > work
 
 
 @pytest.mark.parametrize("size", [0, 5])

@@ -121,6 +121,7 @@ class MeshAscent:
         steps: int,
     ) -> bool:
         """Take so many steps with those links decided. False if the bound can rise no further."""
+        assert len(volume.best) == len(self._room.subgradient), "the multipliers belong to other cuts"
         taken = ascend(
             self.arrays, self.rows, state, volume, pace, relaxed, self._room, target, cutoff, steps
         )

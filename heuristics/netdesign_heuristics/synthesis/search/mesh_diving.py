@@ -1,6 +1,7 @@
 """Diving: open the links that the relaxation builds most, let it settle, and repeat until it is whole."""
 
 from collections.abc import Generator
+from copy import copy
 
 import numpy as np
 
@@ -21,6 +22,7 @@ MOST_WORK_PER_STEP = 500_000  # beyond it a dive takes longer than the annealing
 
 def dive(ascent: MeshAscent, search: Search) -> Generator[None, None, Floats]:
     """Yield after each round, and return how far each link is built in the end."""
+    frozen = copy(ascent)  # between two rounds the ascent may change its cuts, and so its multipliers' number
     state, volume, rng = ascent.state.copy(), ascent.volume, search.rng
     relaxed = Relaxed(ascent.relaxed.shares.copy(), *np.zeros((2, len(state))))
     shares, gap = relaxed.shares, ascent.target(search.cost, volume.bound) - volume.bound
@@ -35,5 +37,7 @@ def dive(ascent: MeshAscent, search: Search) -> Generator[None, None, Floats]:
         volume = start_volume(
             volume.best, volume.scale, STRIDE, least=volume.least, direction=volume.direction
         )
-        ascent.climb(volume, state, relaxed, PACE, target, np.inf, STEPS)
+        frozen.work = ascent.work
+        frozen.climb(volume, state, relaxed, PACE, target, np.inf, STEPS)
+        ascent.work = frozen.work
         yield
