@@ -21,7 +21,9 @@ PERSISTENCE = 8.0  # a branch climbs on while so many batches like the last woul
 OVERSHOOT = 0.3  # steps aim above the cutoff by this share of the root's gap, or they would never pass it
 MOST_STORED = 60_000_000  # multipliers in open branches
 WORK_PER_BRANCH = 40_000  # what the calls around the steps take
-LEAF_PENALTY = 1000.0  # times the search's first: a routing that overflows then closes its branch
+#: Times the search's first. At the highest, a routing that overflows closes its branch. But a cut that is
+#: exactly full may take that penalty as its toll, and the tolerance on capacities then spoils the bound.
+LEAF_PENALTIES = (1000.0, 10.0)
 FIRST_GAIN = 0.1  # what branching is expected to gain before any is done, as a share of the fixed cost
 TRUST = 0.5  # that expectation weighs as much as one branch that changed a link's share by this
 NEARLY_WHOLE = 1e-6  # added to a share, so that links which look decided still have an order
@@ -43,7 +45,7 @@ class MeshBranching:
         self.ascent, self.case, self.work = ascent, ascent.case, 0
         self.offset = self.case.terms.offset
         self.router = Router(self.case)
-        self.router.scale_penalties(slice(None), LEAF_PENALTY)
+        self._penalty = self.router.penalty.copy()
         self.frontier = Frontier[Branch](MOST_STORED)
         volume = ascent.volume
         self.frontier.push(
@@ -133,28 +135,37 @@ class MeshBranching:
         return np.asarray(closing * (shares + NEARLY_WHOLE) * opening * (1 - shares + NEARLY_WHOLE))
 
     def _settle(self, search: Search, leaf: Branch, bound: float) -> None:
-        """Route over the open links. The routing's tolls give multipliers that prove its cost."""
-        router, ascent, case, state = self.router, self.ascent, self.case, leaf.state
-        if not has_routes(case, state == OPEN):
+        """Route over the open links, at each penalty in turn until the routing's tolls close the branch."""
+        router, case, is_open = self.router, self.case, leaf.state == OPEN
+        if not has_routes(case, is_open):
             return
-        router.reset(state == OPEN)
-        cost = router.route(search.deadline)
-        if search.deadline.expired:  # the routing may have been cut short
-            self.frontier.push(bound, leaf)
-            return
+        for factor in LEAF_PENALTIES:
+            router.penalty[:] = self._penalty
+            router.scale_penalties(slice(None), factor)
+            router.reset(is_open)
+            cost = router.route(search.deadline)
+            if search.deadline.expired:  # the routing may have been cut short
+                self.frontier.push(bound, leaf)
+                return
+            cheap = cost + self.offset < search.cost or not case.side.complete
+            if cheap and cost < math.inf and not router.broken().any():
+                search.offer(router.routing().design())
+            if (bound := max(bound, self._bound_from_tolls(leaf.state))) > search.cutoff:
+                return
+        self.frontier.give_up(bound)
+        self._unsettled |= is_open
+
+    def _bound_from_tolls(self, state: np.ndarray) -> float:
+        """The tolls of the last routing give multipliers that prove its cost."""
+        router, ascent = self.router, self.ascent
         multipliers = np.zeros(len(ascent.volume.best))
         lengths = np.where(router.is_open, router.lengths() / router.unit, np.inf)
         multipliers[: ascent.potentials] = ascent.potentials_for(lengths)
         tolls = router.sign * router.basis.toll[: len(router.sign)]
         np.subtract.at(multipliers, ascent.potentials + router.side_row, tolls)
         volume = start_volume(multipliers, ascent.volume.scale, STRIDE, least=ascent.volume.least)
-        ascent.climb(volume, state, Relaxed(*np.zeros((3, case.links))), PACE, 0.0, math.inf, 1)
-        cheap = cost + self.offset < search.cost or not case.side.complete
-        if cheap and cost < math.inf and not router.broken().any():
-            search.offer(router.routing().design())
-        if (bound := max(bound, volume.bound + self.offset)) <= search.cutoff:
-            self.frontier.give_up(bound)
-            self._unsettled |= state == OPEN
+        ascent.climb(volume, state, Relaxed(*np.zeros((3, len(state)))), PACE, 0.0, math.inf, 1)
+        return volume.bound + self.offset
 
 
 def _fix(state: np.ndarray, relaxed: Relaxed, cutoff: float) -> bool:
