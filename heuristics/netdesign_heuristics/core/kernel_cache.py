@@ -60,11 +60,9 @@ class KernelCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Loading is charged to no run, any more than compiling is."""
-        if self._cache is None:
-            return None
         with clock.paused():
             try:
-                return self._cache.load_overload(signature, context)
+                return None if self._cache is None else self._cache.load_overload(signature, context)
             except (EOFError, pickle.UnpicklingError):  # cut short, as by a full disk
                 self.flush()
                 return None
