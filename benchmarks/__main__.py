@@ -62,6 +62,16 @@ def show(figures: list[Figure]) -> None:
         print(f"  {figure.name:<56} {figure.value:>12}  {figure.target:<18} {verdict}".rstrip(), flush=True)
 
 
+def show_earlier(target: Target, bench: Bench, commit: str) -> None:
+    figures = measure(target, bench)
+    if bench.ran_earlier:
+        print(f"  at {commit}:")
+        show([Figure(f"  {figure.name}", figure.value) for figure in figures])
+    else:
+        (bench.folder / "figures.json").unlink()
+        print(f"  it cannot be measured at {commit}")
+
+
 def run(
     targets: dict[str, Target],
     output: Path,
@@ -83,9 +93,7 @@ def run(
             continue
         show(figures)
         if earlier is not None:
-            print(f"  at {earlier.commit}:")
-            before = measure(target, Bench(folder / "earlier", shared, resume, earlier))
-            show([Figure(f"  {figure.name}", figure.value) for figure in before])
+            show_earlier(target, Bench(folder / "earlier", shared, resume, earlier), earlier.commit)
         if any(figure.met is False for figure in figures):
             missed.append(name)
     met = len(targets) - len(missed) - len(skipped)

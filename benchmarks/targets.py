@@ -11,8 +11,10 @@ import pandas as pd
 
 import netdesign as nd
 from benchmarks.earlier import Earlier
+from netdesign.pipeline.request import all_cores
 from netdesign.studies.comparing import compare
 from netdesign.studies.reference import read_references
+from netdesign_models.core.tolerances import OPTIMAL_GAP
 
 #: What the numbers in a name such as access-46-4 stand for.
 SHAPES = {
@@ -52,6 +54,17 @@ def holds(name: str, truth: bool) -> Figure:
     return Figure(name, "yes" if truth else "no", "yes", bool(truth))
 
 
+def not_behind_cold(name: str, run: Any, cold: Any) -> Figure:
+    """Two rows of a study. The first must have a gap, and neither a higher cost nor a wider gap."""
+    behind = run.cost > cold.cost * (1 + OPTIMAL_GAP) or run.gap > cold.gap + OPTIMAL_GAP
+    return holds(f"{name}: not behind cold", not (behind or math.isnan(run.gap)))
+
+
+def need_two_cores() -> None:
+    if all_cores() < 2:
+        raise Unavailable("this machine has one core")
+
+
 def _spell(value: float, unit: str) -> str:
     if math.isnan(value):
         return "unknown"
@@ -70,7 +83,13 @@ class Bench:
     resume: bool = False
     earlier: Earlier | None = None  # if given, it runs the studies in the place of this code
     failures: list[str] = field(default_factory=list)
+    ran_earlier: bool = False  # a target that calls netdesign itself always measures this code
     _studies: int = 0
+
+    def environment(self) -> dict[str, str]:
+        """For a command that is to run the code that is being measured."""
+        self.ran_earlier = self.earlier is not None
+        return {} if self.earlier is None else self.earlier.environment
 
     def file(self, name: str) -> Path:
         """A public benchmark file. Where it is absent, the target is skipped."""
@@ -121,6 +140,7 @@ class Bench:
             "fresh": not self.resume,
             "report": False,
         }
+        self.ran_earlier = self.earlier is not None
         study = compare if self.earlier is None else self.earlier.compare
         runs = study(instances, methods, **(defaults | settings))
         if runs.attrs["missing"]:

@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 import netdesign as nd
-from benchmarks.targets import Bench, Figure, at_most, holds, measured
+from benchmarks.targets import Bench, Figure, at_most, measured, not_behind_cold
 from netdesign.pipeline.rules import with_rules
 from netdesign_models.core.tolerances import OPTIMAL_GAP
 
@@ -166,12 +166,11 @@ def measure(bench: Bench, instance: nd.Instance, cases: Sequence[Case]) -> list[
             figures.append(measured(f"{case.name}: the twin's gap", twin.gap, "%"))
         else:
             most = math.inf if case.relaxes else ROWS_FACTOR * plain.gap + ROWS_POINTS
-        behind = run.cost > cold.cost * (1 + OPTIMAL_GAP) or run.gap > cold.gap + OPTIMAL_GAP
         figures += [
             at_most(f"{case.name}: gap", run.gap, most, "%"),
             measured(f"{case.name}: first design", run.time_to_first, "s"),
             measured(f"{case.name}: gap of cold", cold.gap, "%"),
-            holds(f"{case.name}: not behind cold", not (behind or math.isnan(run.gap))),
+            not_behind_cold(case.name, run, cold),
         ]
     return figures
 

@@ -3,15 +3,21 @@
 import time
 from typing import Any
 
-import pandas as pd
 import psutil
 
 import netdesign as nd
 from benchmarks.suites.backbone import TEN_PERIODS
-from benchmarks.targets import Bench, Figure, Unavailable, at_least, at_most, holds, measured
-from netdesign.pipeline.request import all_cores
+from benchmarks.targets import (
+    Bench,
+    Figure,
+    at_least,
+    at_most,
+    holds,
+    measured,
+    need_two_cores,
+    not_behind_cold,
+)
 from netdesign.studies.folder import load_study
-from netdesign_models.core.tolerances import OPTIMAL_GAP
 
 SHORT_LIMIT, LONG_LIMIT = 20, 600
 GENERATED: list[dict[str, Any]] = [
@@ -67,7 +73,7 @@ def public_cases(bench: Bench) -> list[Figure]:
 
 def two_threads(bench: Bench) -> list[Figure]:
     """A large case of each problem, auto: two threads for 30 s, and one for 50 s."""
-    _need_two_cores()
+    need_two_cores()
     figures = []
     for problem, case in LARGE.items():
         one = bench.compare([case], ["auto"], time_limit=50).iloc[0]
@@ -84,7 +90,7 @@ def two_threads(bench: Bench) -> list[Figure]:
 
 def open_cases(bench: Bench) -> list[Figure]:
     """i300_2, i300_3, i500_1 and cm200r1 with capacity 200, auto, two threads, 600 s each."""
-    _need_two_cores()
+    need_two_cores()
     cases = [
         case
         for name in ("i300_2", "i300_3", "i500_1")
@@ -111,8 +117,7 @@ def _against_cold_and_a_long_limit(bench: Bench, cases: list[dict[str, Any]]) ->
     for case in cases:
         runs = bench.compare([case], ["auto", "cold"], time_limit=SHORT_LIMIT).set_index("method")
         auto, cold, name = runs.loc["auto"], runs.loc["cold"], runs.instance.iloc[0]
-        behind = auto.cost > cold.cost * (1 + OPTIMAL_GAP) or auto.gap > cold.gap + OPTIMAL_GAP
-        figures.append(holds(f"{name}: not behind cold", not (behind or pd.isna(auto.gap))))
+        figures.append(not_behind_cold(name, auto, cold))
         if cold.status == "optimal":
             figures.append(at_most(f"{name}: time beside cold's", auto.seconds / cold.seconds, 2, "x"))
         if auto.status == "optimal":
@@ -128,11 +133,6 @@ def _against_cold_and_a_long_limit(bench: Bench, cases: list[dict[str, Any]]) ->
 def _busy_seconds() -> float:
     times = psutil.cpu_times()
     return float(times.user + times.system)
-
-
-def _need_two_cores() -> None:
-    if all_cores() < 2:
-        raise Unavailable("this machine has one core")
 
 
 TARGETS = [generated_cases, public_cases, two_threads, open_cases]

@@ -9,7 +9,7 @@ import time
 from collections.abc import Mapping
 
 import netdesign as nd
-from benchmarks.targets import Bench, Figure, Unavailable, at_least, at_most, holds, measured
+from benchmarks.targets import Bench, Figure, at_least, at_most, holds, measured, need_two_cores
 from netdesign.io.discovery import problem_names
 from netdesign.studies.folder import load_study
 
@@ -33,8 +33,7 @@ def overhead(bench: Bench) -> list[Figure]:
 
 def two_jobs(bench: Bench) -> list[Figure]:
     """16 cold solves of several seconds each, with one job and with two; whole process, with the report."""
-    if (os.cpu_count() or 1) < 2:
-        raise Unavailable("this machine has one core")
+    need_two_cores()
     # A proof is a fixed amount of work; runs that end on the clock would take half as long on any machine.
     instance = nd.generate("concentrator", terminals=130, sites=40, seed=11)  # about 5 s a proof
     files = [bench.folder / f"copy-{number}.json" for number in range(16)]
@@ -72,7 +71,7 @@ def small_solve(bench: Bench) -> list[Figure]:
 
 def first_use(bench: Bench) -> list[Figure]:
     """The first solve of each small example, whole process, with an empty kernel cache."""
-    figures, code = [], {} if bench.earlier is None else bench.earlier.environment
+    figures, code = [], bench.environment()
     for problem in problem_names():
         command = ("solve", f"{problem}-small", "--threads", "1")
         with tempfile.TemporaryDirectory() as cache:
@@ -92,7 +91,7 @@ def compiling(bench: Bench) -> list[Figure]:
     for jobs in ("1", "2"):
         with tempfile.TemporaryDirectory() as cache:
             seconds[jobs] = _timed("compile", "--jobs", jobs, environment=dict.fromkeys(CACHES, cache))
-    return [at_most("everything, on two cores", seconds["2"], 45, "s"), measured("on one", seconds["1"], "s")]
+    return [at_most("everything, on one core", seconds["1"], 45, "s"), measured("on two", seconds["2"], "s")]
 
 
 def _timed(*arguments: str, environment: Mapping[str, str] | None = None) -> float:

@@ -8,6 +8,7 @@ import pytest
 
 import netdesign as nd
 from benchmarks.__main__ import main, run, select
+from benchmarks.earlier import Earlier
 from benchmarks.suites.baselines import stock_answer
 from benchmarks.targets import Bench, at_least, at_most, measured
 
@@ -65,6 +66,12 @@ def test_cases_come_from_the_reference_file_with_their_options(tmp_path):
 def test_a_generated_case_needs_no_public_folder(tmp_path):
     instance = nd.read(Bench(tmp_path / "new").generated("access-10-2"))
     assert (instance.name, len(instance.users)) == ("access-10-2", 10)
+
+
+def test_this_codes_figures_are_never_shown_as_an_earlier_commits(tmp_path, capsys):
+    run({"s:t": lambda bench: [measured("runs", 3)]}, tmp_path, None, False, Earlier("abc", tmp_path))
+    printed = capsys.readouterr().out
+    assert printed.count("runs") == 1 and "it cannot be measured at abc" in printed
 
 
 def test_an_unknown_commit_is_a_usage_error(tmp_path, capsys):
