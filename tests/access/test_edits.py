@@ -104,28 +104,22 @@ def few_hubs(model, instance):
     model.total_cost.expr += 100 * sum(model.hub.values())
 
 
+def pay_for_use(model, nodes, variable, big, fee):
+    model.used = pyo.Var(nodes, within=pyo.Binary)
+    model.in_use = pyo.Constraint(nodes, rule=lambda m, node: into(variable, m, node) <= big * m.used[node])
+    model.total_cost.expr += fee * sum(model.used.values())
+
+
 def port_fees(model, instance):
-    model.used = pyo.Var(model.ports, within=pyo.Binary)
-    model.in_use = pyo.Constraint(
-        model.ports, rule=lambda m, port: into(m.connect, m, port) <= 99 * m.used[port]
-    )
-    model.total_cost.expr += 3000 * sum(model.used.values())
+    pay_for_use(model, model.ports, model.connect, big=99, fee=3000)
 
 
 def port_fees_by_flow(model, instance):
-    model.used = pyo.Var(model.ports, within=pyo.Binary)
-    model.in_use = pyo.Constraint(
-        model.ports, rule=lambda m, port: into(m.flow, m, port) <= 1e5 * m.used[port]
-    )
-    model.total_cost.expr += 3000 * sum(model.used.values())
+    pay_for_use(model, model.ports, model.flow, big=1e5, fee=3000)
 
 
 def hub_fees(model, instance):
-    model.hub = pyo.Var(model.users, within=pyo.Binary)
-    model.is_hub = pyo.Constraint(
-        model.users, rule=lambda m, user: into(m.connect, m, user) <= 99 * m.hub[user]
-    )
-    model.total_cost.expr += 500 * sum(model.hub.values())
+    pay_for_use(model, model.users, model.connect, big=99, fee=500)
 
 
 def busiest_port(model, instance):

@@ -248,6 +248,7 @@ def test_a_limit_that_a_big_m_has_rounded_down_is_still_met_by_what_equals_it(me
     instance = build([2, 3, 4], [20, 20], [1, 1], [[1, 50], [1, 50], [50, 1]])
     result = nd.solve(instance, edit=edit, method=method, iterations=50, threads=1)
     assert result.cost == 53 and result.bound <= 53
+    assert nd.solve(instance, edit=edit, method="heuristic", iterations=50, threads=1).bound <= 53
 
 
 def test_a_plan_between_two_whole_costs_does_not_rule_out_the_lower():
