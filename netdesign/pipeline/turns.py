@@ -90,9 +90,7 @@ class Turns:
                 free = [other for other in self.activities if other.state not in taken and other.ready]
                 if not any(activity.essential for activity in (*free, *self._busy)):
                     break
-                if (
-                    self._busy
-                ):  # building a model would slow the other lanes, so it is not done out of idleness
+                if self._busy:  # building a model slows the other lanes, so idleness is no reason for it
                     free = [other for other in free if other.entry_fee <= self.run.deadline.elapsed]
                 if free:
                     self._busy.append(

@@ -204,7 +204,8 @@ class Run:
                 closing = self.bounding and tree.bound > (self.bound + incumbent.cost) / 2
                 if regions.idle_sweeps > RESTART_SWEEPS and is_large(self.instance) and not closing:
                     effort += sum(islice(anew, RESTART_STEPS * steps))
-                    regions.idle_sweeps *= incumbent.cost == cost
+                    if incumbent.cost < cost:
+                        regions.idle_sweeps = 0.0
                 lead = min(MOST_LEAD, LEAST_LEAD + (regions.idle_sweeps / EVEN_SWEEPS) ** 2)
                 allowance += effort * (MOST_LEAD if closing else lead)
                 yield "region"
