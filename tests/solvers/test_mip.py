@@ -62,6 +62,23 @@ def test_points_flow_both_ways_during_a_solve(market_split):
     assert np.array_equal(solution.point, planted)
 
 
+def test_a_solver_that_crashes_on_a_suggestion_begins_anew_from_it(market_split, monkeypatch):
+    (milp, planted), seen, crashed = market_split, [], []
+    send = process.SolverProcess.send
+
+    def crash_on_suggestion(self, kind, *content):
+        if kind == "suggest":
+            crashed.append(self.pid)
+            psutil.Process(self.pid).terminate()
+        else:
+            send(self, kind, *content)
+
+    monkeypatch.setattr(process.SolverProcess, "send", crash_on_suggestion)
+    solution = solve_mip(milp, Deadline(60), on_point=seen.append, suggest=lambda: planted if seen else None)
+    assert len(crashed) == 1 and solution.status == "optimal"
+    assert np.array_equal(solution.point, planted)
+
+
 def test_threads_may_differ_between_solves(knapsacks):
     statuses = [solve_mip(knapsacks(), Deadline(60), threads=threads).status for threads in (1, 2, 1)]
     assert statuses == ["optimal"] * 3

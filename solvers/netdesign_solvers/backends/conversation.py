@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from netdesign_models.core.arrays import Floats
 from netdesign_models.core.errors import SolverError
 from netdesign_solvers.backends.dialects import own_limit
@@ -51,7 +53,7 @@ def converse(
     between: Between | None,
 ) -> Ending:
     """Have the worker solve a request. It is asked to stop at the deadline, and ended if it does not."""
-    grace = None
+    grace = suggested = None
     # Another solver must be awake at its own time limit, or what it has found would be lost.
     wake = None if request["solver"] is None else Deadline(own_limit(stop.left))
     with solver_process() as process:
@@ -66,6 +68,8 @@ def converse(
                     return Ending(_STATUSES.get(status, "failed"), bound, nodes)
                 case ("error", error):
                     raise error
+                case ("died", code) if suggested is not None and code != KILLED:
+                    break
                 case ("died", code):
                     cause = "; it may have run out of memory" if code == KILLED else ""
                     raise SolverError(f"the solver's process ended with code {code}{cause}")
@@ -82,5 +86,7 @@ def converse(
                 if between and not (wake and wake.expired) and (turn := between()):
                     with process.paused(wake.left if wake else None):
                         turn()
-                if (better := suggest()) is not None:
-                    process.send("suggest", better)
+                if (better := suggest()) is not None and not np.array_equal(better, request["start"]):
+                    process.send("suggest", suggested := better)
+    # HiGHS crashes if a suggestion closes the root just before the tree begins. As a start, it is safe.
+    return converse({**request, "start": suggested}, stop, on_point, on_bound, suggest, between)
