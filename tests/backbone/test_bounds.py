@@ -2,6 +2,7 @@
 
 import copy
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -163,3 +164,15 @@ def test_modules_need_no_node_design_once_both_of_their_limits_are_dropped(cases
     }
     result = nd.solve(cases.network("ab bc", {"ab": [5]}, **parts), edit=spare_card, threads=1)
     assert (result.status, result.cost) == ("optimal", 10 + 50 + 50 + 1)
+
+
+@pytest.mark.parametrize(("pattern", "least_ratio"), [("uniform", 0.998), ("daily", 1.005)])
+def test_static_routing_has_no_weaker_root_bound_than_dynamic(pattern, least_ratio):
+    shape = {"nodes": 32, "links": 64, "periods": 10, "seed": 11, "pattern": pattern}
+    bounds = {}
+    for routing in ("dynamic", "static"):
+        root = BackboneState(nd.generate("backbone", routing=routing, **shape)).root
+        for _ in range(12):
+            root.take_round(SimpleNamespace(bounding=False))
+        bounds[routing] = root.bound
+    assert bounds["static"] >= least_ratio * bounds["dynamic"]

@@ -23,12 +23,13 @@ from netdesign_models.core.packing import MOST_PLAIN, pack
 SOURCE = "flow relaxation"
 MOST_ROWS, MOST_NUMBERS = 3_000, 6_000_000  # of the known inequalities
 MIXED_PERIODS = 24  # at most, under static routing
+HEAVIEST_WEIGHT = 0.98  # in the first mix: from an even one, the ascent stalls below that period's own bound
 LEAST_WEIGHT = 1e-3  # of a period in a mix, so that no demand takes up nothing
 ROW_SCALE, SIDE_SCALE = (
     3.0,
     20.0,
 )  # how readily the multipliers of cuts and of an edit move, beside a potential
-WEIGHT_SCALE = 30.0  # and a period's weight
+WEIGHT_SCALE = 1.0  # and a period's weight; with much more, no branch regains its parent's bound
 FIRST_SHARE = 0.5  # of the potentials of shortest paths, at which every level of a linear tariff would tie
 TRACE = 1e-9  # of the largest demand: a smaller one moves its potentials no faster than this one
 
@@ -49,7 +50,9 @@ class FlowRelaxation:
         periods = dict.fromkeys([int(paid.argmax()), *peaks.tolist(), *np.argsort(-paid).tolist()])
         self._periods = list(periods)[: MIXED_PERIODS if instance.static else 1]
         self._mixing, traffic = len(self._periods) > 1, arrays.traffic[self._periods]
-        mean = traffic.mean(axis=0)
+        mix = np.full(len(traffic), (1 - HEAVIEST_WEIGHT) / len(traffic))
+        mix[0] += HEAVIEST_WEIGHT
+        mean = mix @ traffic
         self._scenario = scenario_of(self._sacks, instance.normal, mean, bulky=self._mixing)
         self._relative = np.divide(traffic, mean, out=np.ones(traffic.shape), where=mean > 0)
         self._flow, self._worth = np.zeros_like(self._scenario.bulk), np.empty_like(arrays.useful)
@@ -62,7 +65,7 @@ class FlowRelaxation:
         self._added = 0
 
         potentials, side = FIRST_SHARE * shortest.potentials.ravel(), np.zeros(len(self._terms.need))
-        weights = np.full(len(self._flow) * len(traffic), 1 / len(traffic))
+        weights = np.tile(mix, len(self._flow))
         self._weights = slice(potentials.size, potentials.size + weights.size)
         self.side = slice(self._weights.stop, self._weights.stop + side.size)
         self.first_multipliers = np.concatenate([potentials, weights, side])
