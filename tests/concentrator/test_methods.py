@@ -147,3 +147,13 @@ def test_public_instances_reach_their_published_values(benchmarks, path, options
 def test_impossible_settings_of_the_heuristic_are_refused_by_name(parameters):
     with pytest.raises(nd.InputError, match=next(iter(parameters))):
         solve(nd.example("city"), "heuristic", parameters=parameters)
+
+
+def test_an_early_design_pays_for_little_spare_capacity_where_sites_are_dear():
+    shape = {"terminals": 400, "sites": 100, "capacity": 5, "weighted": True, "center": False}
+    frames = nd.generate("concentrator", seed=3, **shape).to_frames()
+    frames["sites"]["fixed_cost"] *= 30
+    instance = nd.from_tables("concentrator", **frames)
+    design = solve(instance, "heuristic", iterations=2).design
+    opened = [instance.site_index[site] for site in design["loads"]]
+    assert instance.capacity[opened].sum() < 1.035 * instance.demand.sum()

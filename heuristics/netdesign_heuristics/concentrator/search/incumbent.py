@@ -22,7 +22,7 @@ from netdesign_models.core.tolerances import cutoff, rounded_up
 
 FIRST_PENALTY = 0.02  # beyond its price, one terminal too many costs this share of what a terminal does
 # The sites hold so many times the demand, attempt by attempt: for a good design, and for a quick one.
-TIGHT_MARGINS, LOOSE_MARGINS = (1.0, 1.01, 1.04, 1.15), (1.04, 1.15)
+TIGHT_MARGINS, LOOSE_MARGINS = (1.0, 1.01, 1.04, 1.15), (1.01, 1.04, 1.15)
 PROMISING = 3e-3  # a quick assignment within this share of the best cost is worth a longer search
 HEADROOM = 1e-3  # the ceiling is this share above the dearest design
 

@@ -71,7 +71,7 @@ def reassign(
         arrays = arrays._replace(step_cost=np.where(taken, arrays.step_cost, np.inf))
     position = _position(start, rows.shortfall_of(arrays, start))
     best, best_cost, clock = None, np.inf, 1
-    least_fault, last_progress = np.inf, 0
+    least_fault, last_progress, mean_demand = np.inf, 0, arrays.demand.mean() or 1.0
     for descent in range(PERSISTENCE * effort.descents):
         if descent >= effort.descents and best is not None and best_cost >= effort.goal:
             break
@@ -89,7 +89,7 @@ def reassign(
                 best, best_cost = plan, cost
             if cost == np.inf:  # the user's variables cannot make up for it
                 limit = np.full(len(rows), np.inf)
-        if (fault := overload / (arrays.demand.mean() or 1.0) + broken.sum()) < least_fault:
+        if (fault := overload / mean_demand + broken.sum()) < least_fault:
             least_fault, last_progress = fault, descent
 
         overloaded = _overloaded(arrays, position.load, penalties.site)
