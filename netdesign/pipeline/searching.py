@@ -7,6 +7,7 @@ from netdesign_models.core.errors import DesignError
 from netdesign_solvers.deadline import Deadline
 
 HEAD_START = 1.0  # seconds before other threads search too; most small cases are proved by then
+FAVOUR = 4  # for each of those threads, the first one spends so many times more on the bound
 
 
 def run_heuristic(run: Run, search: Search) -> None:
@@ -31,6 +32,7 @@ class Searching(Activity):
         super().__init__(run, weight, run.state)
         self._search = run.search(run.heuristic_name, run.deadline, self.state)
         self._search.records, self._search.brief = run.records, run.request.method.branches
+        self._search.favour = 1 + FAVOUR * (run.request.threads - 1)
         self._done = False
 
     @property

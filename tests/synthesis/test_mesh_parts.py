@@ -166,6 +166,20 @@ def test_branching_keeps_the_optimum_when_it_knows_only_a_slightly_dearer_cost(s
         assert all(possible[instance.link_index[tuple(link)]] for link in cold.design["links"])
 
 
+def test_with_another_thread_at_work_a_root_that_branching_cannot_pass_is_tuned_further():
+    instance = nd.generate("synthesis", topology="mesh", nodes=16, link_capacity=400, fixed_cost=2000, seed=2)
+    bounds = {}
+    for favour in (1.0, 5.0):
+        search = Search("bound", lambda design: check(instance, design), Ledger(Deadline()), Deadline())
+        mesh_methods.lagrangian(instance, search)
+        work, search.favour = search.state.get(mesh_methods.MeshWork), favour
+        mesh_methods._branch(work, search, 2 * work.ascent.work)
+        bounds[favour] = work.ascent.bound
+        assert work.ascent.bound <= search.bound <= search.cost
+    assert bounds[5.0] > 1.001 * bounds[1.0]
+    assert recompute_bound(instance, search.ledger.certificate) == pytest.approx(bounds[5.0])
+
+
 def test_a_paused_dive_goes_on_after_the_bound_has_changed_its_cuts():
     instance = nd.generate("synthesis", topology="mesh", nodes=12, link_capacity=300, fixed_cost=2000)
     search = Search("dive", None, Ledger(Deadline()), Deadline())

@@ -92,7 +92,7 @@ class Progress:
         else:
             # The longer annealing goes without a gain, the more of the work goes to the bound.
             earned = LEAST_BRANCHES + self.stale / (STALE_FOR_A_BRANCH * len(local.arrays.links) ** 2)
-            self._credit += min(MOST_BRANCHES, earned)
+            self._credit += min(MOST_BRANCHES, local.search.favour * earned)
             outcome = local.step(next(self._temperatures))
         self.stale = 0 if local.cost < before else self.stale + 1
         return outcome

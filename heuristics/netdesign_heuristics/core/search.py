@@ -63,6 +63,7 @@ class Search:
     bounding: bool = True  # if not, nothing that is proved counts, so time is better spent on designs
     records: list[dict[str, Any]] | None = None
     iteration: int = 0  # how many have begun
+    favour: float = 1.0  # a factor on the bound's share of the work; above 1 while other threads seek designs
 
     @cached_property
     def rng(self) -> np.random.Generator:

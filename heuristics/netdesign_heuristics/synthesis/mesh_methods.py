@@ -141,20 +141,33 @@ def _anneal(work: MeshWork, searcher: MeshSearch, search: Search) -> None:
                 return
         before = searcher.work
         searcher.advance(TURN)
-        work.owed += BRANCHING_SHARE * (1 + searcher.failures) * (searcher.work - before)
+        work.owed += search.favour * BRANCHING_SHARE * (1 + searcher.failures) * (searcher.work - before)
         work.owed -= _branch(work, search, work.owed)
 
 
 def _branch(work: MeshWork, search: Search, amount: float) -> float:
-    """Branch for about that much work, where it can prove anything, and return the work done."""
+    """Branch for about that much work, where it can prove anything, and return the work done.
+
+    Where branching gets nowhere, the root is tuned further, and branching then begins anew. That often gains
+    nothing, so it is done only while other threads go on with the search.
+    """
     if work.ascent is None or not (work.converged and search.bounding):
         return amount
     if not math.isfinite(search.cost - work.ascent.bound):
         return amount
-    branching = work.branching = work.branching or MeshBranching(work.ascent)
-    begun = branching.work
-    while branching.work - begun < amount and not search.stopped:
+    ascent, spent = work.ascent, 0.0
+    while spent < amount and not search.stopped:
+        if ascent.refining:
+            before = ascent.work
+            ascent.round(search)
+            spent += BRANCHING_SHARE * (ascent.work - before)  # so it gets as much time as annealing
+            continue
+        branching = work.branching = work.branching or MeshBranching(ascent)
+        before = branching.work
         branching.advance(search, min(TURN, amount))
+        spent += branching.work - before
         if branching.done(search):
             break
-    return branching.work - begun
+        if search.favour > 1 and branching.stuck(search) and ascent.refine():
+            work.branching = None  # its multipliers are for cuts that the root may now drop
+    return spent

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from netdesign_heuristics.core.search import Search
 from netdesign_heuristics.core.switches import disaggregated
-from netdesign_heuristics.core.volume import Pace, Volume, start_volume
+from netdesign_heuristics.core.volume import STRIDE, Pace, Volume, start_volume
 from netdesign_heuristics.synthesis.bounds.cut_sets import IN_USE, CutSet, row_of, separate
 from netdesign_heuristics.synthesis.bounds.mesh_relaxation import (
     CLOSED,
@@ -32,6 +32,8 @@ WORK_PER_LINK, BIDS_PER_WORK = 20, 3  # a step's work, in the router's unit: one
 STEPS_PER_ROUND, STEPS_PER_CALL = 250, 50
 FIRST_PACE = Pace(least_weight=0.03, most_weight=0.1, patience=10)  # gets near in one round
 PACE = Pace(least_weight=0.01, most_weight=0.1, patience=16)  # gets nearer in the end
+FINE_PACE = Pace(least_weight=0.002, most_weight=0.02, patience=50)  # gets nearer still, but slowly
+FINE_STRIDE, FINE_ROUNDS = 0.03, 12
 FIRST_STRIDE = 0.1  # the first design may be far too dear a target
 RESTART_STRIDE = 0.02  # the least with which an ascent goes on after new cuts
 STALL_GAIN = 0.003  # the ascent ends once two rounds close less than this share of the gap
@@ -69,6 +71,7 @@ class MeshAscent:
         dearest = np.abs(arrays.fixed_cost).sum() + np.abs(arrays.rates).max(axis=1) @ case.capacity
         self._absurd = ABSURD * (dearest + case.typical_cost)
         self.work, self.bounds = 0, list[float]()
+        self._pace, self._last_fine_round = PACE, 0
 
         spread = np.maximum(arrays.fixed_cost, 0) / np.maximum(case.capacity, arrays.demand.min())
         start = self.potentials_for(np.where(terms.allowed, arrays.rates.min(axis=1) + spread, np.inf))
@@ -88,6 +91,18 @@ class MeshAscent:
             return False
         earlier, _, latest = self.bounds[-3:]
         return latest - earlier <= STALL_GAIN * (self.target(cost, latest) - earlier)
+
+    @property
+    def refining(self) -> bool:
+        return len(self.bounds) < self._last_fine_round
+
+    def refine(self) -> bool:
+        """Begin some rounds with a longer memory, which go on from a stall. False if that was done before."""
+        if self._last_fine_round:
+            return False
+        self._pace, self._last_fine_round = FINE_PACE, len(self.bounds) + FINE_ROUNDS
+        self.volume.state[STRIDE] = FINE_STRIDE
+        return True
 
     def advice(self) -> Advice:
         case, side, shares = self.case, self._side, self.relaxed.shares.copy()
@@ -132,7 +147,8 @@ class MeshAscent:
         """Add the cuts that the last round's relaxed design breaks, climb, and report the bound."""
         if self.bounds:
             self._renew_cuts(search.rng)
-        volume, pace, work = self.volume, PACE if self.bounds else FIRST_PACE, self.work_per_step(self.state)
+        volume, work = self.volume, self.work_per_step(self.state)
+        pace = self._pace if self.bounds else FIRST_PACE
         cutoff = search.cutoff - self.case.terms.offset
         if volume.bound == -math.inf:  # the first step only values the start, and needs no target
             self.climb(volume, self.state, self.relaxed, pace, 0.0, cutoff, 1)

@@ -26,6 +26,7 @@ WORK_PER_BRANCH = 40_000  # what the calls around the steps take
 LEAF_PENALTIES = (1000.0, 10.0)
 FIRST_GAIN = 0.1  # what branching is expected to gain before any is done, as a share of the fixed cost
 TRUST = 0.5  # that expectation weighs as much as one branch that changed a link's share by this
+TRIAL, LEAST_GAIN = 0.5, 0.01  # shares of the root's work, and of the gap that it should have closed by then
 NEARLY_WHOLE = 1e-6  # added to a share, so that links which look decided still have an order
 
 
@@ -43,7 +44,7 @@ class MeshBranching:
 
     def __init__(self, ascent: MeshAscent) -> None:
         self.ascent, self.case, self.work = ascent, ascent.case, 0
-        self.offset = self.case.terms.offset
+        self.offset, self._root_work = self.case.terms.offset, ascent.work
         self.router = Router(self.case)
         self._penalty = self.router.penalty.copy()
         self.frontier = Frontier[Branch](MOST_STORED)
@@ -57,6 +58,12 @@ class MeshBranching:
 
     def done(self, search: Search) -> bool:
         return self.frontier.exhausted(search.cutoff)
+
+    def stuck(self, search: Search) -> bool:
+        """Whether the branches, after a fair trial, hardly pass the root's bound."""
+        root = self.ascent.bound
+        gain = self.frontier.lowest - root
+        return self.work > TRIAL * self._root_work and gain < LEAST_GAIN * (search.cost - root)
 
     def advance(self, search: Search, work: float) -> None:
         """Divide branches until that much more work is done, and report the bound."""
