@@ -10,12 +10,16 @@ from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
 
+import psutil
+
 from benchmarks import suites
 from benchmarks.earlier import Earlier
-from benchmarks.targets import Bench, Figure, Target, Unavailable, holds
+from benchmarks.targets import Bench, Figure, Target, Unavailable, holds, measured
 from netdesign.io.files import write_atomically
 from netdesign.studies.machine import this_machine
 from netdesign_models.core.errors import InputError, NetdesignError, unknown
+
+NOTABLE_THEFT = 0.05  # of a core
 
 
 def select(requests: list[str]) -> dict[str, Target]:
@@ -40,20 +44,28 @@ def work_of(target: Target) -> str:
 def measure(target: Target, bench: Bench) -> list[Figure]:
     """A target's figures, which are also kept in its folder. A run that fails makes it a miss."""
     bench.folder.mkdir(parents=True, exist_ok=True)
-    began = time.monotonic()
+    began, stolen = time.monotonic(), _stolen_seconds()
     try:
         figures = list(target(bench))
     except NetdesignError as error:
         figures = [holds(f"it could be measured ({error})", False)]
     figures += [holds(f"no run fails ({failure})", False) for failure in bench.failures]
+    seconds = time.monotonic() - began
+    if (stolen := _stolen_seconds() - stolen) > max(1.0, NOTABLE_THEFT * seconds):
+        figures.append(measured("cores that the host held back, on average", stolen / seconds))
     kept = {
         "work": work_of(target),
         "figures": [asdict(figure) for figure in figures],
-        "seconds": round(time.monotonic() - began, 1),
+        "seconds": round(seconds, 1),
         "machine": this_machine(),
     }
     write_atomically(bench.folder / "figures.json", json.dumps(kept, indent=1) + "\n")
     return figures
+
+
+def _stolen_seconds() -> float:
+    """The time for which a virtual machine's cores had work, but its host ran something else."""
+    return float(getattr(psutil.cpu_times(), "steal", 0.0))
 
 
 def show(figures: list[Figure]) -> None:

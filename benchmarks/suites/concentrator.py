@@ -69,7 +69,8 @@ def dear_sites(bench: Bench) -> list[Figure]:
     shape = {"terminals": 1000, "sites": 200, "capacity": 7, "weighted": True, "center": False}
     frames = nd.generate("concentrator", seed=11, **shape).to_frames()
     frames["sites"]["fixed_cost"] *= 30
-    runs = bench.compare([nd.from_tables("concentrator", **frames)], ["auto"], time_limit=2)
+    nd.write(nd.from_tables("concentrator", **frames), path := bench.folder / "dear-sites.json")
+    runs = bench.compare([path], ["auto"], time_limit=2)
     return [at_most("certified gap", runs.gap.max(skipna=False), 0.05, "%")]
 
 
