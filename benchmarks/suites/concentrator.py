@@ -1,5 +1,7 @@
 """Targets of concentrator location."""
 
+import json
+
 import netdesign as nd
 from benchmarks.targets import Bench, Figure, at_least, at_most, holds, measured
 
@@ -69,7 +71,8 @@ def dear_sites(bench: Bench) -> list[Figure]:
     shape = {"terminals": 1000, "sites": 200, "capacity": 7, "weighted": True, "center": False}
     frames = nd.generate("concentrator", seed=11, **shape).to_frames()
     frames["sites"]["fixed_cost"] *= 30
-    nd.write(nd.from_tables("concentrator", **frames), path := bench.folder / "dear-sites.json")
+    path, tables = bench.folder / "dear-sites.json", nd.from_tables("concentrator", **frames).to_dict()
+    path.write_text(json.dumps(tables | {"format": 1}), encoding="utf-8")  # which earlier commits read too
     runs = bench.compare([path], ["auto"], time_limit=2)
     return [at_most("certified gap", runs.gap.max(skipna=False), 0.05, "%")]
 
