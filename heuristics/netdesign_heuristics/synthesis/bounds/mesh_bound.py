@@ -71,7 +71,7 @@ class MeshAscent:
         dearest = np.abs(arrays.fixed_cost).sum() + np.abs(arrays.rates).max(axis=1) @ case.capacity
         self._absurd = ABSURD * (dearest + case.typical_cost)
         self.work, self.bounds = 0, list[float]()
-        self._pace, self._last_fine_round = PACE, 0
+        self._last_fine_round = 0
 
         spread = np.maximum(arrays.fixed_cost, 0) / np.maximum(case.capacity, arrays.demand.min())
         start = self.potentials_for(np.where(terms.allowed, arrays.rates.min(axis=1) + spread, np.inf))
@@ -100,7 +100,7 @@ class MeshAscent:
         """Begin some rounds with a longer memory, which go on from a stall. False if that was done before."""
         if self._last_fine_round:
             return False
-        self._pace, self._last_fine_round = FINE_PACE, len(self.bounds) + FINE_ROUNDS
+        self._last_fine_round = len(self.bounds) + FINE_ROUNDS
         self.volume.state[STRIDE] = FINE_STRIDE
         return True
 
@@ -148,7 +148,7 @@ class MeshAscent:
         if self.bounds:
             self._renew_cuts(search.rng)
         volume, work = self.volume, self.work_per_step(self.state)
-        pace = self._pace if self.bounds else FIRST_PACE
+        pace = FINE_PACE if self.refining else PACE if self.bounds else FIRST_PACE
         cutoff = search.cutoff - self.case.terms.offset
         if volume.bound == -math.inf:  # the first step only values the start, and needs no target
             self.climb(volume, self.state, self.relaxed, pace, 0.0, cutoff, 1)
