@@ -50,6 +50,7 @@ class Branching(Activity):
         self._sized: tuple[Instance, Formulation[Any], int] | None = None
         self._stop, self._turn = run.deadline.share(1.0), run.deadline
         self._resumed, self._paused = threading.Semaphore(0), threading.Semaphore(0)
+        self._switching = threading.Lock()  # held to start or end the task
 
     @property
     def ready(self) -> bool:
@@ -60,34 +61,46 @@ class Branching(Activity):
         return 0.0 if self._task is not None else FEE * SECONDS_EACH * self._next_model()[2]
 
     def take_turn(self, stop: Deadline) -> None:
-        run, size = self.run, self._next_model()[2]
+        with self._switching:
+            if stop.expired:  # so it may have been closed already
+                return
+            task = self._set_going(stop)
+        while not (self._paused.acquire(timeout=WAIT_SECONDS) or task.done.is_set()):
+            if self.run.finished:
+                self._stop.cancel()
+        if task.done.is_set():
+            task.finish()
+            self.run.concluded = True
+
+    def close(self) -> None:
+        with self._switching:
+            if self._task is not None:
+                self._end(self._task)
+            elif not (self.run.gap_closed or self.run.infeasible) and (
+                reason := self._obstacle(self._seconds)
+            ):
+                self.run.too_large(f"{reason}, so the design and the bound are the heuristic's")
+
+    def _set_going(self, turn: Deadline) -> Task:
+        size = self._next_model()[2]
         if self._task is not None and size <= SHRUNK * self._size and self._obstacle() is None:
-            self.close()
-        self._turn = stop
+            self._end(self._task)
+        self._turn = turn
         if self._task is None:
-            self._stop, self._size = run.deadline.share(1.0), size
+            self._stop, self._size = self.run.deadline.share(1.0), size
             self._resumed, self._paused = threading.Semaphore(0), threading.Semaphore(0)
             self._task = Task(self._work)
             self._task.start()
         else:
             self._resumed.release()
-        task = self._task
-        while not (self._paused.acquire(timeout=WAIT_SECONDS) or task.done.is_set()):
-            if run.finished:
-                self._stop.cancel()
-        if task.done.is_set():
-            task.finish()
-            run.concluded = True
+        return self._task
 
-    def close(self) -> None:
-        task, self._task = self._task, None
-        if task is not None:
-            self._stop.cancel()
-            self._resumed.release()
-            task.done.wait(PARTING_SECONDS)
-            task.finish()
-        elif not (self.run.gap_closed or self.run.infeasible) and (reason := self._obstacle(self._seconds)):
-            self.run.too_large(f"{reason}, so the design and the bound are the heuristic's")
+    def _end(self, task: Task) -> None:
+        self._task = None
+        self._stop.cancel()
+        self._resumed.release()
+        task.done.wait(PARTING_SECONDS)
+        task.finish()
 
     def _next_model(self) -> tuple[Instance, Formulation[Any], int]:
         """The reduced instance, the formulation that suits it unless the user chose one, and its size."""

@@ -46,7 +46,7 @@ class Activity(ABC):
     def take_turn(self, stop: Deadline) -> None: ...
 
     def close(self) -> None:  # noqa: B027  few have anything to end
-        """End whatever it left running."""
+        """End whatever it left running. Another thread may still be in `take_turn`, whose time is up."""
 
 
 class Turns:

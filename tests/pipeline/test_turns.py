@@ -1,11 +1,15 @@
-"""How time and threads are shared. The clock is the test's own, so nothing here waits."""
+"""How time and threads are shared. Where seconds matter, the clock is the test's own."""
 
 import threading
+import time
 
 import pytest
 
+from netdesign.pipeline import branching
+from netdesign.pipeline.branching import Branching
 from netdesign.pipeline.request import Request, parse_method
 from netdesign.pipeline.run import Run
+from netdesign.pipeline.supervisor import Task
 from netdesign.pipeline.turns import Activity, Turns
 from netdesign.problems.registry import get_formulation
 from netdesign_heuristics.core.search import State
@@ -93,3 +97,34 @@ def test_two_threads_work_at_once_and_an_error_in_either_is_raised(town):
     run = new_run(town, 100, threads=2)
     with pytest.raises(ZeroDivisionError):
         Turns(run, [Meeting(run, 1.0, State()), Meeting(run, 1.0, State())])()
+
+
+def test_the_exact_stage_may_be_closed_just_as_another_thread_starts_it(town, monkeypatch):
+    exact = Branching(new_run(town, 100, threads=2), 1.0)
+    closing = threading.Thread(target=exact.close)
+
+    class Overtaken(Task):
+        def start(self):
+            super().start()
+            closing.start()
+            closing.join(0.2)
+
+    def until_stopped():
+        while not exact._stop.expired:
+            time.sleep(0.001)
+
+    monkeypatch.setattr(branching, "Task", Overtaken)
+    monkeypatch.setattr(exact, "_work", until_stopped)
+    exact.take_turn(exact.run.deadline)
+    closing.join()
+    assert exact._task is None and not exact.run.deadline.expired
+
+
+def test_a_turn_that_comes_after_the_closing_starts_no_work(town, monkeypatch):
+    exact, begun = Branching(new_run(town, 100, threads=2), 1.0), []
+    monkeypatch.setattr(exact, "_work", lambda: begun.append(True))
+    turns = Turns(exact.run, [exact])
+    turns.stop.cancel()
+    exact.close()
+    exact.take_turn(turns.stop.after(1))
+    assert not begun
