@@ -39,15 +39,22 @@ def scip(file: str, seconds: float) -> Answer:
 
 
 def cp_sat(file: str, seconds: float) -> Answer:
-    """It puts continuous columns on a grid, so where there are any its bound holds only on that grid."""
+    """It puts continuous columns on a grid, so where there are any its bound holds only on that grid.
+
+    Its own grid is the whole numbers. If that has no point, as where flows must split, it gets a finer one.
+    """
     from ortools.linear_solver.python import model_builder
 
     model, solver = model_builder.Model(), model_builder.Solver("sat")
     if not model.import_from_mps_file(file):
         raise SystemExit(f"OR-Tools cannot read {file}")
-    solver.set_time_limit_in_seconds(seconds)
-    solver.set_solver_specific_parameters("num_workers:1")
-    if solver.solve(model).name not in ("OPTIMAL", "FEASIBLE"):
+    end = time.monotonic() + seconds
+    for steps_in_a_unit in (1, 1000):
+        solver.set_time_limit_in_seconds(max(0.0, end - time.monotonic()))
+        solver.set_solver_specific_parameters(f"num_workers:1 mip_var_scaling:{steps_in_a_unit}")
+        if (status := solver.solve(model).name) != "INFEASIBLE":
+            break
+    if status not in ("OPTIMAL", "FEASIBLE"):
         return None, None
     return {
         column.name: solver.value(column) for column in model.get_variables()

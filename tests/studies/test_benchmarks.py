@@ -89,3 +89,14 @@ def test_a_stock_solver_finds_our_optimum_in_the_exported_model(solver, tmp_path
     (file,) = nd.export(instance, tmp_path / "model.mps", with_start=False)
     cost, bound, _ = stock_answer(solver, file, 60)
     assert (cost, bound) == pytest.approx([nd.solve(instance, method="cold", threads=1).cost] * 2, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(find_spec("ortools") is None, reason="needs ortools")
+def test_cp_sat_finds_a_point_where_flows_must_split(tmp_path):
+    file = tmp_path / "halves.mps"
+    file.write_text(
+        "NAME halves\nROWS\n N cost\n E demand\nCOLUMNS\n a cost 1 demand 1\n b cost 3 demand 1\n"
+        "RHS\n rhs demand 1\nBOUNDS\n UP limit a 0.5\n UP limit b 0.5\nENDATA\n"
+    )
+    assert stock_answer("CP-SAT", file, 10)[0] == pytest.approx(2)
