@@ -13,7 +13,7 @@ import netdesign as nd
 from benchmarks.earlier import Earlier
 from netdesign.pipeline.request import all_cores
 from netdesign.studies.comparing import compare
-from netdesign.studies.reference import read_references
+from netdesign.studies.reference import Reference, read_references
 from netdesign_models.core.tolerances import OPTIMAL_GAP
 
 #: What the numbers in a name such as access-46-4 stand for.
@@ -114,21 +114,26 @@ class Bench:
         )
         return path
 
-    def cases(
-        self, pattern: str, where: Mapping[str, Any] | None = None, **options: Any
-    ) -> list[dict[str, Any]]:
-        """An instance for each row of reference.csv whose file and options match the patterns."""
-        cases = [
-            {"path": self.file(row.name), **row.options, **options}
+    def references(self, pattern: str, where: Mapping[str, Any] | None = None) -> list[Reference]:
+        """The rows of reference.csv whose file and options match the patterns."""
+        rows = [
+            row
             for row in read_references(self.file("reference.csv"))
             if fnmatchcase(row.name, pattern)
             and all(
                 fnmatchcase(str(row.options.get(key)), str(value)) for key, value in (where or {}).items()
             )
         ]
-        if not cases:
+        if not rows:
             raise Unavailable(f"reference.csv lists nothing like {pattern} {where or ''}")
-        return cases
+        return rows
+
+    def cases(
+        self, pattern: str, where: Mapping[str, Any] | None = None, **options: Any
+    ) -> list[dict[str, Any]]:
+        """An instance for each of those rows."""
+        rows = self.references(pattern, where)
+        return [{"path": self.file(row.name), **row.options, **options} for row in rows]
 
     def compare(self, instances: Any, methods: Any, **settings: Any) -> pd.DataFrame:
         """`nd.compare`, against the reference values, in a folder of its own."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from benchmarks.targets import Bench, Figure, at_least, measured
 from netdesign.api.integerize import IntegerizeResult, integerize
-from netdesign.studies.reference import read_references
 
 SECONDS = 10
 
@@ -41,11 +40,10 @@ def papers_method(bench: Bench) -> list[Figure]:
 def _runs(bench: Bench, **options: Any) -> Iterator[tuple[IntegerizeResult, float]]:
     """Each case's result, and its distance from the optimum. A study takes only network instances."""
     bench.folder.mkdir(parents=True, exist_ok=True)
-    for case in read_references(bench.file("reference.csv")):
-        if case.name.startswith("miplib/"):
-            result = integerize(bench.file(case.name), time_limit=SECONDS, **options)
-            result.save(bench.folder / f"{result.instance}.json")
-            yield result, math.nan if result.cost is None or not case.value else result.cost / case.value - 1
+    for case in bench.references("miplib/*"):
+        result = integerize(bench.file(case.name), time_limit=SECONDS, **options)
+        result.save(bench.folder / f"{result.instance}.json")
+        yield result, math.nan if result.cost is None or not case.value else result.cost / case.value - 1
 
 
 TARGETS = [miplib, papers_method]

@@ -63,6 +63,12 @@ def test_cases_come_from_the_reference_file_with_their_options(tmp_path):
     ]
 
 
+def test_the_integerize_suite_is_skipped_where_no_miplib_case_is_listed(tmp_path, capsys):
+    (tmp_path / "reference.csv").write_text("file,options,value\na.txt,,1\n")
+    assert run(select(["integerize"]), tmp_path, tmp_path, resume=False)
+    assert "0 met, 0 not met, 2 skipped" in capsys.readouterr().out
+
+
 def test_a_generated_case_needs_no_public_folder(tmp_path):
     instance = nd.read(Bench(tmp_path / "new").generated("access-10-2"))
     assert (instance.name, len(instance.users)) == ("access-10-2", 10)
