@@ -67,11 +67,11 @@ def test_a_solver_that_crashes_on_a_suggestion_begins_anew_from_it(market_split,
     send = process.SolverProcess.send
 
     def crash_on_suggestion(self, kind, *content):
-        if kind == "suggest":
+        if kind != "suggest":
+            send(self, kind, *content)
+        elif self.pid not in crashed:  # it may be offered the point again before its death is seen
             crashed.append(self.pid)
             psutil.Process(self.pid).terminate()
-        else:
-            send(self, kind, *content)
 
     monkeypatch.setattr(process.SolverProcess, "send", crash_on_suggestion)
     solution = solve_mip(milp, Deadline(60), on_point=seen.append, suggest=lambda: planted if seen else None)
